@@ -1,0 +1,58 @@
+import type { Block } from './block.ts'
+import type { Abortable, BlockStore } from './block-store.ts'
+import { Budget } from './budget.ts'
+
+const WINDOW_BYTES = 16 * 1024 * 1024
+/** Small blocks are charged this much, which bounds their number too. */
+const MIN_CHARGE_BYTES = 32 * 1024
+
+/** Stores the blocks of one value, many at a time, in bounded memory. */
+export class BlockWriter {
+  readonly #store: BlockStore
+  readonly #options: Abortable
+  readonly #window = new Budget(WINDOW_BYTES)
+  readonly #inFlight = new Set<string>()
+  #failure: { error: unknown } | undefined
+  #newBytes = 0
+
+  constructor(store: BlockStore, { signal }: Abortable = {}) {
+    this.#store = store
+    this.#options = { signal }
+  }
+
+  /** Resolves when the block is on its way; throws if an earlier one failed. Await each call. */
+  async write(block: Block): Promise<void> {
+    this.#throwIfFailed()
+    const key = block.ref.toString()
+    if (this.#inFlight.has(key)) return
+    this.#inFlight.add(key)
+    const release = await this.#window.take(Math.max(block.bytes.length, MIN_CHARGE_BYTES))
+    void this.#put(block).finally(() => {
+      this.#inFlight.delete(key)
+      release()
+    })
+  }
+
+  /** Resolves when every block is durable. `newBytes` is the size of those that the store did not have. */
+  async finish(): Promise<{ newBytes: number }> {
+    const release = await this.#window.take(WINDOW_BYTES)
+    release()
+    this.#throwIfFailed()
+    return { newBytes: this.#newBytes }
+  }
+
+  async #put(block: Block): Promise<void> {
+    try {
+      this.#throwIfFailed()
+      const { added } = await this.#store.put(block, this.#options)
+      if (added) this.#newBytes += block.bytes.length
+    } catch (error) {
+      this.#failure ??= { error }
+    }
+  }
+
+  #throwIfFailed(): void {
+    this.#options.signal?.throwIfAborted()
+    if (this.#failure) throw this.#failure.error
+  }
+}

@@ -1,0 +1,55 @@
+/** Ways to run and wait for several promises. */
+
+export interface Deferred<T> {
+  readonly promise: Promise<T>
+  readonly resolve: (value: T) => void
+  readonly reject: (error: unknown) => void
+}
+
+export function deferred<T = void>(): Deferred<T> {
+  let resolve!: (value: T) => void
+  let reject!: (error: unknown) => void
+  const promise = new Promise<T>((onValue, onError) => {
+    resolve = onValue
+    reject = onError
+  })
+  return { promise, resolve, reject }
+}
+
+/** Maps `items` in order, at most `limit` at a time. After a failure it starts no more. */
+export async function mapLimited<T, R>(items: readonly T[], limit: number, map: (item: T) => Promise<R>): Promise<R[]> {
+  const results: R[] = []
+  const queue = [...items.entries()].reverse()
+  const work = async (): Promise<void> => {
+    try {
+      for (let next = queue.pop(); next; next = queue.pop()) results[next[0]] = await map(next[1])
+    } finally {
+      queue.length = 0
+    }
+  }
+  await Promise.all(Array.from({ length: Math.min(limit, items.length) }, work))
+  return results
+}
+
+/** Stops waiting for `promise` when `signal` fires. The work behind it goes on. */
+export function abortable<T>(promise: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
+  if (signal === undefined) return promise
+  return new Promise((resolve, reject) => {
+    const waiters = waitersOf(signal)
+    if (signal.aborted) reject(signal.reason)
+    else waiters.add(reject)
+    void promise.then(resolve, reject).finally(() => waiters.delete(reject))
+  })
+}
+
+// One listener serves all who wait on a signal: Node warns about a leak from the eleventh on.
+const waitersBySignal = new WeakMap<AbortSignal, Set<(reason: unknown) => void>>()
+
+function waitersOf(signal: AbortSignal): Set<(reason: unknown) => void> {
+  const known = waitersBySignal.get(signal)
+  if (known) return known
+  const waiters = new Set<(reason: unknown) => void>()
+  waitersBySignal.set(signal, waiters)
+  signal.addEventListener('abort', () => waiters.forEach((reject) => reject(signal.reason)), { once: true })
+  return waiters
+}

@@ -1,0 +1,52 @@
+/**
+ * A node's data folder, as small as a simulator can imitate. Paths are relative, with `/` between their parts.
+ * A write that finds no room rejects with `FullError`.
+ */
+export interface Storage {
+  /** A whole small file, or undefined if there is none. */
+  read(path: string): Promise<Uint8Array | undefined>
+  /** Replaces a whole small file. After a crash it is the old or the new one; with `durable: false`, anything. */
+  write(path: string, bytes: Uint8Array, options?: { readonly durable: boolean }): Promise<void>
+  /** Opens a file for reading and writing in place. A missing one is created, and its name made durable. */
+  open(path: string): Promise<StorageFile>
+  /** The names of the files in a folder, sorted; none if the folder is missing. */
+  list(folder: string): Promise<string[]>
+  /** Removes a file, if it is there. */
+  remove(path: string): Promise<void>
+  /** Opens an ordered map. */
+  table(name: string): Promise<Table>
+  close(): Promise<void>
+}
+
+export interface StorageFile {
+  size(): Promise<number>
+  /** Fewer bytes come back only at the end of the file. */
+  read(offset: number, length: number): Promise<Uint8Array>
+  /** Until `sync` has resolved, a power cut may lose or tear what was written. */
+  write(offset: number, pieces: readonly Uint8Array[]): Promise<void>
+  sync(): Promise<void>
+  truncate(size: number): Promise<void>
+  close(): Promise<void>
+}
+
+export interface TableEntry {
+  readonly key: Uint8Array
+  readonly value: Uint8Array
+}
+
+/** A change to a table. No value means "delete". */
+export interface TableChange {
+  readonly key: Uint8Array
+  readonly value?: Uint8Array | undefined
+}
+
+/** A map on disk, ordered by the bytes of its keys. */
+export interface Table {
+  get(key: Uint8Array): Uint8Array | undefined
+  /** The first `limit` entries with `start` ≤ key < `end`. */
+  range(start: Uint8Array, end: Uint8Array, limit: number): TableEntry[]
+  /** Applies all changes or none, and resolves once reads see them. A crash may undo the latest writes, whole. */
+  write(changes: readonly TableChange[]): Promise<void>
+  /** Resolves once every earlier write is durable. */
+  flush(): Promise<void>
+}
