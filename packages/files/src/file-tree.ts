@@ -1,0 +1,106 @@
+import { abortable, CorruptError, type Abortable, type BlockStore, type Ref } from '@shoal/core'
+import { openManifest, totalBytes, type Part } from './manifest.ts'
+
+/** Far more than any file needs, even one whose tree was joined from many. */
+const MAX_DEPTH = 64
+const READ_AHEAD_BYTES = 24 * 1024 * 1024
+/** Small chunks are charged this much, which bounds their number too. */
+const MIN_CHARGE_BYTES = 256 * 1024
+
+/** The bytes from `start` up to `end` of one chunk. */
+interface Span {
+  readonly chunk: Part
+  readonly start: number
+  readonly end: number
+}
+
+/** A stored file whose root block has been fetched. Its chunks may lie at any depth. */
+export class FileTree {
+  readonly sizeBytes: number
+  readonly #store: BlockStore
+  /** The file's only chunk, or the parts that its top manifest lists. */
+  readonly #root: Uint8Array | readonly Part[]
+
+  static async open(store: BlockStore, ref: Ref, { signal }: Abortable): Promise<FileTree> {
+    const bytes = await store.get(ref, { signal })
+    return new FileTree(store, ref.codec === 'raw' ? bytes : openManifest({ ref, bytes }))
+  }
+
+  private constructor(store: BlockStore, root: Uint8Array | readonly Part[]) {
+    this.sizeBytes = root instanceof Uint8Array ? root.length : totalBytes(root)
+    this.#store = store
+    this.#root = root
+  }
+
+  /** The bytes from `start` up to `end`, as views of the store's own blocks. */
+  async *read(start: number, end: number, { signal }: Abortable): AsyncGenerator<Uint8Array> {
+    if (start >= end) return
+    if (this.#root instanceof Uint8Array) return yield this.#root.subarray(start, end)
+
+    const stop = new AbortController()
+    const spans = this.#spans(this.#root, start, end, 1, stop.signal)
+    const ahead: { readonly bytes: Promise<Uint8Array>; readonly chargeBytes: number }[] = []
+    let aheadBytes = 0
+    try {
+      for (;;) {
+        signal?.throwIfAborted()
+        while (aheadBytes < READ_AHEAD_BYTES) {
+          const { done, value: span } = await abortable(spans.next(), signal)
+          if (done) break
+          const chargeBytes = Math.max(span.chunk.sizeBytes, MIN_CHARGE_BYTES)
+          ahead.push({ bytes: awaitedLater(this.#fetch(span, stop.signal)), chargeBytes })
+          aheadBytes += chargeBytes
+        }
+        const next = ahead.shift()
+        if (next === undefined) return
+        yield await abortable(next.bytes, signal)
+        aheadBytes -= next.chargeBytes
+      }
+    } finally {
+      stop.abort()
+    }
+  }
+
+  /** `start` and `end` count from the first byte of `parts`, and may lie outside them. */
+  async *#spans(
+    parts: readonly Part[],
+    start: number,
+    end: number,
+    depth: number,
+    signal: AbortSignal,
+  ): AsyncGenerator<Span, void> {
+    if (depth > MAX_DEPTH) throw new CorruptError(`a file's manifests are nested more than ${MAX_DEPTH} deep`)
+    for (const part of parts) {
+      if (end <= 0) return
+      if (start < part.sizeBytes) {
+        if (part.ref.codec === 'raw') yield { chunk: part, start: Math.max(start, 0), end }
+        else yield* this.#spans(await this.#partsOf(part, signal), start, end, depth + 1, signal)
+      }
+      start -= part.sizeBytes
+      end -= part.sizeBytes
+    }
+  }
+
+  async #partsOf(manifest: Part, signal: AbortSignal): Promise<Part[]> {
+    const parts = openManifest({ ref: manifest.ref, bytes: await this.#store.get(manifest.ref, { signal }) })
+    requireSize(manifest, totalBytes(parts))
+    return parts
+  }
+
+  async #fetch({ chunk, start, end }: Span, signal: AbortSignal): Promise<Uint8Array> {
+    const bytes = await this.#store.get(chunk.ref, { signal, sizeBytes: chunk.sizeBytes })
+    requireSize(chunk, bytes.length)
+    return bytes.subarray(start, end)
+  }
+}
+
+function requireSize({ ref, sizeBytes }: Part, actualBytes: number): void {
+  if (actualBytes === sizeBytes) return
+  throw new CorruptError(`a file's manifest gives ${ref.toString()} ${sizeBytes} bytes, but it has ${actualBytes}`)
+}
+
+/** A fetch may fail before its turn comes, or after the reader has left. Neither is an unhandled rejection. */
+function awaitedLater<T>(promise: Promise<T>): Promise<T> {
+  void Promise.allSettled([promise])
+  return promise
+}

@@ -1,0 +1,56 @@
+import { InvalidInputError, Ref, type BlockStore, type OperationOptions, type RefLike } from '@shoal/core'
+import { FileTree } from './file-tree.ts'
+
+/** The largest file that `getFile` holds in memory. */
+export const MAX_GET_BYTES = 2 * 1024 ** 3
+
+export interface ReadOptions extends OperationOptions {
+  readonly offset?: number | undefined
+  /** To the end of the file, unless given. A range that passes the end is clipped. */
+  readonly length?: number | undefined
+}
+
+/** Streams a file, or a range of it. The caller owns each piece. */
+export async function* readFile(store: BlockStore, ref: RefLike, options: ReadOptions = {}): AsyncIterable<Uint8Array> {
+  const { offset = 0, length = Infinity } = options
+  requireByteCount('offset', offset)
+  if (length !== Infinity) requireByteCount('length', length)
+  const file = await FileTree.open(store, Ref.from(ref), options)
+  const end = Math.min(offset + length, file.sizeBytes)
+  let bytes = 0
+  for await (const piece of file.read(offset, end, options)) {
+    bytes += piece.length
+    options.onProgress?.({ bytes, totalBytes: end - offset })
+    yield new Uint8Array(piece)
+  }
+}
+
+/** A whole file of at most `MAX_GET_BYTES`, in an array that the caller owns. */
+export async function getFile(store: BlockStore, ref: RefLike, options: OperationOptions = {}): Promise<Uint8Array> {
+  const file = await FileTree.open(store, Ref.from(ref), options)
+  if (file.sizeBytes > MAX_GET_BYTES) {
+    throw new InvalidInputError(
+      `file ${String(ref)} has ${file.sizeBytes} bytes, and at most ${MAX_GET_BYTES} are returned in one piece. ` +
+        'Stream it with `files.read`.',
+    )
+  }
+  const content = new Uint8Array(file.sizeBytes)
+  let bytes = 0
+  for await (const piece of file.read(0, file.sizeBytes, options)) {
+    content.set(piece, bytes)
+    bytes += piece.length
+    options.onProgress?.({ bytes, totalBytes: file.sizeBytes })
+  }
+  return content
+}
+
+/** Fetches one block, however large the file is. */
+export async function fileSize(store: BlockStore, ref: RefLike, options: OperationOptions = {}): Promise<number> {
+  return (await FileTree.open(store, Ref.from(ref), options)).sizeBytes
+}
+
+function requireByteCount(name: string, value: number): void {
+  if (Number.isSafeInteger(value) && value >= 0) return
+  const shown = typeof value === 'number' ? value : JSON.stringify(value)
+  throw new InvalidInputError(`${name} must be a whole number of bytes, 0 or more, but it is ${shown}`)
+}

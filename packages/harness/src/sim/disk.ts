@@ -1,0 +1,187 @@
+import {
+  ClosedError,
+  FullError,
+  invariant,
+  randomInt,
+  type Clock,
+  type Random,
+  type Storage,
+  type StorageFile,
+  type Table,
+} from '@shoal/core'
+import { DiskFile } from './disk-file.ts'
+import { DiskTable } from './disk-table.ts'
+
+export interface SimDiskOptions {
+  readonly clock: Clock
+  readonly random: Random
+  readonly capacityBytes?: number | undefined
+}
+
+/** Each operation takes between half and one and a half times its figure. */
+const ACCESS_MS = 0.1
+const SYNC_MS = 2
+
+/** One process's use of the disk. */
+interface Mount {
+  closed: boolean
+}
+
+/** A disk that outlives the processes that mount it, and loses in a power cut all that a real one may lose. */
+export class SimDisk {
+  /** A write that would take the files past this is refused. Tables are not counted. */
+  capacityBytes: number
+  /** Makes `StorageFile.sync` and `Table.flush` lie: they resolve, and do nothing. */
+  ignoreSync = false
+
+  readonly #clock: Clock
+  readonly #random: Random
+  readonly #files = new Map<string, DiskFile>()
+  /** By path, since removing `tables/NAME` discards a table. */
+  readonly #tables = new Map<string, DiskTable>()
+  #liveMount: Mount | undefined
+
+  constructor({ clock, random, capacityBytes = Infinity }: SimDiskOptions) {
+    this.#clock = clock
+    this.#random = random
+    this.capacityBytes = capacityBytes
+  }
+
+  get usedBytes(): number {
+    let bytes = 0
+    for (const file of this.#files.values()) bytes += file.sizeBytes
+    return bytes
+  }
+
+  /** An earlier mount dies as by SIGKILL: what it wrote and did not sync can be read, and is still at risk. */
+  mount(): Storage {
+    const mount: Mount = { closed: false }
+    this.#liveMount = mount
+    return {
+      read: (path) => this.#perform(mount, ACCESS_MS, () => this.#files.get(path)?.read(0, Infinity)),
+      write: (path, bytes, { durable } = { durable: true }) =>
+        this.#perform(mount, durable ? SYNC_MS : ACCESS_MS, () => this.#replace(path, bytes, durable)),
+      open: (path) => this.#perform(mount, ACCESS_MS, () => this.#openFile(mount, path)),
+      list: (folder) => this.#perform(mount, ACCESS_MS, () => this.#namesIn(folder)),
+      remove: (path) => this.#perform(mount, ACCESS_MS, () => this.#remove(path)),
+      table: (name) => this.#perform(mount, ACCESS_MS, () => this.#openTable(mount, `tables/${name}`)),
+      close: async () => {
+        if (mount.closed) return
+        await this.#perform(mount, SYNC_MS, () => this.#tables.forEach((table) => this.#flush(table)))
+        mount.closed = true
+      },
+    }
+  }
+
+  /** A power cut. The mount's operations, pending or later, never settle. */
+  crash(): void {
+    this.#liveMount = undefined
+    for (const file of this.#files.values()) file.crash(this.#random)
+    for (const table of this.#tables.values()) table.crash()
+  }
+
+  /** Flips one bit of the byte at `offset`, or of a random byte. */
+  flipBit(path: string, offset?: number): void {
+    const file = this.#files.get(path)
+    invariant(file && (offset ?? 0) < file.sizeBytes, `${path} has a byte to damage`)
+    file.flipBit(offset ?? randomInt(this.#random, file.sizeBytes), randomInt(this.#random, 8))
+  }
+
+  /** The whole paths of the files in `folder`, sorted. */
+  paths(folder: string): string[] {
+    return this.#namesIn(folder).map((name) => prefixOf(folder) + name)
+  }
+
+  /** The next mount finds the table empty. */
+  removeTable(name: string): void {
+    this.#remove(`tables/${name}`)
+  }
+
+  #openFile(mount: Mount, path: string): StorageFile {
+    const file = this.#files.get(path) ?? new DiskFile()
+    this.#files.set(path, file)
+    let closed = false
+    const perform = <T>(typicalMs: number, operation: () => T): Promise<T> =>
+      closed ? Promise.reject(new ClosedError(`${path} is closed`)) : this.#perform(mount, typicalMs, operation)
+    return {
+      size: () => perform(ACCESS_MS, () => file.sizeBytes),
+      read: (offset, length) => perform(ACCESS_MS, () => file.read(offset, length)),
+      write: (offset, pieces) => perform(ACCESS_MS, () => this.#write(file, offset, Buffer.concat(pieces))),
+      truncate: (sizeBytes) => perform(ACCESS_MS, () => file.truncate(sizeBytes)),
+      sync: () => {
+        // A sync promises nothing about writes that finish while it runs.
+        const { changeCount } = file
+        return perform(SYNC_MS, () => {
+          if (!this.ignoreSync) file.sync(changeCount)
+        })
+      },
+      close: async () => {
+        closed = true
+      },
+    }
+  }
+
+  #openTable(mount: Mount, path: string): Table {
+    const table = this.#tables.get(path) ?? new DiskTable(this.#clock, this.#random)
+    this.#tables.set(path, table)
+    const readable = (): DiskTable => {
+      if (mount.closed) throw new ClosedError(`${path} is closed`)
+      return table
+    }
+    return {
+      get: (key) => readable().get(key),
+      range: (start, end, limit) => readable().range(start, end, limit),
+      // No latency, and so no jitter: writes must apply in the order of their calls.
+      write: (changes) => this.#perform(mount, 0, () => table.write(changes)),
+      flush: () => this.#perform(mount, SYNC_MS, () => this.#flush(table)),
+    }
+  }
+
+  #perform<T>(mount: Mount, typicalMs: number, operation: () => T): Promise<T> {
+    return new Promise((resolve, reject) => {
+      if (mount.closed) throw new ClosedError('the disk is closed')
+      this.#clock.after(typicalMs * (0.5 + this.#random.next()), () => {
+        try {
+          if (mount === this.#liveMount) resolve(operation())
+        } catch (error) {
+          reject(error)
+        }
+      })
+    })
+  }
+
+  /** As on a real disk, the part that fits is written even if the whole does not. */
+  #write(file: DiskFile, offset: number, bytes: Uint8Array): void {
+    const roomBytes = file.sizeBytes - offset + Math.max(0, this.capacityBytes - this.usedBytes)
+    if (roomBytes > 0) file.write(offset, bytes.subarray(0, roomBytes))
+    if (bytes.length > roomBytes) throw new FullError('the disk is full')
+  }
+
+  #replace(path: string, bytes: Uint8Array, durable: boolean): void {
+    const file = new DiskFile()
+    this.#write(file, 0, new Uint8Array(bytes))
+    if (durable) file.sync()
+    this.#files.set(path, file)
+  }
+
+  #remove(path: string): void {
+    this.#files.delete(path)
+    this.#tables.delete(path)
+  }
+
+  #flush(table: DiskTable): void {
+    if (!this.ignoreSync) table.flush()
+  }
+
+  #namesIn(folder: string): string[] {
+    const prefix = prefixOf(folder)
+    return [...this.#files.keys()]
+      .filter((path) => path.startsWith(prefix) && !path.includes('/', prefix.length))
+      .map((path) => path.slice(prefix.length))
+      .sort()
+  }
+}
+
+function prefixOf(folder: string): string {
+  return folder === '' || folder.endsWith('/') ? folder : `${folder}/`
+}
