@@ -1,0 +1,137 @@
+import { readdir, readFile, rm } from 'node:fs/promises'
+import { dirname, join, resolve } from 'node:path'
+import {
+  ClosedError,
+  ConfigError,
+  invariant,
+  messageOf,
+  ShoalError,
+  systemCodeOf,
+  type Storage,
+  type StorageFile,
+  type Table,
+} from '@shoal/core'
+import { BufferedTable } from './buffered-table.ts'
+import { explained, makeFolder, RealFile, replaceFile, syncFolder, unlessMissing } from './files.ts'
+import { LmdbTable } from './lmdb-table.ts'
+import { lockFolder } from './lock.ts'
+
+const DRAFTS = 'drafts'
+
+const REASONS: Record<string, string> = {
+  EEXIST: 'it is a file, not a folder',
+  ENOTDIR: 'a part of that path is a file, not a folder',
+  EACCES: 'this user may not write there',
+  EPERM: 'this user may not write there',
+  EROFS: 'its file system is read-only',
+}
+
+/**
+ * Opens a data folder, creating it if need be, for this process alone.
+ * `table(name)` rejects with `CorruptError` if the table's file is damaged. A caller that can rebuild the table
+ * discards it with `remove('tables/NAME')`, and opens it again.
+ */
+export async function openFolder(path: string): Promise<Storage> {
+  const root = resolve(path)
+  let unlock: (() => Promise<void>) | undefined
+  try {
+    await makeFolder(root)
+    unlock = await lockFolder(root)
+    await makeFolder(join(root, DRAFTS))
+    for (const draft of await readdir(join(root, DRAFTS))) await rm(join(root, DRAFTS, draft))
+    return new Folder(root, unlock)
+  } catch (cause) {
+    await unlock?.()
+    if (cause instanceof ShoalError) throw cause
+    const reason = REASONS[systemCodeOf(cause) ?? ''] ?? messageOf(cause)
+    throw new ConfigError(`cannot use ${root} as the data folder: ${reason}`, { cause })
+  }
+}
+
+class Folder implements Storage {
+  readonly #root: string
+  readonly #unlock: () => Promise<void>
+  readonly #files = new Set<RealFile>()
+  readonly #tables = new Map<string, BufferedTable>()
+  /** The last operation on each path that has any in progress. */
+  readonly #busy = new Map<string, Promise<unknown>>()
+  #closing: Promise<void> | undefined
+
+  constructor(root: string, unlock: () => Promise<void>) {
+    this.#root = root
+    this.#unlock = unlock
+  }
+
+  read(path: string): Promise<Uint8Array | undefined> {
+    return this.#at(path, async (fullPath) => {
+      const bytes = await unlessMissing(readFile(fullPath))
+      return bytes && new Uint8Array(bytes)
+    })
+  }
+
+  write(path: string, bytes: Uint8Array, { durable } = { durable: true }): Promise<void> {
+    const draftsFolder = join(this.#root, DRAFTS)
+    return this.#at(path, (fullPath) => replaceFile(fullPath, bytes, { draftsFolder, durable }))
+  }
+
+  open(path: string): Promise<StorageFile> {
+    return this.#at(path, async (fullPath) => {
+      const file = await RealFile.open(fullPath)
+      for (const earlier of this.#files) if (earlier.closed) this.#files.delete(earlier)
+      this.#files.add(file)
+      return file
+    })
+  }
+
+  list(folder: string): Promise<string[]> {
+    return this.#at(folder, async (fullPath) => {
+      const entries = (await unlessMissing(readdir(fullPath, { withFileTypes: true }))) ?? []
+      return entries.flatMap((entry) => (entry.isDirectory() ? [] : [entry.name])).sort()
+    })
+  }
+
+  remove(path: string): Promise<void> {
+    return this.#at(path, async (fullPath) => {
+      await this.#tables.get(fullPath)?.discard()
+      this.#tables.delete(fullPath)
+      await rm(fullPath, { force: true, recursive: path.startsWith('tables/') })
+      await unlessMissing(syncFolder(dirname(fullPath)))
+    })
+  }
+
+  table(name: string): Promise<Table> {
+    return this.#at(`tables/${name}`, async (fullPath) => {
+      const table = this.#tables.get(fullPath) ?? new BufferedTable(await LmdbTable.open(fullPath))
+      this.#tables.set(fullPath, table)
+      return table
+    })
+  }
+
+  close(): Promise<void> {
+    return (this.#closing ??= this.#close())
+  }
+
+  async #close(): Promise<void> {
+    await Promise.all(this.#busy.values())
+    const outcomes = await Promise.allSettled([...this.#files, ...this.#tables.values()].map((open) => open.close()))
+    await this.#unlock()
+    for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason
+  }
+
+  /** Operations on one path run in the order of their calls, so the last write is the one that stays. */
+  async #at<T>(path: string, operation: (fullPath: string) => Promise<T>): Promise<T> {
+    if (this.#closing) throw new ClosedError(`the data folder ${this.#root} is closed`)
+    invariant(!path.split(/[/\\]/).includes('..'), `${path} is inside the data folder`)
+    const fullPath = join(this.#root, path)
+    const result = (this.#busy.get(fullPath) ?? Promise.resolve()).then(() => operation(fullPath))
+    const done = Promise.allSettled([result])
+    this.#busy.set(fullPath, done)
+    try {
+      return await result
+    } catch (error) {
+      throw explained(error, fullPath)
+    } finally {
+      if (this.#busy.get(fullPath) === done) this.#busy.delete(fullPath)
+    }
+  }
+}

@@ -1,0 +1,269 @@
+import {
+  Budget,
+  ClosedError,
+  InvalidInputError,
+  MAX_BLOCK_BYTES,
+  messageOf,
+  raisedTerms,
+  samePolicy,
+  type Block,
+  type Logger,
+  type Policy,
+  type Ref,
+  type Slot,
+  type Storage,
+  type Terms,
+} from '@shoal/core'
+import { Appender } from './appender.ts'
+import type { BlockIndex } from './block-index.ts'
+import { Committer, covers, MAX_WAITING, overloaded } from './committer.ts'
+import type { BlockRecord, Bucket, Entry } from './index-format.ts'
+import { HEADER_BYTES, requireStorable } from './record.ts'
+import { recover } from './recovery.ts'
+import { isMediumFault, Segments } from './segments.ts'
+
+export interface BlockLogOptions {
+  readonly storage: Storage
+  readonly log: Logger
+  readonly capacityBytes?: number | undefined
+  /** A segment takes no further batch once it has this size. */
+  readonly segmentBytes?: number | undefined
+}
+
+const DEFAULT_SEGMENT_BYTES = 256 * 1024 * 1024
+/** Puts beyond this wait their turn, which also bounds a batch. */
+const WRITE_WINDOW_BYTES = 32 * 1024 * 1024
+
+/** A node's blocks: appended to segment files, and found through an index. It shows only what is durable. */
+export class BlockLog {
+  readonly #log: Logger
+  readonly #segments: Segments
+  readonly #index: BlockIndex
+  readonly #committer: Committer
+  readonly #writeWindow = new Budget(WRITE_WINDOW_BYTES)
+  /** Blocks that count as absent though the index still has them, with the number of drops on their way. */
+  readonly #dropping = new Map<string, number>()
+  readonly #inProgress = new Set<Promise<unknown>>()
+  readonly #changeListeners: ((slot: Slot) => void)[] = []
+  readonly #damageListeners: ((record: BlockRecord) => void)[] = []
+  #closing: Promise<void> | undefined
+
+  static async open({ storage, log, capacityBytes, segmentBytes }: BlockLogOptions): Promise<BlockLog> {
+    const segments = new Segments(storage)
+    try {
+      const { index, end } = await recover(storage, segments, log)
+      const appender = new Appender(segments, end, segmentBytes ?? DEFAULT_SEGMENT_BYTES, log)
+      const blocks = new BlockLog(log, segments, index, appender)
+      blocks.capacityBytes = capacityBytes ?? Infinity
+      return blocks
+    } catch (error) {
+      await segments.close()
+      throw error
+    }
+  }
+
+  private constructor(log: Logger, segments: Segments, index: BlockIndex, appender: Appender) {
+    this.#log = log
+    this.#segments = segments
+    this.#index = index
+    this.#committer = new Committer(index, appender, (slot) => this.#notify(this.#changeListeners, slot))
+  }
+
+  /** A put that would take `usedBytes` past this fails with `FullError`. */
+  get capacityBytes(): number {
+    return this.#committer.capacityBytes
+  }
+
+  set capacityBytes(bytes: number) {
+    this.#committer.capacityBytes = bytes
+  }
+
+  /** The size of the live blocks. */
+  get usedBytes(): number {
+    return this.#index.summary.usedBytes
+  }
+
+  get blockCount(): number {
+    return this.#index.summary.blockCount
+  }
+
+  /**
+   * Resolves once a sound copy is durable on at least these terms. True if the block is new.
+   * A drop that comes while a put is in progress counts as earlier, so it never takes what the put acknowledges.
+   */
+  put({ ref, bytes }: Block, terms: Terms): Promise<boolean> {
+    return this.#perform(() => {
+      requireStorable(terms)
+      if (bytes.length > MAX_BLOCK_BYTES) throw new InvalidInputError(`a block holds at most ${MAX_BLOCK_BYTES} bytes`)
+      return this.#writeWindow.spend(HEADER_BYTES + bytes.length, async () => {
+        const held = this.#find(ref)
+        const damaged = held !== undefined && (await this.#readWhole(held)) === undefined
+        const write = { ref, bytes, terms: damaged ? raisedTerms(held.terms, terms) : terms }
+        let added = false
+        while (!this.#holds(ref, write.terms)) added = await this.#committer.write(write)
+        return added && !damaged
+      })
+    })
+  }
+
+  /** Durably raises a block's terms without reading it. False if it is absent. */
+  raise(ref: Ref, terms: Terms): Promise<boolean> {
+    return this.#perform(async () => {
+      requireStorable(terms)
+      while (this.#find(ref) && !this.#holds(ref, terms)) await this.#committer.write({ ref, terms })
+      return this.#holds(ref, terms)
+    })
+  }
+
+  /** The block is absent from this call on. A crash may bring it back. */
+  drop(ref: Ref): Promise<void> {
+    return this.#perform(() => this.#drop(ref))
+  }
+
+  record(ref: Ref): BlockRecord | undefined {
+    const entry = this.#find(ref)
+    return entry && recordOf(entry)
+  }
+
+  /** The block, checked against its ref. A bad copy is forgotten, and reported to `onDamage`. */
+  read(ref: Ref): Promise<Uint8Array | undefined> {
+    return this.#perform(async () => {
+      const entry = this.#find(ref)
+      return entry && this.#readWhole(entry)
+    })
+  }
+
+  /** A part of a block, clipped to its end and not checked: the receiver checks the whole. */
+  readRange(ref: Ref, offset: number, length: number): Promise<Uint8Array | undefined> {
+    return this.#perform(async () => {
+      if (![offset, length].every((value) => Number.isSafeInteger(value) && value >= 0)) {
+        throw new InvalidInputError(`${length} bytes at offset ${offset} is not a range of a block`)
+      }
+      const entry = this.#find(ref)
+      if (entry === undefined) return undefined
+      const bytes = await this.#readStored(entry, offset, Math.max(0, Math.min(length, entry.sizeBytes - offset)))
+      if (bytes === undefined) await this.#forget(entry)
+      return bytes
+    })
+  }
+
+  /** The buckets that hold anything, for `fromSlot` ≤ slot < `toSlot`. They count a drop once it has resolved. */
+  buckets(fromSlot: Slot, toSlot: Slot): Bucket[] {
+    return this.#index.buckets(fromSlot, toSlot)
+  }
+
+  list(slot: Slot, policy: Policy): BlockRecord[] {
+    return this.#visible(this.#index.inSlot(slot)).filter(({ terms }) => samePolicy(terms.policy, policy))
+  }
+
+  /** The next `limit` blocks in slot order. Fewer come back only at the end. */
+  scan(after: Ref | undefined, limit: number): BlockRecord[] {
+    return this.#visible(this.#index.after(after, limit + this.#dropping.size)).slice(0, limit)
+  }
+
+  /** Called when a slot has gained or lost a block, or a block's terms have risen. */
+  onChange(listener: (slot: Slot) => void): void {
+    this.#changeListeners.push(listener)
+  }
+
+  onDamage(listener: (record: BlockRecord) => void): void {
+    this.#damageListeners.push(listener)
+  }
+
+  /** Finishes the operations in progress. The `Storage` stays open. */
+  close(): Promise<void> {
+    return (this.#closing ??= this.#close())
+  }
+
+  async #close(): Promise<void> {
+    await Promise.allSettled(this.#inProgress)
+    await this.#segments.close()
+    await this.#index.flush().catch((error: unknown) => {
+      this.#log.warn({ error: messageOf(error) }, 'could not save the index of blocks; the next start catches up')
+    })
+  }
+
+  async #perform<T>(operation: () => Promise<T>): Promise<T> {
+    if (this.#closing) throw new ClosedError('the block log is closed')
+    if (this.#inProgress.size >= MAX_WAITING) throw overloaded()
+    const result = operation()
+    this.#inProgress.add(result)
+    try {
+      return await result
+    } finally {
+      this.#inProgress.delete(result)
+    }
+  }
+
+  #find(ref: Ref): Entry | undefined {
+    return this.#isDropping(ref) ? undefined : this.#index.find(ref)
+  }
+
+  #holds(ref: Ref, terms: Terms): boolean {
+    const entry = this.#find(ref)
+    return entry !== undefined && covers(entry.terms, terms)
+  }
+
+  #visible(entries: readonly Entry[]): BlockRecord[] {
+    return entries.filter(({ ref }) => !this.#isDropping(ref)).map(recordOf)
+  }
+
+  #isDropping(ref: Ref): boolean {
+    return this.#dropping.size > 0 && this.#dropping.has(ref.toString())
+  }
+
+  async #drop(ref: Ref): Promise<void> {
+    const key = ref.toString()
+    this.#dropping.set(key, (this.#dropping.get(key) ?? 0) + 1)
+    try {
+      await this.#committer.drop(ref)
+    } finally {
+      const left = (this.#dropping.get(key) ?? 1) - 1
+      if (left > 0) this.#dropping.set(key, left)
+      else this.#dropping.delete(key)
+    }
+  }
+
+  async #readWhole(entry: Entry): Promise<Uint8Array | undefined> {
+    const bytes = await this.#readStored(entry, 0, entry.sizeBytes)
+    if (bytes && entry.ref.names(bytes)) return bytes
+    await this.#forget(entry)
+    return undefined
+  }
+
+  /** Undefined if the disk no longer has these bytes. */
+  async #readStored({ position }: Entry, offset: number, length: number): Promise<Uint8Array | undefined> {
+    if (length > MAX_BLOCK_BYTES) return undefined
+    try {
+      const start = position.offset + HEADER_BYTES + offset
+      const bytes = await this.#segments.use(position.segment, (file) => file.read(start, length))
+      return bytes.length === length ? bytes : undefined
+    } catch (error) {
+      if (isMediumFault(error)) return undefined
+      throw error
+    }
+  }
+
+  async #forget({ ref, position }: Entry): Promise<void> {
+    // A sound copy may have taken this one's place while it was being read.
+    const current = this.#find(ref)
+    if (current?.position.segment !== position.segment || current.position.offset !== position.offset) return
+    this.#log.warn({ ref: ref.toString(), ...position }, 'found a damaged block')
+    await this.#drop(ref)
+    this.#notify(this.#damageListeners, recordOf(current))
+  }
+
+  #notify<T>(listeners: readonly ((event: T) => void)[], event: T): void {
+    for (const listener of listeners) {
+      try {
+        listener(event)
+      } catch (error) {
+        this.#log.error({ error: messageOf(error) }, 'a listener of the block log failed')
+      }
+    }
+  }
+}
+
+function recordOf({ ref, sizeBytes, terms }: Entry): BlockRecord {
+  return { ref, sizeBytes, terms }
+}

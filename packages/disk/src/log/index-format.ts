@@ -1,0 +1,152 @@
+/** The keys and values of the index table. docs/formats.md has the layout. */
+
+import { createHash } from 'node:crypto'
+import { CorruptError, Ref, requireVersion, type Policy, type Slot, type TableEntry, type Terms } from '@shoal/core'
+import { FORMAT_VERSION, readTerms, TERMS_BYTES, writeTerms, type Position } from './record.ts'
+
+export interface BlockRecord {
+  readonly ref: Ref
+  readonly sizeBytes: number
+  readonly terms: Terms
+}
+
+export interface Entry extends BlockRecord {
+  /** Where the block's record starts. */
+  readonly position: Position
+}
+
+/** The blocks of one slot that have one policy. */
+export interface Bucket {
+  readonly slot: Slot
+  readonly policy: Policy
+  readonly count: number
+  /** The same on two nodes when they hold the same blocks. */
+  readonly digest: Uint8Array
+}
+
+export interface Summary {
+  /** Every record before this is reflected in the index, and none after it. */
+  readonly checkpoint: Position
+  readonly usedBytes: number
+  readonly blockCount: number
+}
+
+export const DIGEST_BYTES = 16
+
+const [SUMMARY, SEGMENT, BUCKET, ENTRY] = [0x01, 0x10, 0x20, 0x30]
+const POSITION_BYTES = 10
+const SUMMARY_BYTES = 1 + POSITION_BYTES + 16
+
+export const SUMMARY_KEY = Uint8Array.of(SUMMARY)
+export const SEGMENT_KEYS = [Uint8Array.of(SEGMENT), Uint8Array.of(SEGMENT + 1)] as const
+
+/** Sorts by hash, and so by slot. */
+export function entryKey({ bytes }: Ref): Uint8Array {
+  const key = new Uint8Array(34).fill(ENTRY, 0, 1)
+  key.set(bytes.subarray(4), 1)
+  key.set(bytes.subarray(1, 2), 33)
+  return key
+}
+
+/** Above the entries of every earlier slot, and below those of this one. `SLOT_COUNT` is above them all. */
+export function entryBound(slot: Slot): Uint8Array {
+  return slotBound(ENTRY, slot)
+}
+
+export function encodeEntry({ position, sizeBytes, terms }: Entry): Uint8Array {
+  const value = Buffer.alloc(POSITION_BYTES + 4 + TERMS_BYTES)
+  writePosition(value, 0, position)
+  value.writeUInt32BE(sizeBytes, POSITION_BYTES)
+  writeTerms(value, POSITION_BYTES + 4, terms)
+  return value
+}
+
+export function decodeEntry(ref: Ref, bytes: Uint8Array): Entry {
+  const value = Buffer.from(bytes)
+  const sizeBytes = value.readUInt32BE(POSITION_BYTES)
+  return { ref, position: readPosition(value, 0), sizeBytes, terms: readTerms(value, POSITION_BYTES + 4) }
+}
+
+export function refOfKey(key: Uint8Array): Ref {
+  return Ref.decode(Buffer.concat([Uint8Array.of(1, key[33] ?? 0, 0x12, 32), key.subarray(1, 33)]))
+}
+
+export function bucketKey(slot: Slot, { groups, perGroup }: Policy): Uint8Array {
+  return Uint8Array.of(BUCKET, slot >> 8, slot, groups, perGroup)
+}
+
+export function bucketBound(slot: Slot): Uint8Array {
+  return slotBound(BUCKET, slot)
+}
+
+export function encodeBucket(count: number, digest: Uint8Array): Uint8Array {
+  const value = Buffer.alloc(4 + DIGEST_BYTES)
+  value.writeUInt32BE(count)
+  value.set(digest, 4)
+  return value
+}
+
+export function decodeBucket(entry: TableEntry): Bucket {
+  const [key, value] = [Buffer.from(entry.key), Buffer.from(entry.value)]
+  const policy = { groups: key.readUInt8(3), perGroup: key.readUInt8(4) }
+  return { slot: key.readUInt16BE(1), policy, count: value.readUInt32BE(), digest: new Uint8Array(value.subarray(4)) }
+}
+
+/** Each codec takes its own half of the hash, so a raw block and an envelope with the same bytes do not cancel. */
+export function digestOf(ref: Ref): Uint8Array {
+  const start = ref.codec === 'raw' ? 4 : 4 + DIGEST_BYTES
+  return ref.bytes.subarray(start, start + DIGEST_BYTES)
+}
+
+export function segmentKey(segment: number): Uint8Array {
+  return Uint8Array.of(SEGMENT, segment >> 24, segment >> 16, segment >> 8, segment)
+}
+
+export function segmentOfKey(key: Uint8Array): number {
+  return Buffer.from(key).readUInt32BE(1)
+}
+
+export function encodeCount(count: number): Uint8Array {
+  const value = Buffer.alloc(8)
+  value.writeBigUInt64BE(BigInt(count))
+  return value
+}
+
+export function decodeCount(value: Uint8Array): number {
+  return Number(Buffer.from(value).readBigUInt64BE())
+}
+
+export function encodeSummary({ checkpoint, usedBytes, blockCount }: Summary): Uint8Array {
+  const start = Buffer.alloc(1 + POSITION_BYTES, FORMAT_VERSION)
+  writePosition(start, 1, checkpoint)
+  const fields = Buffer.concat([start, encodeCount(usedBytes), encodeCount(blockCount)])
+  return Buffer.concat([fields, checksum(fields)])
+}
+
+export function decodeSummary(bytes: Uint8Array): Summary {
+  const value = Buffer.from(bytes)
+  if (!checksum(value.subarray(0, -8)).equals(value.subarray(-8))) throw new CorruptError('its summary is garbled')
+  requireVersion('the index of the block log', value.readUInt8(), FORMAT_VERSION)
+  return {
+    checkpoint: readPosition(value, 1),
+    usedBytes: decodeCount(value.subarray(SUMMARY_BYTES - 16)),
+    blockCount: decodeCount(value.subarray(SUMMARY_BYTES - 8)),
+  }
+}
+
+function slotBound(prefix: number, slot: Slot): Uint8Array {
+  return Uint8Array.of(prefix + (slot >> 16), slot >> 8, slot)
+}
+
+function writePosition(bytes: Buffer, at: number, { segment, offset }: Position): void {
+  bytes.writeUInt32BE(segment, at)
+  bytes.writeUIntBE(offset, at + 4, 6)
+}
+
+function readPosition(bytes: Buffer, at: number): Position {
+  return { segment: bytes.readUInt32BE(at), offset: bytes.readUIntBE(at + 4, 6) }
+}
+
+function checksum(bytes: Uint8Array): Buffer {
+  return createHash('sha256').update(bytes).digest().subarray(0, 8)
+}

@@ -1,0 +1,79 @@
+/** One record of a segment file: a header, then a block's bytes or nothing. docs/formats.md has the layout. */
+
+import { createHash } from 'node:crypto'
+import { InvalidInputError, MAX_BLOCK_BYTES, Ref, REF_BYTES, requireVersion, type Terms } from '@shoal/core'
+
+/** A place in the log. */
+export interface Position {
+  readonly segment: number
+  readonly offset: number
+}
+
+export interface Header {
+  /** A `block` record holds a block. A `terms` record raises the terms of an earlier one, and has no payload. */
+  readonly kind: 'block' | 'terms'
+  readonly ref: Ref
+  readonly terms: Terms
+  readonly payloadBytes: number
+}
+
+export const FORMAT_VERSION = 1
+export const HEADER_BYTES = 64
+export const MAGIC = Buffer.from([0xf1, 0x53, 0x48, 0x4c])
+export const TERMS_BYTES = 8
+
+const AT = { version: 4, kind: 5, compression: 6, terms: 7, payloadBytes: 15, sizeBytes: 18, ref: 21, checksum: 57 }
+const KINDS = { block: 1, terms: 2 }
+const UNCOMPRESSED = 0
+
+export function encodeHeader({ kind, ref, terms, payloadBytes }: Header, position: Position): Uint8Array {
+  const header = Buffer.alloc(HEADER_BYTES)
+  header.set(MAGIC)
+  header.set([FORMAT_VERSION, KINDS[kind], UNCOMPRESSED], AT.version)
+  writeTerms(header, AT.terms, terms)
+  header.writeUIntBE(payloadBytes, AT.payloadBytes, 3)
+  header.writeUIntBE(payloadBytes, AT.sizeBytes, 3)
+  header.set(ref.bytes, AT.ref)
+  header.set(checksum(header, position), AT.checksum)
+  return header
+}
+
+/** Undefined unless these bytes were written as a header at this very position. */
+export function decodeHeader(header: Buffer, position: Position): Header | undefined {
+  if (header.length < HEADER_BYTES || !checksum(header, position).equals(header.subarray(AT.checksum))) return undefined
+  requireVersion(`segment ${position.segment} of the block log`, header.readUInt8(AT.version), FORMAT_VERSION)
+  const refBytes = header.subarray(AT.ref, AT.ref + REF_BYTES)
+  const payloadBytes = header.readUIntBE(AT.payloadBytes, 3)
+  if (!Ref.isEncoded(refBytes) || payloadBytes > MAX_BLOCK_BYTES) return undefined
+  const kind = header[AT.kind] === KINDS.block ? 'block' : 'terms'
+  return { kind, ref: Ref.decode(refBytes), terms: readTerms(header, AT.terms), payloadBytes }
+}
+
+/** Refuses terms that a record cannot hold, before they can fail a whole batch. */
+export function requireStorable(terms: Terms): void {
+  const fits = (value: number, bits: number): boolean => Number.isInteger(value) && value >= 0 && value < 2 ** bits
+  if (fits(terms.policy.groups, 8) && fits(terms.policy.perGroup, 8) && fits(terms.epoch, 48)) return
+  throw new InvalidInputError(`a block cannot be kept on the terms ${JSON.stringify(terms)}`)
+}
+
+export function writeTerms(bytes: Buffer, offset: number, { policy, epoch }: Terms): void {
+  bytes.set([policy.groups, policy.perGroup], offset)
+  bytes.writeUIntBE(epoch, offset + 2, 6)
+}
+
+export function readTerms(bytes: Buffer, offset: number): Terms {
+  const policy = { groups: bytes.readUInt8(offset), perGroup: bytes.readUInt8(offset + 1) }
+  return { policy, epoch: bytes.readUIntBE(offset + 2, 6) }
+}
+
+// Bound to the position, so that a stored file that is itself a segment is never taken for records.
+function checksum(header: Buffer, { segment, offset }: Position): Buffer {
+  const input = Buffer.alloc(10 + AT.checksum)
+  input.writeUInt32BE(segment, 0)
+  input.writeUIntBE(offset, 4, 6)
+  header.copy(input, 10, 0, AT.checksum)
+  return createHash('sha256')
+    .update(input)
+    .digest()
+    .subarray(0, HEADER_BYTES - AT.checksum)
+}
