@@ -1,0 +1,177 @@
+import { isAlive } from '@shoal/carp'
+import {
+  answerOf,
+  deferred,
+  groupBy,
+  isPeerFailure,
+  ShoalError,
+  sleep,
+  UnreachableError,
+  type Block,
+  type NodeId,
+  type Terms,
+} from '@shoal/core'
+import { holdersIn, place, type Holder, type Route } from '@shoal/overlay'
+import type { Context } from './peers.ts'
+import { quorumFor, satisfies } from './quorum.ts'
+import { refusal } from './refusal.ts'
+
+/** How long a write waits for the cluster to judge nodes that do not answer, before it gives up. */
+const PATIENCE_MS = 8000
+const RETRY_MS = 500
+/** How long a group's copy waits for a slow holder's answer, so as to cross once for all of them. */
+const STRAGGLER_MS = 1000
+
+type Progress = 'checking' | 'slow' | 'lacking' | 'sending' | 'held' | ShoalError
+
+/** The write of one block: it asks each holder, sends to those that lack it, and finds stand-ins for those that fail. */
+export class Replication {
+  /** Resolves once the acknowledgement rule is met. */
+  readonly acknowledged: Promise<{ added: boolean }>
+  /** Resolves when the other copies have followed, or cannot. It never rejects. */
+  readonly finished: Promise<void>
+  readonly #context: Context
+  readonly #block: Block
+  readonly #terms: Terms
+  readonly #acknowledgement = deferred<{ added: boolean }>()
+  readonly #progress = new Map<NodeId, Progress>()
+  #changed = deferred()
+  #running = 0
+  #wasThere = false
+
+  constructor(context: Context, block: Block, terms: Terms) {
+    this.#context = context
+    this.#block = block
+    this.#terms = terms
+    this.acknowledged = this.#acknowledgement.promise
+    this.finished = this.#run().catch(this.#acknowledgement.reject)
+  }
+
+  async #run(): Promise<void> {
+    const { runtime, overlay, peers } = this.#context
+    const { slot } = this.#block.ref
+    const deadlineMs = runtime.clock.now() + PATIENCE_MS
+    let isAcknowledged = false
+    let tryEveryone = false
+    for (;;) {
+      const route = await overlay.route(slot)
+      this.#changed = deferred()
+      if (!isAcknowledged && satisfies(this.#nodesWhere(route, isHeld), quorumFor(route, this.#terms.policy))) {
+        isAcknowledged = true
+        tryEveryone = false
+        this.#acknowledgement.resolve({ added: !this.#wasThere })
+      }
+
+      const targets = place(route, slot, this.#terms.policy, (holder) => {
+        const progress = this.#progress.get(holder.id)
+        if (holder.retired || progress instanceof ShoalError) return false
+        return progress !== undefined || tryEveryone || peers.isPromising(holder)
+      })
+      for (const group of groupBy(targets, (holder) => holder.group).values()) this.#advance(group, route)
+
+      if (this.#running > 0) await this.#changed.promise
+      else if (isAcknowledged) return
+      else if (!tryEveryone) tryEveryone = true
+      else await this.#prepareRetry(route, deadlineMs)
+    }
+  }
+
+  /** Takes the next step for the targets in one group. */
+  #advance(targets: readonly Holder[], route: Route): void {
+    const at = (progress: Progress | undefined): Holder[] =>
+      targets.filter(({ id }) => this.#progress.get(id) === progress)
+    for (const holder of at(undefined)) this.#check(holder, route, targets.length > 1)
+
+    const lacking = at('lacking')
+    const [first, ...rest] = lacking
+    if (first === undefined) return
+    if (first.group === this.#context.overlay.home) for (const holder of lacking) this.#send(holder, [])
+    else if (at('checking').length === 0 && at('sending').length === 0) {
+      const [relay] = at('held')
+      if (relay) this.#send(relay, lacking)
+      else this.#send(first, rest)
+    }
+  }
+
+  #check(holder: Holder, { stamp }: Route, othersWait: boolean): void {
+    const { runtime, overlay, peers } = this.#context
+    const { ref } = this.#block
+    this.#progress.set(holder.id, 'checking')
+    const cancel = othersWait ? runtime.clock.after(STRAGGLER_MS, () => this.#note(holder, 'slow')) : undefined
+    this.#track(holder, async () => {
+      const { held, stale } = await peers.check(holder, ref, { terms: this.#terms, stamp }).finally(cancel)
+      // The rule depends on the cluster's size, so no copy counts while our route may be out of date.
+      if (stale) await answerOf(overlay.refresh(ref.slot))
+      this.#wasThere ||= held
+      this.#note(holder, held ? 'held' : 'lacking')
+    })
+  }
+
+  #send(relay: Holder, passTo: readonly Holder[]): void {
+    const hasCopy = this.#progress.get(relay.id) === 'held'
+    for (const { id } of hasCopy ? passTo : [relay, ...passTo]) this.#progress.set(id, 'sending')
+    this.#track(relay, async () => {
+      try {
+        const block = hasCopy ? { ref: this.#block.ref } : this.#block
+        const outcomes = await this.#context.peers.store(relay, block, this.#terms, passTo)
+        for (const holder of [relay, ...passTo]) {
+          if (outcomes.has(holder.id)) this.#note(holder, outcomes.get(holder.id) ?? 'held')
+        }
+        if (!passTo.every(({ id }) => outcomes.has(id))) throw new ShoalError(`${relay.name} did not pass the block on`)
+      } finally {
+        for (const holder of passTo) if (this.#progress.get(holder.id) === 'sending') this.#note(holder, 'lacking')
+      }
+    })
+  }
+
+  #track(holder: Holder, step: () => Promise<void>): void {
+    this.#running++
+    void step()
+      .catch((error: unknown) => {
+        if (!isPeerFailure(error)) this.#acknowledgement.reject(error)
+        this.#note(holder, error instanceof ShoalError ? error : new ShoalError(String(error)))
+      })
+      .finally(() => {
+        this.#running--
+        this.#changed.resolve()
+      })
+  }
+
+  #note(holder: Holder, progress: Progress): void {
+    this.#progress.set(holder.id, progress)
+    this.#changed.resolve()
+  }
+
+  /** Everyone has been tried. If some that failed are still thought alive, waits and forgives them; else throws. */
+  async #prepareRetry(route: Route, deadlineMs: number): Promise<void> {
+    const { runtime, overlay } = this.#context
+    const unjudged = this.#nodesWhere(route, isSilent).some(isAlive)
+    const fresh = await overlay.refresh(this.#block.ref.slot)
+    const worthRetrying = unjudged || fresh.stamp !== route.stamp
+    if (!worthRetrying || runtime.clock.now() >= deadlineMs) throw this.#refusal(route)
+    await sleep(runtime.clock, RETRY_MS)
+    for (const [id, progress] of this.#progress) if (isSilent(progress)) this.#progress.delete(id)
+  }
+
+  #refusal(route: Route): ShoalError {
+    const failures = this.#nodesWhere(route, () => true).flatMap((holder) => {
+      const error = this.#progress.get(holder.id)
+      return error instanceof ShoalError ? [{ holder, error }] : []
+    })
+    return refusal(quorumFor(route, this.#terms.policy), this.#nodesWhere(route, isHeld), failures)
+  }
+
+  #nodesWhere(route: Route, test: (progress: Progress | undefined) => boolean): Holder[] {
+    return route.groups.flatMap((roster) =>
+      holdersIn(roster).filter(({ id, retired }) => !retired && test(this.#progress.get(id))),
+    )
+  }
+}
+
+function isHeld(progress: Progress | undefined): boolean {
+  return progress === 'held'
+}
+
+function isSilent(progress: Progress | undefined): boolean {
+  return progress instanceof UnreachableError
+}

@@ -1,0 +1,5 @@
+export type { Arc, EntryKind, Standing, Successors } from './entry.ts'
+export { arcContains, Circle, positionsOf, RING_SIZE } from './geometry.ts'
+export { ringProtocol, type Cursor, type Found } from './protocol.ts'
+export { findPlace, Ring } from './ring.ts'
+export type { Role } from './seat.ts'

@@ -1,0 +1,13 @@
+/** Lets concurrent callers with the same key share one run of the work. */
+export class SingleFlight<Key, T> {
+  readonly #running = new Map<Key, Promise<T>>()
+
+  run(key: Key, work: () => Promise<T>): Promise<T> {
+    let running = this.#running.get(key)
+    if (running === undefined) {
+      running = work().finally(() => this.#running.delete(key))
+      this.#running.set(key, running)
+    }
+    return running
+  }
+}

@@ -1,0 +1,55 @@
+/** The overlay of a client, which has no part of the ring and asks members for every route. */
+import type { Roster } from '@shoal/carp'
+import { ringProtocol, type Found } from '@shoal/chord'
+import { answerOf, isPeerFailure, RefusedError, shuffled, within, type Peer, type Runtime } from '@shoal/core'
+import { findGuide } from './bootstrap.ts'
+import { rostersOnRing } from './entries.ts'
+import type { MappingTable } from './mapping-table.ts'
+import { Overlay } from './overlay.ts'
+
+/** How long one member has to itself before others are asked as well. */
+const HEAD_START_MS = 1000
+const MAX_OTHERS_ASKED = 16
+
+export interface ClientOptions {
+  readonly bootstrap: readonly string[]
+  /** The group to read from where possible. */
+  readonly group?: string | undefined
+}
+
+export async function connectOverlay(runtime: Runtime, { bootstrap, group }: ClientOptions): Promise<Overlay> {
+  const { peer, settings } = await findGuide(runtime, bootstrap)
+  const kind = rostersOnRing(settings)
+  let guide = peer
+
+  const ask = async (member: Peer, key: number): Promise<Found<Roster>> => {
+    const found = await runtime.transport.call(member, ringProtocol(kind.schema).lookup, key)
+    guide = member
+    return found
+  }
+
+  const askBootstrap = async (key: number): Promise<Found<Roster>> => {
+    const fresh = await findGuide(runtime, bootstrap)
+    if (fresh.settings.id === settings.id) return ask(fresh.peer, key)
+    throw new RefusedError('the nodes at the `bootstrap` addresses now belong to another cluster')
+  }
+
+  const lookup = async (key: number, remembered: MappingTable): Promise<Found<Roster>> => {
+    const usual = ask(guide, key)
+    const early = await within(runtime.clock, HEAD_START_MS, answerOf(usual))
+    if (early) return early
+    const members = remembered.rosters.flatMap((roster) => kind.standingOf(roster).contacts)
+    const others = shuffled(runtime.random, members).slice(0, MAX_OTHERS_ASKED)
+    try {
+      return await Promise.any([askBootstrap(key), usual, ...others.map((member) => ask(member, key))])
+    } catch (error) {
+      const errors: unknown[] = error instanceof AggregateError ? error.errors : [error]
+      // The bootstrap addresses are the ones that the user knows, so their failure is the one to report.
+      throw errors.find((cause) => !isPeerFailure(cause)) ?? errors[0]
+    }
+  }
+
+  const overlay = new Overlay(runtime, settings, group, { known: () => undefined, catchUp: async () => {}, lookup })
+  await overlay.route(0)
+  return overlay
+}

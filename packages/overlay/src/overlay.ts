@@ -1,0 +1,117 @@
+import { merge, type Roster } from '@shoal/carp'
+import { ringProtocol, type Cursor, type EntryKind, type Found, type Successors } from '@shoal/chord'
+import { compareText, firstAnswer, mapLimited, SingleFlight, type Peer, type Runtime, type Slot } from '@shoal/core'
+import { rostersOnRing } from './entries.ts'
+import { MappingTable } from './mapping-table.ts'
+import { keyOf, routeOf, type Route } from './route.ts'
+import type { ClusterSettings } from './settings.ts'
+
+/** A route this young is not asked for again, so that a burst of complaints costs one look-up. */
+const FRESH_MS = 250
+const SURVEY_AT_ONCE = 16
+const MAX_SURVEY_PAGES = 64
+
+/** How an overlay reaches the ring: as one of its nodes, or as a client. */
+export interface RingAccess {
+  /** The answer, if our own part of the ring gives it. */
+  known(key: number): Successors<Roster> | undefined
+  /** Brings our own part of the ring up to date. */
+  catchUp(): Promise<void>
+  lookup(key: number, remembered: MappingTable): Promise<Found<Roster>>
+}
+
+/** Says where a slot's blocks should be, from the mapping table if it can and from the ring if it must. */
+export class Overlay {
+  readonly settings: ClusterSettings
+  /** The group that we are in, or nearest to. */
+  readonly home: string | undefined
+  readonly #runtime: Runtime
+  readonly #access: RingAccess
+  readonly #kind: EntryKind<Roster>
+  readonly #mappings: MappingTable
+  readonly #lookups = new SingleFlight<number, Route>()
+  #lastCatchUp: { done: Promise<void>; atMs: number } | undefined
+
+  constructor(runtime: Runtime, settings: ClusterSettings, home: string | undefined, access: RingAccess) {
+    this.settings = settings
+    this.home = home
+    this.#runtime = runtime
+    this.#access = access
+    this.#kind = rostersOnRing(settings)
+    this.#mappings = new MappingTable(this.#kind)
+  }
+
+  async route(slot: Slot): Promise<Route> {
+    const key = keyOf(slot)
+    return this.ownRoute(slot) ?? this.#mappings.get(key)?.route ?? this.#ask(key)
+  }
+
+  /** The route, if our own part of the ring gives it. A node's does for every slot that its group should hold. */
+  ownRoute(slot: Slot): Route | undefined {
+    const known = this.#access.known(keyOf(slot))
+    return known && routeOf(known)
+  }
+
+  /** The route as the ring has it now, for when a holder failed or called ours stale. */
+  async refresh(slot: Slot): Promise<Route> {
+    const nowMs = this.#runtime.clock.now()
+    if (this.ownRoute(slot)) {
+      if (this.#lastCatchUp === undefined || nowMs - this.#lastCatchUp.atMs > FRESH_MS) {
+        this.#lastCatchUp = { done: this.#access.catchUp(), atMs: nowMs }
+      }
+      await this.#lastCatchUp.done
+      return this.route(slot)
+    }
+    const key = keyOf(slot)
+    const mapping = this.#mappings.get(key)
+    if (mapping === undefined) return this.#ask(key)
+    if (nowMs - mapping.learnedAtMs <= FRESH_MS) return mapping.route
+    const { route, arc } = mapping
+    await this.#lookups.run(route.complete ? -1 : arc.to, () => this.#lookUp(key))
+    return this.route(slot)
+  }
+
+  /** Every group of the cluster, by name. On a ring that no one route spans, this asks each group for its neighbours. */
+  async survey(): Promise<Roster[]> {
+    const { groups, complete } = await this.refresh(0)
+    const found = new Map(groups.map((roster) => [roster.group, roster]))
+    for (let frontier = complete ? [] : groups; frontier.length > 0;) {
+      const discovered: Roster[] = []
+      await mapLimited(frontier, SURVEY_AT_ONCE, async (group) => {
+        const { alive, contacts } = this.#kind.standingOf(group)
+        for (const roster of (await firstAnswer(alive ? contacts : [], (peer) => this.#tableOf(peer))) ?? []) {
+          const known = found.get(roster.group)
+          found.set(roster.group, known ? merge(known, roster) : roster)
+          if (known === undefined) discovered.push(roster)
+        }
+      })
+      frontier = discovered
+    }
+    return [...found.values()].sort((a, b) => compareText(a.group, b.group))
+  }
+
+  #ask(key: number): Promise<Route> {
+    return this.#lookups.run(key, () => this.#lookUp(key))
+  }
+
+  async #lookUp(key: number): Promise<Route> {
+    const found = await this.#access.lookup(key, this.#mappings)
+    return this.#mappings.learn(found, this.#runtime.clock.now())
+  }
+
+  async #tableOf(peer: Peer): Promise<Roster[]> {
+    const { stabilise } = ringProtocol(this.#kind.schema)
+    const rosters: Roster[] = []
+    let cursor: Cursor | null = null
+    for (let page = 0, more = true; more && page < MAX_SURVEY_PAGES; page++) {
+      const answer: { entries: readonly Roster[]; cursor: Cursor; more: boolean } = await this.#runtime.transport.call(
+        peer,
+        stabilise,
+        { news: [], cursor },
+      )
+      rosters.push(...answer.entries)
+      ;({ cursor, more } = answer)
+    }
+    return rosters
+  }
+}
