@@ -1,0 +1,113 @@
+/** Reads a block's list of entries. It mirrors encode.ts. */
+import { CorruptError, requireVersion, type Envelope, type Ref } from '@shoal/core'
+import { BadBody, BodyReader } from './body.ts'
+import { MAX_INLINE_WEIGHT } from './cuts.ts'
+import { element, leaf, link, type Entry, type Link } from './entry.ts'
+import { FORMAT_VERSION, type BlockKind } from './envelope.ts'
+import { KINDS, Name } from './name.ts'
+import { COUNTED_KINDS, FILTER_BYTES, type Tally } from './summary.ts'
+
+export function decodeBlock(kind: BlockKind, ref: Ref, envelope: Envelope): Entry[] {
+  try {
+    if (envelope.kind !== kind) throw new BadBody(`its kind is "${envelope.kind}", not "${kind}"`)
+    requireVersion(`the XML block ${ref.toString()}`, envelope.version, FORMAT_VERSION)
+    return new Decoder(envelope).list()
+  } catch (cause) {
+    if (!(cause instanceof BadBody)) throw cause
+    throw new CorruptError(`block ${ref.toString()} is not valid as part of an XML document: ${cause.message}`, {
+      cause,
+    })
+  }
+}
+
+/** An element whose attributes and children are still being read. */
+interface Unfinished {
+  readonly name: Name
+  readonly attributeCount: number
+  readonly entryCount: number
+  readonly entries: Entry[]
+}
+
+class Decoder {
+  readonly #body: BodyReader
+  readonly #links: Ref[]
+  readonly #names: Name[] = []
+  readonly #uris = ['']
+
+  constructor({ body, links }: Envelope) {
+    this.#body = new BodyReader(body)
+    this.#links = links.toReversed()
+  }
+
+  list(): Entry[] {
+    const length = this.#body.number()
+    const entries: Entry[] = []
+    const open: Unfinished[] = []
+    while (entries.length < length) {
+      const innermost = open.at(-1)
+      let entry: Entry | Unfinished
+      if (innermost && innermost.entries.length === innermost.entryCount) {
+        open.pop()
+        entry = element(innermost.name, innermost.entries.splice(0, innermost.attributeCount), innermost.entries)
+      } else entry = this.#entry()
+
+      const siblings = open.at(-1)?.entries ?? entries
+      if ('type' in entry) siblings.push(entry)
+      else open.push(entry)
+    }
+    if (!this.#body.exhausted || this.#links.length > 0) throw new BadBody('something follows its last entry')
+    return entries
+  }
+
+  #entry(): Entry | Unfinished {
+    const head = this.#body.number()
+    if (head === 0) return this.#link()
+    const name = this.#name(head)
+    const flag = head % 2 === 1
+    if (name.kind !== 'element') return leaf(name, flag ? this.#link() : this.#body.string())
+    const attributeCount = flag ? this.#body.number() : 0
+    const entryCount = attributeCount + this.#body.number()
+    if (entryCount > 2 * MAX_INLINE_WEIGHT) throw new BadBody('an element holds more entries than can be inline')
+    return { name, attributeCount, entryCount, entries: [] }
+  }
+
+  #name(head: number): Name {
+    const index = Math.floor(head / 2) - 1
+    if (index === this.#names.length) {
+      const kind = present(KINDS[this.#body.number()], 'kind of node')
+      this.#names.push(new Name(kind, this.#body.string(), this.#uri()))
+    }
+    return present(this.#names[index], 'name')
+  }
+
+  #uri(): string {
+    const index = this.#body.number()
+    if (index === this.#uris.length) this.#uris.push(this.#body.string())
+    return present(this.#uris[index], 'namespace')
+  }
+
+  #link(): Link {
+    const body = this.#body
+    return link(present(this.#links.pop(), 'link'), {
+      fingerprint: body.number() | 0,
+      exportedBytes: body.number(),
+      length: body.number(),
+      byKind: COUNTED_KINDS.map(() => body.number()),
+      siblings: this.#tally(),
+      below: this.#tally() ?? Uint8Array.from({ length: FILTER_BYTES }, () => body.number()),
+    })
+  }
+
+  #tally(): Tally | undefined {
+    const tally = []
+    for (let left = this.#body.number(); left > 0; left--) {
+      tally.push({ name: this.#name(this.#body.number()), count: this.#body.number() })
+    }
+    return tally.length > 0 ? tally : undefined
+  }
+}
+
+function present<T>(value: T | undefined, what: string): T {
+  if (value === undefined) throw new BadBody(`it refers to an unknown ${what}`)
+  return value
+}

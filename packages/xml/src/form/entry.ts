@@ -1,0 +1,87 @@
+/** What a block holds: a list of entries, each a node or a link that stands for a run of siblings in other blocks. */
+import type { Ref } from '@shoal/core'
+import { fold } from './fingerprint.ts'
+import { closingOf, escapingOf, openingOf } from './markup.ts'
+import type { Name } from './name.ts'
+import { weightOfSummary, type Summary } from './summary.ts'
+
+export type Entry = Element | Leaf | Link
+
+/** A value is its text, or a link to its pieces if it is long. */
+export type Value = string | Link
+
+/** These follow from an entry's content alone: not from its place, its block or any ref. */
+export interface Measures {
+  /** Stands in for the stored size, which depends on what else is in the block. */
+  readonly weight: number
+  readonly fingerprint: number
+  readonly exportedBytes: number
+}
+
+/** Each of the two lists is either nodes, or one link. */
+export interface Element extends Measures {
+  readonly type: 'element'
+  readonly name: Name
+  readonly attributes: readonly Entry[]
+  readonly children: readonly Entry[]
+}
+
+/** Any node but an element, or a piece of a long value. */
+export interface Leaf extends Measures {
+  readonly type: 'leaf'
+  readonly name: Name
+  readonly value: Value
+}
+
+export interface Link extends Measures {
+  readonly type: 'link'
+  readonly ref: Ref
+  readonly summary: Summary
+}
+
+export function element(name: Name, attributes: readonly Entry[], children: readonly Entry[]): Element {
+  let { weight, fingerprint } = name
+  let exportedBytes = children.length === 0 ? '</>'.length + name.qnameBytes : '<></>'.length + 2 * name.qnameBytes
+  for (const list of [attributes, children]) {
+    for (const entry of list) {
+      weight += entry.weight
+      fingerprint = fold(fingerprint, entry.fingerprint)
+      exportedBytes += entry.exportedBytes
+    }
+  }
+  return { type: 'element', weight, fingerprint, exportedBytes, name, attributes, children }
+}
+
+export function leaf(name: Name, value: Value): Leaf {
+  let { weight, fingerprint } = name
+  let exportedBytes =
+    openingOf(name, value === '').length - name.qname.length + name.qnameBytes + closingOf(name).length
+
+  if (typeof value === 'string') {
+    // Every character of a document passes through this loop, so it takes all three measures at once.
+    const escaping = escapingOf(name.kind)
+    let sizeBytes = value.length
+    for (let i = 0; i < value.length; i++) {
+      const unit = value.charCodeAt(i)
+      fingerprint = fold(fingerprint, unit)
+      if (unit < 0x80) exportedBytes += escaping.addedBytes(unit)
+      else sizeBytes += unit < 0x800 || isSurrogate(unit) ? 1 : 2
+    }
+    weight += sizeBytes
+    exportedBytes += sizeBytes
+  } else {
+    weight += value.weight
+    fingerprint = fold(fingerprint, value.fingerprint)
+    exportedBytes += value.exportedBytes
+  }
+  return { type: 'leaf', weight, fingerprint, exportedBytes, name, value }
+}
+
+export function link(ref: Ref, summary: Summary): Link {
+  const { fingerprint, exportedBytes } = summary
+  return { type: 'link', weight: weightOfSummary(summary), fingerprint, exportedBytes, ref, summary }
+}
+
+function isSurrogate(unit: number): boolean {
+  return (unit & 0xf800) === 0xd800
+}

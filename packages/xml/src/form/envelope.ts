@@ -1,0 +1,9 @@
+/** The envelope of a document's root block. */
+export const XML_DOCUMENT_KIND = 'xml'
+
+/** The envelope of every other block of a document. */
+export const XML_PART_KIND = 'xml-part'
+
+export const FORMAT_VERSION = 1
+
+export type BlockKind = typeof XML_DOCUMENT_KIND | typeof XML_PART_KIND

@@ -1,0 +1,47 @@
+import { fold, foldText, SEED } from './fingerprint.ts'
+
+/** A kind's place in this list is its stored code. The last three are the pieces of long values. */
+export const KINDS = [
+  'element',
+  'attribute',
+  'text',
+  'comment',
+  'instruction',
+  'doctype',
+  'text-piece',
+  'attribute-piece',
+  'verbatim-piece',
+] as const
+
+export type Kind = (typeof KINDS)[number]
+
+/** A block holds each URI and each name of a summary once, so their uses weigh only this fraction of their size. */
+export const SHARED_BYTES_PER_WEIGHT = 16
+
+/** What a node is, apart from its content. Kinds that have no name have an empty `qname`. */
+export class Name {
+  readonly kind: Kind
+  readonly qname: string
+  readonly uri: string
+  /** Equal for equal names. */
+  readonly key: string
+  readonly qnameBytes: number
+  readonly uriBytes: number
+  readonly weight: number
+  readonly fingerprint: number
+  /** The name without its prefix: what a query tests, and so what summaries count. */
+  readonly expanded: Name
+
+  constructor(kind: Kind, qname: string = '', uri: string = '') {
+    const code = KINDS.indexOf(kind)
+    this.kind = kind
+    this.qname = qname
+    this.uri = uri
+    this.key = `${code} ${qname} ${uri}`
+    this.qnameBytes = Buffer.byteLength(qname)
+    this.uriBytes = Buffer.byteLength(uri)
+    this.weight = 2 + this.qnameBytes + Math.floor(this.uriBytes / SHARED_BYTES_PER_WEIGHT)
+    this.fingerprint = foldText(fold(SEED, code), qname)
+    this.expanded = qname.includes(':') ? new Name(kind, qname.slice(qname.indexOf(':') + 1), uri) : this
+  }
+}
