@@ -4,7 +4,7 @@ import { validate } from './messages.ts'
 /** A call whose request has been validated. It returns or throws as its handler does. */
 export type Invocation = () => unknown
 
-/** The methods that this node serves. */
+/** The methods that this node serves. A later handler for a method replaces the earlier one. */
 export class Handlers {
   readonly #byName = new Map<string, (request: unknown, from: NodeId) => Invocation>()
 
