@@ -2,6 +2,7 @@ import { ClosedError, invariant, type Table, type TableChange, type TableEntry }
 import { MAX_KEY_BYTES, type LmdbTable } from './lmdb-table.ts'
 
 const COMMIT_DELAY_MS = 200
+const RETRY_DELAY_MS = 10_000
 /** A write that finds this much uncommitted waits for a commit, and fails with it. */
 const MAX_PENDING_BYTES = 4 * 1024 * 1024
 const CHANGE_OVERHEAD_BYTES = 200
@@ -54,8 +55,7 @@ export class BufferedTable implements Table {
     for (const { key, value } of changes) {
       this.#setPending(textOf(key), { key: new Uint8Array(key), value: value && new Uint8Array(value) })
     }
-    // If this commit fails, the next `flush`, or a write that needs the room, tries again and reports it.
-    this.#timer ??= setTimeout(() => void Promise.allSettled([this.#commit()]), COMMIT_DELAY_MS).unref()
+    this.#commitAfter(COMMIT_DELAY_MS)
   }
 
   async flush(): Promise<void> {
@@ -86,6 +86,12 @@ export class BufferedTable implements Table {
     } finally {
       this.#roomWait = undefined
     }
+  }
+
+  /** Nobody waits for this commit. A failure shows at the next `flush`, or in a write that needs the room. */
+  #commitAfter(delayMs: number): void {
+    if (this.#closed || this.#timer) return
+    this.#timer = setTimeout(() => void this.#commit().catch(() => this.#commitAfter(RETRY_DELAY_MS)), delayMs).unref()
   }
 
   #commit(): Promise<void> {

@@ -1,14 +1,15 @@
 import { constants } from 'node:os'
 import { join } from 'node:path'
-import { FullError, type TableChange, type TableEntry } from '@shoal/core'
+import { FullError, systemClock, within, type TableChange, type TableEntry } from '@shoal/core'
 import { open, type RootDatabase } from 'lmdb'
 import { RealFile } from './files.ts'
-import { checkLmdbFile } from './lmdb-check.ts'
+import { checkLmdbFile, SEAL_BYTES, sealed } from './lmdb-check.ts'
 
 export const MAX_KEY_BYTES = 1024
 
 /** More than LMDB writes as it creates a table. */
 const STARTING_BYTES = 64 * 1024
+const CAUSE_WAIT_MS = 1000
 const NO_ROOM: readonly unknown[] = [constants.errno.ENOSPC, constants.errno.EDQUOT, constants.errno.EFBIG]
 
 /** An ordered map in a folder of its own, changed by durable transactions. */
@@ -37,25 +38,31 @@ export class LmdbTable {
 
   get(key: Uint8Array): Uint8Array | undefined {
     const value = this.#db.getBinaryFast(key)
-    return value && new Uint8Array(value.subarray(0, value.length))
+    return value && new Uint8Array(value.subarray(0, value.length - SEAL_BYTES))
   }
 
   range(start: Uint8Array, end: Uint8Array, limit: number): TableEntry[] {
     if (limit <= 0 || Buffer.compare(start, end) >= 0) return []
     const entries = this.#db.getRange({ ...(start.length > 0 && { start }), end, limit })
-    return Array.from(entries, ({ key, value }) => ({ key: new Uint8Array(key), value: new Uint8Array(value) }))
+    return Array.from(entries, ({ key, value }) => ({
+      key: new Uint8Array(key),
+      value: new Uint8Array(value.subarray(0, -SEAL_BYTES)),
+    }))
   }
 
   /** Resolves once all the changes are durable. */
   async commit(changes: readonly TableChange[]): Promise<void> {
     try {
       await this.#db.batch(() => {
-        for (const { key, value } of changes) void (value ? this.#db.put(key, value) : this.#db.remove(key))
+        for (const { key, value } of changes)
+          void (value ? this.#db.put(key, sealed(key, value)) : this.#db.remove(key))
       })
     } catch (error) {
       const cause = await causeOf(error)
-      const full = cause instanceof Error && 'code' in cause && NO_ROOM.includes(cause.code)
-      throw full ? new FullError(`there is no room on the disk for ${this.#path}`, { cause }) : cause
+      const code = cause instanceof Error && 'code' in cause ? cause.code : undefined
+      // LMDB reports a write that fitted only in part as an I/O error.
+      if (code === constants.errno.EIO) await withFile(join(this.#path, 'data.mdb'), requireRoom)
+      throw NO_ROOM.includes(code) ? new FullError(`there is no room on the disk for ${this.#path}`, { cause }) : cause
     }
   }
 
@@ -66,21 +73,27 @@ export class LmdbTable {
 
 /** LMDB takes the process down if it cannot open its files, so they are made and checked here first. */
 async function prepare(path: string): Promise<void> {
-  const data = await RealFile.open(join(path, 'data.mdb'))
-  try {
-    const lock = await RealFile.open(join(path, 'lock.mdb'))
-    await lock.write(0, [new Uint8Array(STARTING_BYTES)]).finally(() => lock.close())
-    if ((await data.size()) > 0) await checkLmdbFile(path, data)
-    else await data.write(0, [new Uint8Array(STARTING_BYTES)]).finally(() => data.truncate(0))
-  } finally {
-    await data.close()
-  }
+  await withFile(join(path, 'lock.mdb'), (lock) => lock.write(0, [new Uint8Array(STARTING_BYTES)]))
+  await withFile(join(path, 'data.mdb'), async (data) =>
+    (await data.size()) > 0 ? checkLmdbFile(path, data) : requireRoom(data),
+  )
+}
+
+/** Throws `FullError` if the file cannot grow. */
+async function requireRoom(file: RealFile): Promise<void> {
+  const sizeBytes = await file.size()
+  await file.write(sizeBytes, [new Uint8Array(STARTING_BYTES)]).finally(() => file.truncate(sizeBytes))
+}
+
+async function withFile(path: string, work: (file: RealFile) => Promise<void>): Promise<void> {
+  const file = await RealFile.open(path)
+  await work(file).finally(() => file.close())
 }
 
 /** LMDB gives the reason for a failed commit as a second promise, hung on the first one's error. */
 async function causeOf(error: unknown): Promise<unknown> {
   if (!(error instanceof Error && 'commitError' in error)) return error
-  return Promise.resolve(error.commitError).then(
+  return within(systemClock, CAUSE_WAIT_MS, Promise.resolve(error.commitError)).then(
     () => error,
     (cause: unknown) => cause,
   )

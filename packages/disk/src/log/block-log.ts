@@ -6,6 +6,7 @@ import {
   messageOf,
   raisedTerms,
   samePolicy,
+  UnreachableError,
   type Block,
   type Logger,
   type Policy,
@@ -16,7 +17,7 @@ import {
 } from '@shoal/core'
 import { Appender } from './appender.ts'
 import type { BlockIndex } from './block-index.ts'
-import { Committer, covers, MAX_WAITING, overloaded } from './committer.ts'
+import { Committer, covers } from './committer.ts'
 import type { BlockRecord, Bucket, Entry } from './index-format.ts'
 import { HEADER_BYTES, requireStorable } from './record.ts'
 import { recover } from './recovery.ts'
@@ -33,6 +34,8 @@ export interface BlockLogOptions {
 const DEFAULT_SEGMENT_BYTES = 256 * 1024 * 1024
 /** Puts beyond this wait their turn, which also bounds a batch. */
 const WRITE_WINDOW_BYTES = 32 * 1024 * 1024
+/** Operations beyond this are refused, which bounds every queue underneath. */
+const MAX_OPERATIONS = 65_536
 
 /** A node's blocks: appended to segment files, and found through an index. It shows only what is durable. */
 export class BlockLog {
@@ -185,7 +188,9 @@ export class BlockLog {
 
   async #perform<T>(operation: () => Promise<T>): Promise<T> {
     if (this.#closing) throw new ClosedError('the block log is closed')
-    if (this.#inProgress.size >= MAX_WAITING) throw overloaded()
+    if (this.#inProgress.size >= MAX_OPERATIONS) {
+      throw new UnreachableError(`the disk is not keeping up: ${MAX_OPERATIONS} operations are waiting for it`)
+    }
     const result = operation()
     this.#inProgress.add(result)
     try {

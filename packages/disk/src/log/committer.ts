@@ -3,7 +3,6 @@ import {
   FullError,
   raisedTerms,
   sameTerms,
-  UnreachableError,
   type Deferred,
   type Ref,
   type Slot,
@@ -14,7 +13,6 @@ import type { BlockIndex } from './block-index.ts'
 import type { IndexUpdate } from './index-update.ts'
 import { encodeHeader, HEADER_BYTES, type Header } from './record.ts'
 
-export const MAX_WAITING = 65_536
 const MAX_BATCH_CHANGES = 1024
 
 /** Keep this block on at least these terms. Without `bytes`, only if it is already there. */
@@ -30,6 +28,9 @@ interface Queued<Change> {
   readonly outcome: Deferred<boolean>
 }
 
+/** Makes a batch durable and enters it in `update`. Gives the changes that added a block. */
+type Stage<Change> = (batch: readonly Queued<Change>[], update: IndexUpdate) => Promise<ReadonlySet<Queued<Change>>>
+
 /** The one writer of the log and its index. Whatever queues up during one fsync shares the next. */
 export class Committer {
   capacityBytes = Infinity
@@ -38,7 +39,7 @@ export class Committer {
   readonly #onChange: (slot: Slot) => void
   readonly #drops: Queued<Ref>[] = []
   readonly #writes: Queued<Write>[] = []
-  #running: Promise<void> | undefined
+  #running = false
 
   constructor(index: BlockIndex, appender: Appender, onChange: (slot: Slot) => void) {
     this.#index = index
@@ -57,28 +58,27 @@ export class Committer {
   }
 
   #enqueue<Change>(queue: Queued<Change>[], change: Change): Promise<boolean> {
-    if (queue.length >= MAX_WAITING) return Promise.reject(overloaded())
     const outcome = deferred<boolean>()
     queue.push({ change, outcome })
     // Starting a moment later lets the calls of this turn share the first batch.
-    this.#running ??= Promise.resolve().then(() => this.#run())
+    if (!this.#running) queueMicrotask(() => void this.#run())
+    this.#running = true
     return outcome.promise
   }
 
   async #run(): Promise<void> {
     while (this.#drops.length > 0 || this.#writes.length > 0) {
+      const writes = this.#writes.splice(0, MAX_BATCH_CHANGES)
+      const drops = this.#drops.splice(0)
       // Drops go first and apart: they append nothing, so they work on a full disk.
-      if (this.#drops.length > 0) await this.#commit(this.#drops, async (refs, update) => remove(refs, update))
-      else await this.#commit(this.#writes, (writes, update) => this.#append(writes, update))
+      while (drops.length > 0) await this.#commit(drops.splice(0, MAX_BATCH_CHANGES), stageDrops)
+      await this.#commit(writes, (batch, update) => this.#stageWrites(batch, update))
     }
-    this.#running = undefined
+    this.#running = false
   }
 
-  async #commit<Change>(
-    queue: Queued<Change>[],
-    stage: (batch: readonly Queued<Change>[], update: IndexUpdate) => Promise<ReadonlySet<Queued<Change>>>,
-  ): Promise<void> {
-    const batch = queue.splice(0, MAX_BATCH_CHANGES)
+  /** Settles every change of the batch, and never throws. */
+  async #commit<Change>(batch: readonly Queued<Change>[], stage: Stage<Change>): Promise<void> {
     const update = this.#index.begin()
     try {
       const added = await stage(batch, update)
@@ -90,8 +90,7 @@ export class Committer {
     }
   }
 
-  /** Gives the writes that added a block. */
-  async #append(batch: readonly Queued<Write>[], update: IndexUpdate): Promise<Set<Queued<Write>>> {
+  async #stageWrites(batch: readonly Queued<Write>[], update: IndexUpdate): Promise<Set<Queued<Write>>> {
     const added = new Set<Queued<Write>>()
     const pieces: Uint8Array[] = []
     let position = this.#appender.next
@@ -115,10 +114,6 @@ export class Committer {
   }
 }
 
-export function overloaded(): UnreachableError {
-  return new UnreachableError(`the disk is not keeping up: ${MAX_WAITING} operations are waiting for it`)
-}
-
 export function covers(held: Terms, wanted: Terms): boolean {
   return sameTerms(held, raisedTerms(held, wanted))
 }
@@ -131,7 +126,7 @@ function recordFor({ ref, terms, bytes }: Write, update: IndexUpdate): Header | 
   return { kind: 'terms', ref, terms: raisedTerms(held.terms, terms), payloadBytes: 0 }
 }
 
-function remove(batch: readonly Queued<Ref>[], update: IndexUpdate): Set<never> {
+async function stageDrops(batch: readonly Queued<Ref>[], update: IndexUpdate): Promise<Set<never>> {
   for (const { change: ref } of batch) update.remove(ref)
   return new Set()
 }

@@ -25,6 +25,8 @@ const SYNC_MS = 2
 /** One process's use of the disk. */
 interface Mount {
   closed: boolean
+  /** When the last operation on a path or a folder will have ended. */
+  idleAtMs: number
 }
 
 /** A disk that outlives the processes that mount it, and loses in a power cut all that a real one may lose. */
@@ -55,19 +57,19 @@ export class SimDisk {
 
   /** An earlier mount dies as by SIGKILL: what it wrote and did not sync can be read, and is still at risk. */
   mount(): Storage {
-    const mount: Mount = { closed: false }
+    const mount: Mount = { closed: false, idleAtMs: 0 }
     this.#liveMount = mount
     return {
-      read: (path) => this.#perform(mount, ACCESS_MS, () => this.#files.get(path)?.read(0, Infinity)),
+      read: (path) => this.#inTurn(mount, ACCESS_MS, () => this.#files.get(path)?.read(0, Infinity)),
       write: (path, bytes, { durable } = { durable: true }) =>
-        this.#perform(mount, durable ? SYNC_MS : ACCESS_MS, () => this.#replace(path, bytes, durable)),
-      open: (path) => this.#perform(mount, ACCESS_MS, () => this.#openFile(mount, path)),
-      list: (folder) => this.#perform(mount, ACCESS_MS, () => this.#namesIn(folder)),
-      remove: (path) => this.#perform(mount, ACCESS_MS, () => this.#remove(path)),
-      table: (name) => this.#perform(mount, ACCESS_MS, () => this.#openTable(mount, `tables/${name}`)),
+        this.#inTurn(mount, durable ? SYNC_MS : ACCESS_MS, () => this.#replace(path, bytes, durable)),
+      open: (path) => this.#inTurn(mount, ACCESS_MS, () => this.#openFile(mount, path)),
+      list: (folder) => this.#inTurn(mount, ACCESS_MS, () => this.#namesIn(folder)),
+      remove: (path) => this.#inTurn(mount, ACCESS_MS, () => this.#remove(path)),
+      table: (name) => this.#inTurn(mount, ACCESS_MS, () => this.#openTable(mount, `tables/${name}`)),
       close: async () => {
         if (mount.closed) return
-        await this.#perform(mount, SYNC_MS, () => this.#tables.forEach((table) => this.#flush(table)))
+        await this.#inTurn(mount, SYNC_MS, () => this.#tables.forEach((table) => this.#flush(table)))
         mount.closed = true
       },
     }
@@ -102,7 +104,9 @@ export class SimDisk {
     this.#files.set(path, file)
     let closed = false
     const perform = <T>(typicalMs: number, operation: () => T): Promise<T> =>
-      closed ? Promise.reject(new ClosedError(`${path} is closed`)) : this.#perform(mount, typicalMs, operation)
+      closed
+        ? Promise.reject(new ClosedError(`${path} is closed`))
+        : this.#perform(mount, this.#jitter(typicalMs), operation)
     return {
       size: () => perform(ACCESS_MS, () => file.sizeBytes),
       read: (offset, length) => perform(ACCESS_MS, () => file.read(offset, length)),
@@ -131,16 +135,26 @@ export class SimDisk {
     return {
       get: (key) => readable().get(key),
       range: (start, end, limit) => readable().range(start, end, limit),
-      // No latency, and so no jitter: writes must apply in the order of their calls.
+      // With no latency, writes apply in the order of their calls.
       write: (changes) => this.#perform(mount, 0, () => table.write(changes)),
-      flush: () => this.#perform(mount, SYNC_MS, () => this.#flush(table)),
+      flush: () => this.#perform(mount, this.#jitter(SYNC_MS), () => this.#flush(table)),
     }
   }
 
-  #perform<T>(mount: Mount, typicalMs: number, operation: () => T): Promise<T> {
+  /** Runs after the earlier operations on paths, so that the last write to a small file is the one that stays. */
+  #inTurn<T>(mount: Mount, typicalMs: number, operation: () => T): Promise<T> {
+    mount.idleAtMs = Math.max(mount.idleAtMs, this.#clock.now()) + this.#jitter(typicalMs)
+    return this.#perform(mount, mount.idleAtMs - this.#clock.now(), operation)
+  }
+
+  #jitter(typicalMs: number): number {
+    return typicalMs * (0.5 + this.#random.next())
+  }
+
+  #perform<T>(mount: Mount, delayMs: number, operation: () => T): Promise<T> {
     return new Promise((resolve, reject) => {
       if (mount.closed) throw new ClosedError('the disk is closed')
-      this.#clock.after(typicalMs * (0.5 + this.#random.next()), () => {
+      this.#clock.after(delayMs, () => {
         try {
           if (mount === this.#liveMount) resolve(operation())
         } catch (error) {
