@@ -3,7 +3,6 @@ import {
   ClosedError,
   errorFromWire,
   errorToWire,
-  UnreachableError,
   type CallOptions,
   type Clock,
   type Handler,
@@ -12,6 +11,7 @@ import {
   type Peer,
   type Transport,
 } from '@shoal/core'
+import { Call, type Caller } from './call.ts'
 import { checkedCopy, encodedBytes } from './message.ts'
 import type { SimMessage, SimNetwork } from './network.ts'
 import { Uplink } from './uplink.ts'
@@ -24,15 +24,6 @@ export interface Medium {
   /** Calls `arrive` after the link's latency, or never. */
   carry(from: NodeId, to: NodeId, arrive: () => void): void
   detach(peer: Peer): void
-}
-
-/** A call in progress, as both ends see it. Only its first outcome counts. */
-interface Call {
-  readonly caller: SimTransport
-  readonly peer: Peer
-  readonly method: Method<unknown, unknown>
-  succeed(response: unknown): void
-  fail(error: unknown): void
 }
 
 const nothing = { parse: (): undefined => undefined }
@@ -50,7 +41,7 @@ export class SimTransport implements Transport {
   readonly #medium: Medium
   readonly #uplink: Uplink
   readonly #handlers = new Map<string, Handler<unknown, unknown>>([[HELLO.name, () => undefined]])
-  readonly #outgoing = new Set<Call>()
+  readonly #caller: Caller
   /** Calls whose response has not left yet. */
   readonly #incoming = new Set<Call>()
   #closed = false
@@ -58,6 +49,7 @@ export class SimTransport implements Transport {
   constructor(medium: Medium, self: Peer, uploadBytesPerSecond: number) {
     this.self = self
     this.#medium = medium
+    this.#caller = { id: self.id, clock: medium.clock, pending: new Set() }
     this.#uplink = new Uplink(medium.clock, uploadBytesPerSecond)
   }
 
@@ -76,17 +68,17 @@ export class SimTransport implements Transport {
     request: Request,
     options?: CallOptions,
   ): Promise<Response> {
-    const response = new Promise<Response>((resolve, reject) => {
+    const response = new Promise<unknown>((resolve, reject) => {
       if (this.#closed) throw new ClosedError('the transport is closed')
       options?.signal?.throwIfAborted()
       const local = peer.id === this.self.id
       const checked = this.#medium.settings.validate && !local
       const body = checked ? checkedCopy(`a ${method.name} request`, method.request, request) : request
-      const call = this.#begin(peer, method, options?.timeoutMs ?? method.timeoutMs, resolve, reject)
+      const call = new Call(this.#caller, peer, method, options?.timeoutMs ?? method.timeoutMs, resolve, reject)
       if (local) this.#invoke(call, body).then(call.succeed.bind(call), call.fail.bind(call))
       else this.#sendRequest(call, body)
     })
-    return abortable(response, options?.signal)
+    return abortable(response as Promise<Response>, options?.signal)
   }
 
   handle<Request, Response>(method: Method<Request, Response>, handler: Handler<Request, Response>): void {
@@ -105,36 +97,9 @@ export class SimTransport implements Transport {
     this.#closed = true
     this.#medium.detach(this.self)
     this.#uplink.clear()
-    for (const call of this.#outgoing) call.fail(new ClosedError('the transport was closed during the call'))
+    for (const call of this.#caller.pending) call.fail(new ClosedError('the transport was closed during the call'))
     for (const call of this.#incoming) this.#reset(call, 'it went away')
     this.#incoming.clear()
-  }
-
-  #begin(
-    peer: Peer,
-    method: Method<unknown, unknown>,
-    timeoutMs: number,
-    resolve: (response: never) => void,
-    reject: (error: unknown) => void,
-  ): Call {
-    const call: Call = {
-      caller: this,
-      peer,
-      method,
-      succeed: (response) => {
-        cancelDeadline()
-        if (this.#outgoing.delete(call)) resolve(response as never)
-      },
-      fail: (error) => {
-        cancelDeadline()
-        if (this.#outgoing.delete(call)) reject(error)
-      },
-    }
-    const cancelDeadline = this.#medium.clock.after(timeoutMs, () =>
-      call.fail(unreachable(call, `no answer came within ${timeoutMs} ms`)),
-    )
-    this.#outgoing.add(call)
-    return call
   }
 
   #sendRequest(call: Call, request: unknown): void {
@@ -171,15 +136,15 @@ export class SimTransport implements Transport {
 
   async #invoke(call: Call, request: unknown): Promise<unknown> {
     const handler = this.#handlers.get(call.method.name)
-    if (handler === undefined) throw unreachable(call, 'it is still starting')
-    return handler(request, call.caller.self.id)
+    if (handler === undefined) throw call.unreachable('it is still starting')
+    return handler(request, call.caller.id)
   }
 
   #respond(call: Call, body: unknown, arrive: () => void): void {
     if (this.#closed) return
     this.#send(call, 'response', body, () => {
       this.#incoming.delete(call)
-      this.#medium.carry(this.self.id, call.caller.self.id, arrive)
+      this.#medium.carry(this.self.id, call.caller.id, arrive)
     })
   }
 
@@ -187,7 +152,7 @@ export class SimTransport implements Transport {
     const { onMessage } = this.#medium.settings
     const queued = method.lane === 'bulk' && this.uploadBytesPerSecond !== Infinity
     const sizeBytes = queued || onMessage ? encodedBytes(body) : 0
-    const to = kind === 'request' ? peer.id : caller.self.id
+    const to = kind === 'request' ? peer.id : caller.id
     onMessage?.({ from: this.self.id, to, method: method.name, kind, sizeBytes, body })
     if (queued) this.#uplink.send(sizeBytes, leave)
     else leave()
@@ -195,10 +160,6 @@ export class SimTransport implements Transport {
 
   /** The callee's machine answers in place of its process. That answer needs a working link too. */
   #reset(call: Call, why: string): void {
-    this.#medium.carry(call.peer.id, call.caller.self.id, () => call.fail(unreachable(call, why)))
+    this.#medium.carry(call.peer.id, call.caller.id, () => call.fail(call.unreachable(why)))
   }
-}
-
-function unreachable({ peer, method }: Call, why: string): UnreachableError {
-  return new UnreachableError(`cannot call ${method.name} on ${peer.id}: ${why}`)
 }
