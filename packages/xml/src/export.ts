@@ -3,12 +3,14 @@ import { decodeBlock } from './form/decode.ts'
 import type { Entry } from './form/entry.ts'
 import { XML_PART_KIND } from './form/envelope.ts'
 import { closingOf, escapingOf, openingOf, TOP_LEVEL_SEPARATOR, XML_DECLARATION } from './form/markup.ts'
+import { pushReversed } from './form/stack.ts'
 import type { ReadAhead } from './read-ahead.ts'
 
 const CHUNK_CHARS = 32 * 1024
 
 /** Stands for the text of the next block, which writes `separator` after each of its own nodes. */
 interface Gap {
+  readonly type: 'gap'
   readonly separator: string
 }
 
@@ -29,7 +31,7 @@ export async function* exportText(top: readonly Entry[], blocks: ReadAhead): Asy
     else {
       const { block, envelope } = await blocks.next()
       const entries = decodeBlock(XML_PART_KIND, block.ref, envelope)
-      for (const inner of render(entries, part.separator).reverse()) pending.push(inner)
+      pushReversed(pending, render(entries, part.separator))
     }
     if (chunk.length >= CHUNK_CHARS) {
       yield chunk
@@ -43,26 +45,27 @@ function render(entries: readonly Entry[], separator: string): (string | Gap)[] 
   const parts: (string | Gap)[] = []
   const pending: (Entry | Gap | string)[] = []
   for (const entry of entries.toReversed()) {
-    if (entry.type === 'link') pending.push({ separator })
+    if (entry.type === 'link') pending.push({ type: 'gap', separator })
     else pending.push(separator, entry)
   }
 
   let text = ''
   for (let next = pending.pop(); next !== undefined; next = pending.pop()) {
     if (typeof next === 'string') text += next
-    else if ('separator' in next || next.type === 'link') {
-      parts.push(text, 'separator' in next ? next : { separator: '' })
-      text = ''
-    } else if (next.type === 'leaf') {
+    else if (next.type === 'leaf') {
       const { name, value } = next
       text += openingOf(name, value === '')
       pending.push(closingOf(name), typeof value === 'string' ? escapingOf(name.kind).escape(value) : value)
-    } else {
+    } else if (next.type === 'element') {
       const { name, attributes, children } = next
       text += `<${name.qname}`
-      if (children.length === 0) pending.push('/>')
-      else pending.push(`</${name.qname}>`, ...children.toReversed(), '>')
-      pending.push(...attributes.toReversed())
+      if (children.length > 0) pending.push(`</${name.qname}>`)
+      pushReversed(pending, children)
+      pending.push(children.length > 0 ? '>' : '/>')
+      pushReversed(pending, attributes)
+    } else {
+      parts.push(text, next.type === 'gap' ? next : { type: 'gap', separator: '' })
+      text = ''
     }
   }
   parts.push(text)

@@ -59,6 +59,8 @@ export class ReadAhead {
     const fetched = await first.fetched
     if ('error' in fetched) throw fetched.error
     this.#first = first.next
+    // Left whole, one dead entry in V8's old generation would hold every later block until a full collection.
+    first.next = first.fetched = undefined
     this.#heldBlocks--
     this.#heldBytes -= fetched.block.bytes.length
     return fetched

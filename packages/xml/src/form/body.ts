@@ -19,7 +19,8 @@ export class BodyWriter {
   finish(): Uint8Array {
     const head: number[] = []
     pushNumber(head, this.#numbers.length)
-    return Buffer.concat([Buffer.from(head), Buffer.from(this.#numbers), Buffer.from(`${this.#strings.join('\0')}\0`)])
+    const text = [...this.#strings, ''].join('\0')
+    return Buffer.concat([Buffer.from(head), Buffer.from(this.#numbers), Buffer.from(text)])
   }
 }
 
@@ -38,9 +39,11 @@ export class BodyReader {
     this.#numbersEnd = body.length
     const numbersBytes = this.number()
     this.#numbersEnd = this.#position + numbersBytes
+    if (this.#numbersEnd > body.length) throw new BadBody('its numbers are cut short')
     const text = this.#body.subarray(this.#numbersEnd)
-    if (text.at(-1) !== 0 || !isUtf8(text)) throw new BadBody('its strings are cut short or are not UTF-8')
-    this.#strings = text.toString('utf8', 0, text.length - 1).split('\0')
+    const strings = text.toString().split('\0')
+    if (strings.pop() !== '' || !isUtf8(text)) throw new BadBody('its strings are cut short or are not UTF-8')
+    this.#strings = strings
   }
 
   get exhausted(): boolean {

@@ -22,6 +22,7 @@ export function decodeBlock(kind: BlockKind, ref: Ref, envelope: Envelope): Entr
 
 /** An element whose attributes and children are still being read. */
 interface Unfinished {
+  readonly type: 'unfinished'
   readonly name: Name
   readonly attributeCount: number
   readonly entryCount: number
@@ -52,8 +53,8 @@ class Decoder {
       } else entry = this.#entry()
 
       const siblings = open.at(-1)?.entries ?? entries
-      if ('type' in entry) siblings.push(entry)
-      else open.push(entry)
+      if (entry.type === 'unfinished') open.push(entry)
+      else siblings.push(entry)
     }
     if (!this.#body.exhausted || this.#links.length > 0) throw new BadBody('something follows its last entry')
     return entries
@@ -68,7 +69,7 @@ class Decoder {
     const attributeCount = flag ? this.#body.number() : 0
     const entryCount = attributeCount + this.#body.number()
     if (entryCount > 2 * MAX_INLINE_WEIGHT) throw new BadBody('an element holds more entries than can be inline')
-    return { name, attributeCount, entryCount, entries: [] }
+    return { type: 'unfinished', name, attributeCount, entryCount, entries: [] }
   }
 
   #name(head: number): Name {

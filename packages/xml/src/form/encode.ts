@@ -4,6 +4,7 @@ import { BodyWriter } from './body.ts'
 import type { Entry, Link } from './entry.ts'
 import { FORMAT_VERSION, type BlockKind } from './envelope.ts'
 import { KINDS, type Name } from './name.ts'
+import { pushReversed } from './stack.ts'
 import type { Tally } from './summary.ts'
 
 export function encodeBlock(kind: BlockKind, entries: readonly Entry[]): Block {
@@ -35,7 +36,8 @@ class Encoder {
         this.#name(name, attributes.length > 0)
         if (attributes.length > 0) this.body.number(attributes.length)
         this.body.number(children.length)
-        pending.push(...children.toReversed(), ...attributes.toReversed())
+        pushReversed(pending, children)
+        pushReversed(pending, attributes)
       }
     }
   }

@@ -42,12 +42,10 @@ export interface Link extends Measures {
 export function element(name: Name, attributes: readonly Entry[], children: readonly Entry[]): Element {
   let { weight, fingerprint } = name
   let exportedBytes = children.length === 0 ? '</>'.length + name.qnameBytes : '<></>'.length + 2 * name.qnameBytes
-  for (const list of [attributes, children]) {
-    for (const entry of list) {
-      weight += entry.weight
-      fingerprint = fold(fingerprint, entry.fingerprint)
-      exportedBytes += entry.exportedBytes
-    }
+  for (const entry of attributes.length > 0 ? attributes.concat(children) : children) {
+    weight += entry.weight
+    fingerprint = fold(fingerprint, entry.fingerprint)
+    exportedBytes += entry.exportedBytes
   }
   return { type: 'element', weight, fingerprint, exportedBytes, name, attributes, children }
 }

@@ -2,6 +2,7 @@
 import type { Entry } from './entry.ts'
 import { fold, foldText, SEED } from './fingerprint.ts'
 import { SHARED_BYTES_PER_WEIGHT, type Name } from './name.ts'
+import { pushReversed } from './stack.ts'
 
 export interface Summary {
   readonly fingerprint: number
@@ -31,30 +32,18 @@ const LINK_WEIGHT = 64
 const COUNT_WEIGHT = 4
 
 export function summarise(entries: readonly Entry[]): Summary {
-  const siblings = new Counter()
-  const byKind = COUNTED_KINDS.map(() => 0)
-  let [fingerprint, exportedBytes, length] = [SEED, 0, 0]
-  let siblingsKnown = true
-
-  for (const entry of entries) {
-    fingerprint = fold(fingerprint, entry.fingerprint)
-    exportedBytes += entry.exportedBytes
-    if (entry.type === 'link') {
-      length += entry.summary.length
-      if (entry.summary.siblings) siblings.addAll(entry.summary.siblings)
-      else siblingsKnown = false
-    } else {
-      length++
-      siblings.add(entry.name.expanded, 1)
-    }
-    COUNTED_KINDS.forEach((kind, i) => {
-      const count = entry.type === 'link' ? entry.summary.byKind[i] : Number(entry.name.kind === kind)
-      byKind[i] = (byKind[i] ?? 0) + (count ?? 0)
-    })
+  return {
+    fingerprint: entries.reduce((folded, entry) => fold(folded, entry.fingerprint), SEED),
+    exportedBytes: sum(entries, (entry) => entry.exportedBytes),
+    length: sum(entries, (entry) => (entry.type === 'link' ? entry.summary.length : 1)),
+    byKind: COUNTED_KINDS.map((kind, i) =>
+      sum(entries, (entry) =>
+        entry.type === 'link' ? (entry.summary.byKind[i] ?? 0) : Number(entry.name.kind === kind),
+      ),
+    ),
+    siblings: namesOfSiblings(entries),
+    below: namesBelow(entries),
   }
-  const tally = siblings.tally()
-  const known = siblingsKnown && fits(tally)
-  return { fingerprint, exportedBytes, length, byKind, siblings: known ? tally : undefined, below: namesBelow(entries) }
 }
 
 /** Always less than the least weight of a cut block, so each level of links is shorter than the one below. */
@@ -62,6 +51,17 @@ export function weightOfSummary({ siblings, below }: Summary): number {
   return (
     LINK_WEIGHT + weightOfTally(siblings ?? []) + (below instanceof Uint8Array ? FILTER_BYTES : weightOfTally(below))
   )
+}
+
+function namesOfSiblings(entries: readonly Entry[]): Tally | undefined {
+  const counter = new Counter()
+  for (const entry of entries) {
+    if (entry.type !== 'link') counter.add(entry.name.expanded, 1)
+    else if (entry.summary.siblings) counter.addAll(entry.summary.siblings)
+    else return undefined
+  }
+  const tally = counter.tally()
+  return fits(tally) ? tally : undefined
 }
 
 function namesBelow(entries: readonly Entry[]): Tally | NameFilter {
@@ -72,7 +72,9 @@ function namesBelow(entries: readonly Entry[]): Tally | NameFilter {
     if (entry.type !== 'link') counter.add(entry.name.expanded, 1)
     else if (entry.summary.below instanceof Uint8Array) filters.push(entry.summary.below)
     else counter.addAll(entry.summary.below)
-    if (entry.type === 'element') pending.push(...entry.children.toReversed(), ...entry.attributes.toReversed())
+    if (entry.type !== 'element') continue
+    pushReversed(pending, entry.children)
+    pushReversed(pending, entry.attributes)
   }
   const tally = counter.tally()
   return filters.length === 0 && fits(tally) ? tally : filterOf(tally, filters)
@@ -96,7 +98,13 @@ function weightOfTally(tally: Tally): number {
 }
 
 function bytesOfNames(tally: Tally): number {
-  return tally.reduce((sum, { name }) => sum + name.qnameBytes + name.uriBytes, 0)
+  return sum(tally, ({ name }) => name.qnameBytes + name.uriBytes)
+}
+
+function sum<T>(items: readonly T[], amountOf: (item: T) => number): number {
+  let total = 0
+  for (const item of items) total += amountOf(item)
+  return total
 }
 
 class Counter {

@@ -11,7 +11,9 @@ interface Place {
 export class SourceWindow extends Scanner {
   #start: Place = { line: 1, column: 1 }
   #droppedChars = 0
-  #wantedChars = 0
+  /** What has arrived but is too little to be worth another try, and how much more it takes. */
+  #arrived: string[] = []
+  #missingChars = 0
 
   constructor() {
     super('')
@@ -29,15 +31,18 @@ export class SourceWindow extends Scanner {
 
   /** Whether enough has arrived to try the next token. */
   get ready(): boolean {
-    return this.complete || this.text.length >= this.#wantedChars
+    return this.#missingChars <= 0
   }
 
   append(text: string): void {
-    this.text += text
+    this.#arrived.push(text)
+    this.#missingChars -= text.length
+    if (this.ready) this.#admit()
   }
 
   end(): void {
     this.complete = true
+    this.#admit()
   }
 
   /** Drops what is before the cursor. Waiting for the rest to double keeps the retries of a long token linear. */
@@ -46,7 +51,7 @@ export class SourceWindow extends Scanner {
     this.#droppedChars += this.position
     this.text = this.text.slice(this.position)
     this.position = 0
-    this.#wantedChars = Math.min(2 * this.text.length, MAX_TOKEN_CHARS) + 1
+    this.#missingChars = Math.min(this.text.length, MAX_TOKEN_CHARS - this.text.length) + 1
   }
 
   errorAtMark(cause: string): XmlError {
@@ -54,7 +59,15 @@ export class SourceWindow extends Scanner {
   }
 
   errorAtEnd(cause: string): XmlError {
+    this.#admit()
     return new XmlError(cause, this.#placeOf(this.text.length))
+  }
+
+  #admit(): void {
+    // Joining gives a flat string, which V8 scans faster than the rope that "+" gives.
+    this.text = [this.text, ...this.#arrived].join('')
+    this.#arrived = []
+    this.#missingChars = 0
   }
 
   #placeOf(position: number): Place {
