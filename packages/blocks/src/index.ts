@@ -1,3 +1,3 @@
 export type { Census } from './census.ts'
 export { ClusterStore } from './cluster-store.ts'
-export { quorumFor, satisfies } from './quorum.ts'
+export { quorumOf, satisfies } from './quorum.ts'

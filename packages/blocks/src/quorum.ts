@@ -10,6 +10,13 @@ export interface Quorum {
   readonly groups: 1 | 2
 }
 
+/** Retired nodes and groups aside. */
+export interface ClusterSize {
+  readonly nodes: number
+  readonly groups: number
+  readonly livingGroups: number
+}
+
 type Groups = Pick<Route, 'groups'>
 
 /** N: the policy's copies, capped by the cluster's unretired nodes. Down is not gone, so those count. */
@@ -18,10 +25,14 @@ export function copiesWanted(route: Groups, policy: Policy): number {
 }
 
 export function quorumFor(route: Groups, policy: Policy): Quorum {
-  const { groups, livingGroups } = sizeOf(route)
+  return quorumOf(sizeOf(route), policy)
+}
+
+export function quorumOf({ nodes, groups, livingGroups }: ClusterSize, policy: Policy): Quorum {
+  const wanted = Math.min(policy.groups * policy.perGroup, nodes)
   // A cluster of two groups would stop with the loss of either, so it carries on in the other.
-  const canSpan = groups > 2 || livingGroups === 2
-  return { copies: Math.floor(copiesWanted(route, policy) / 2) + 1, groups: policy.groups > 1 && canSpan ? 2 : 1 }
+  const mustSpan = policy.groups > 1 && (groups > 2 || livingGroups === 2)
+  return { copies: Math.floor(wanted / 2) + 1, groups: mustSpan ? 2 : 1 }
 }
 
 export function satisfies(holders: readonly { group: string }[], quorum: Quorum): boolean {
@@ -32,7 +43,7 @@ export function groupsOf(holders: readonly { group: string }[]): string[] {
   return [...new Set(holders.map(({ group }) => group))]
 }
 
-export const sizeOf: (route: Groups) => { nodes: number; groups: number; livingGroups: number } = memoised((route) => {
+const sizeOf = memoised((route: Groups): ClusterSize => {
   const groups = route.groups.map(unretired).filter((members) => members.length > 0)
   const livingGroups = groups.filter((members) => members.some(isAlive)).length
   return { nodes: groups.flat().length, groups: groups.length, livingGroups }

@@ -5,7 +5,7 @@ import { groupsOf, satisfies, type Quorum } from './quorum.ts'
 /** Says why a write could not be acknowledged, once every node has been tried. */
 export function refusal(
   quorum: Quorum,
-  held: readonly Holder[],
+  willing: readonly Holder[],
   failures: readonly { holder: Holder; error: ShoalError }[],
 ): ShoalError {
   const failedWith = (Kind: typeof ShoalError): Holder[] =>
@@ -16,15 +16,15 @@ export function refusal(
   const full = failedWith(FullError)
 
   // If the silent nodes would not have been enough either, waiting for them is the wrong advice.
-  if (!satisfies([...held, ...failedWith(UnreachableError)], quorum)) {
+  if (!satisfies([...willing, ...failedWith(UnreachableError)], quorum)) {
     const advice = 'Add a node, or raise `capacity`.'
     if (full.length > 0)
       return new FullError(`the cluster is full: ${needed}, but there is no room on ${namesOf(full)}. ${advice}`)
     const fault = failures.find(({ error }) => !(error instanceof UnreachableError))
     if (fault) return fault.error
   }
-  const place = quorum.groups > 1 ? `group ${listed(groupsOf(held))}` : namesOf(held)
-  const reached = `${held.length > 0 ? `only ${place}` : 'no node'} can be reached`
+  const place = quorum.groups > 1 ? `group ${listed(groupsOf(willing))}` : namesOf(willing)
+  const reached = `${willing.length > 0 ? `only ${place}` : 'no node'} can be reached`
   const room = full.length > 0 ? ` and has room (${namesOf(full)} ${full.length > 1 ? 'are' : 'is'} full)` : ''
   return new UnreachableError(`${needed}, but ${reached}${room}. \`shoal status\` shows which nodes are down.`)
 }

@@ -56,7 +56,8 @@ export class Replication {
     for (;;) {
       const route = await overlay.route(slot)
       this.#changed = deferred()
-      if (!isAcknowledged && satisfies(this.#nodesWhere(route, isHeld), quorumFor(route, this.#terms.policy))) {
+      const quorum = quorumFor(route, this.#terms.policy)
+      if (!isAcknowledged && satisfies(this.#nodesWhere(route, isHeld), quorum)) {
         isAcknowledged = true
         tryEveryone = false
         this.#acknowledgement.resolve({ added: !this.#wasThere })
@@ -67,7 +68,12 @@ export class Replication {
         if (holder.retired || progress instanceof ShoalError) return false
         return progress !== undefined || tryEveryone || peers.isPromising(holder)
       })
-      for (const group of groupBy(targets, (holder) => holder.group).values()) this.#advance(group, route)
+      // Nothing is sent until enough nodes have answered, so a write that is refused outright leaves no trace.
+      const maySend = isAcknowledged || satisfies(this.#nodesWhere(route, hasAnswered), quorum)
+      for (const group of groupBy(targets, (holder) => holder.group).values()) {
+        for (const holder of this.#among(group, undefined)) this.#check(holder, route, group.length > 1)
+        if (maySend) this.#supply(group)
+      }
 
       if (this.#running > 0) await this.#changed.promise
       else if (isAcknowledged) return
@@ -76,18 +82,14 @@ export class Replication {
     }
   }
 
-  /** Takes the next step for the targets in one group. */
-  #advance(targets: readonly Holder[], route: Route): void {
-    const at = (progress: Progress | undefined): Holder[] =>
-      targets.filter(({ id }) => this.#progress.get(id) === progress)
-    for (const holder of at(undefined)) this.#check(holder, route, targets.length > 1)
-
-    const lacking = at('lacking')
+  /** Gets the block to those targets of one group that lack it. It crosses to another group at most once. */
+  #supply(targets: readonly Holder[]): void {
+    const lacking = this.#among(targets, 'lacking')
     const [first, ...rest] = lacking
     if (first === undefined) return
     if (first.group === this.#context.overlay.home) for (const holder of lacking) this.#send(holder, [])
-    else if (at('checking').length === 0 && at('sending').length === 0) {
-      const [relay] = at('held')
+    else if (this.#among(targets, 'checking').length === 0 && this.#among(targets, 'sending').length === 0) {
+      const [relay] = this.#among(targets, 'held')
       if (relay) this.#send(relay, lacking)
       else this.#send(first, rest)
     }
@@ -158,7 +160,11 @@ export class Replication {
       const error = this.#progress.get(holder.id)
       return error instanceof ShoalError ? [{ holder, error }] : []
     })
-    return refusal(quorumFor(route, this.#terms.policy), this.#nodesWhere(route, isHeld), failures)
+    return refusal(quorumFor(route, this.#terms.policy), this.#nodesWhere(route, hasAnswered), failures)
+  }
+
+  #among(holders: readonly Holder[], progress: Progress | undefined): Holder[] {
+    return holders.filter(({ id }) => this.#progress.get(id) === progress)
   }
 
   #nodesWhere(route: Route, test: (progress: Progress | undefined) => boolean): Holder[] {
@@ -170,6 +176,10 @@ export class Replication {
 
 function isHeld(progress: Progress | undefined): boolean {
   return progress === 'held'
+}
+
+function hasAnswered(progress: Progress | undefined): boolean {
+  return progress === 'lacking' || progress === 'sending' || progress === 'held'
 }
 
 function isSilent(progress: Progress | undefined): boolean {

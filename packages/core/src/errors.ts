@@ -87,3 +87,9 @@ export function systemCodeOf(error: unknown): string | undefined {
 export function invariant(condition: unknown, what: string): asserts condition {
   if (!condition) throw new Error(`invariant broken: ${what}`)
 }
+
+/** Why a file could not be used, without the system call and the path that Node adds. */
+export function reasonOf(error: unknown): string {
+  if (systemCodeOf(error) === 'EISDIR') return 'it is a folder'
+  return /^E[A-Z]+: ([^,]+),/.exec(messageOf(error))?.[1] ?? messageOf(error)
+}

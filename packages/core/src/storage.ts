@@ -13,7 +13,7 @@ export interface Storage {
   list(folder: string): Promise<string[]>
   /** Removes a file, if it is there. */
   remove(path: string): Promise<void>
-  /** Opens an ordered map. */
+  /** Opens an ordered map. A damaged one is a `CorruptError`: `remove` its path, `tables/NAME`, to start afresh. */
   table(name: string): Promise<Table>
   close(): Promise<void>
 }

@@ -33,17 +33,7 @@ export class Participant {
   readonly #kind: EntryKind<Roster>
   readonly #trials = new SingleFlight<string, void>()
 
-  /** Resolves once the node is on disk as a member, and those that can be reached have heard of it. */
-  static async start(runtime: Runtime, options: ParticipantOptions): Promise<Participant> {
-    const participant = new Participant(runtime, options)
-    await keepOnDisk(runtime, options.viewFile, options.view.settings, participant.ring.table)
-    const announced = participant.#announce()
-    inBackground(runtime.log, 'announcing', announced)
-    await within(runtime.clock, ANNOUNCE_TIMEOUT_MS, announced)
-    return participant
-  }
-
-  private constructor(runtime: Runtime, options: ParticipantOptions) {
+  constructor(runtime: Runtime, options: ParticipantOptions) {
     const { group, profile, view } = options
     const { settings } = view
     this.#runtime = runtime
@@ -81,6 +71,14 @@ export class Participant {
     repeat(runtime, 'looking for lost members', REUNION_INTERVAL_MS, async () => {
       if (!this.#others.every(isAlive)) await this.#meetBootstrap()
     })
+  }
+
+  /** Resolves once the node is on disk as a member, and those that can be reached have heard of it. */
+  async start(): Promise<void> {
+    await keepOnDisk(this.#runtime, this.#options.viewFile, this.overlay.settings, this.ring.table)
+    const announced = this.#announce()
+    inBackground(this.#runtime.log, 'announcing', announced)
+    await within(this.#runtime.clock, ANNOUNCE_TIMEOUT_MS, announced)
   }
 
   get role(): Role {

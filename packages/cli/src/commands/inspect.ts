@@ -1,0 +1,48 @@
+/** `status` and `locate`. */
+import { formatBytes, plural, Ref } from '@shoal/core'
+import type { Status } from '@shoal/node'
+import { withShoal } from '../connection.ts'
+import { print, table } from '../output.ts'
+import type { CommonFlags } from '../program.ts'
+
+export function status(flags: CommonFlags): Promise<void> {
+  return withShoal(flags, async (shoal) => {
+    const found = await shoal.status()
+    await print(flags, found, () => describe(found))
+  })
+}
+
+export function locate(source: string, flags: CommonFlags): Promise<void> {
+  const root = Ref.from(source)
+  return withShoal(flags, async (shoal) => {
+    const found = await shoal.locate(root)
+    await print(flags, found, () =>
+      found.blocks.map(({ ref, holders }) => {
+        const where = holders.map(({ group, node }) => `${group}/${node}`).join(' ')
+        return `${ref.toString()}  ${where || '(no living copy)'}`
+      }),
+    )
+  })
+}
+
+function describe({ cluster, replication, groups, blocks, underReplicated, warnings }: Status): string[] {
+  const rows = groups.flatMap((group) =>
+    group.nodes.map((node) => [
+      group.name,
+      node.name,
+      node.superpeer ? `${node.state}, superpeer` : node.state,
+      node.state === 'up' || node.blocks > 0
+        ? `${formatBytes(node.usedBytes)} of ${formatBytes(node.capacityBytes)}`
+        : '',
+      node.addresses.join(' '),
+    ]),
+  )
+  return [
+    `Cluster ${cluster}: ${plural(replication.perGroup, 'copy', 'copies')} in each of ${plural(replication.groups, 'group')}`,
+    '',
+    ...table([['GROUP', 'NODE', 'STATE', 'USED', 'ADDRESS'], ...rows]),
+    '',
+    `${plural(blocks, 'block')}, ${underReplicated.toLocaleString('en-US')} under-replicated`,
+    ...warnings.map((warning) => `Warning: ${warning}`),
+  ]
+}

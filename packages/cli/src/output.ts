@@ -1,0 +1,52 @@
+/** Results go to standard output; messages and progress go to standard error. */
+import { formatBytes, type Progress } from '@shoal/core'
+import type { CommonFlags } from './program.ts'
+
+const PROGRESS_INTERVAL_MS = 200
+
+// Each write reports its own failure. Without a listener, the stream would also end the process with a stack trace.
+process.stdout.on('error', () => undefined)
+
+export function writeOut(content: Uint8Array | string): Promise<void> {
+  return new Promise((resolve, reject) => process.stdout.write(content, (error) => (error ? reject(error) : resolve())))
+}
+
+/** Prints `value` as JSON or `lines` as text, whichever was asked for. */
+export function print({ json }: CommonFlags, value: unknown, lines: () => readonly string[]): Promise<void> {
+  return writeOut((json ? [JSON.stringify(value)] : lines()).map((line) => `${line}\n`).join(''))
+}
+
+export function tell(message: string): void {
+  process.stderr.write(`shoal: ${message}\n`)
+}
+
+export function table(rows: readonly (readonly string[])[]): string[] {
+  const widths = (rows[0] ?? []).map((_, column) => Math.max(...rows.map((row) => row[column]?.length ?? 0)))
+  return rows.map((row) =>
+    row
+      .map((cell, column) => cell.padEnd(widths[column] ?? 0))
+      .join('  ')
+      .trimEnd(),
+  )
+}
+
+/** Runs `work` with a line of progress that rewrites itself, if standard error is a terminal. */
+export async function withProgress<T>(work: (show: (text: string) => void) => Promise<T>): Promise<T> {
+  let shownAtMs = performance.now()
+  let isShown = false
+  try {
+    return await work((text) => {
+      if (!process.stderr.isTTY || performance.now() - shownAtMs < PROGRESS_INTERVAL_MS) return
+      shownAtMs = performance.now()
+      isShown = true
+      process.stderr.write(`\r\x1b[K${text}`)
+    })
+  } finally {
+    if (isShown) process.stderr.write('\r\x1b[K')
+  }
+}
+
+export function describeProgress({ bytes, totalBytes }: Progress): string {
+  if (!totalBytes) return formatBytes(bytes)
+  return `${formatBytes(bytes)} of ${formatBytes(totalBytes)} (${Math.floor((100 * bytes) / totalBytes)}%)`
+}

@@ -1,0 +1,115 @@
+/** Every command and flag. */
+import { Command, InvalidArgumentError, Option } from 'commander'
+import manifest from '../../../package.json' with { type: 'json' }
+
+export interface CommonFlags {
+  readonly config?: string
+  readonly json?: boolean
+}
+
+const values = (): Promise<typeof import('./commands/values.ts')> => import('./commands/values.ts')
+const inspect = (): Promise<typeof import('./commands/inspect.ts')> => import('./commands/inspect.ts')
+const nodes = (): Promise<typeof import('./commands/node.ts')> => import('./commands/node.ts')
+const clusters = (): Promise<typeof import('./commands/cluster.ts')> => import('./commands/cluster.ts')
+
+export function buildProgram(): Command {
+  const program = new Command('shoal')
+    .description('Pools the disks of ordinary machines at several sites into one store.')
+    .version(manifest.version)
+    .option('-c, --config <file>', 'the YAML file (default: $SHOAL_CONFIG, ./shoal.yaml, or an embedded store)')
+    .option('--json', 'print one JSON value')
+    .configureHelp({ showGlobalOptions: true })
+    .configureOutput({ outputError: (text, write) => write(text.replace(/^error: /, 'shoal: ')) })
+    .exitOverride()
+  addNodeCommands(program)
+  addValueCommands(program)
+  addClusterCommands(program)
+  return program
+}
+
+function addNodeCommands(program: Command): void {
+  program
+    .command('init')
+    .description('write a commented shoal.yaml, and a new secret unless joining')
+    .option('--group <name>', 'the site that the node belongs to')
+    .option('--listen <address>', 'where it accepts connections, such as 0.0.0.0:7400')
+    .option('--join <address>', 'a member of the cluster to join')
+    .option('--secret-file <file>', "that cluster's secret")
+    .action(async (_, command: Command) => (await nodes()).init(command.optsWithGlobals()))
+  program
+    .command('node')
+    .description('run a node in the foreground')
+    .action(async (_, command: Command) => (await nodes()).runNode(command.optsWithGlobals()))
+  program
+    .command('status')
+    .description('show the groups, their nodes, and what is at risk')
+    .action(async (_, command: Command) => (await inspect()).status(command.optsWithGlobals()))
+  program
+    .command('locate')
+    .description('show the nodes that hold each block of a value')
+    .argument('<ref>')
+    .action(async (ref: string, _, command: Command) => (await inspect()).locate(ref, command.optsWithGlobals()))
+}
+
+function addValueCommands(program: Command): void {
+  const output = (): Option => new Option('-o, --output <file>', 'write to this file, and only if all of it arrives')
+  program
+    .command('put')
+    .description('store a file, and print its ref')
+    .argument('<file>', '- for standard input')
+    .action(async (file: string, _, command: Command) => (await values()).put(file, command.optsWithGlobals()))
+  program
+    .command('get')
+    .description("write a file's bytes")
+    .argument('<ref>')
+    .addOption(output())
+    .action(async (ref: string, _, command: Command) => (await values()).get(ref, command.optsWithGlobals()))
+
+  const xml = program.command('xml').description('store and read XML documents')
+  xml
+    .command('import')
+    .description('store a document, and print its ref')
+    .argument('<file>', '- for standard input')
+    .action(async (file: string, _, command: Command) => (await values()).importXml(file, command.optsWithGlobals()))
+  xml
+    .command('export')
+    .description('write a document as UTF-8')
+    .argument('<ref>')
+    .addOption(output())
+    .action(async (ref: string, _, command: Command) => (await values()).exportXml(ref, command.optsWithGlobals()))
+}
+
+function addClusterCommands(program: Command): void {
+  const cluster = program.command('cluster').description('run a test cluster of processes on this machine')
+  const subcommand = (name: string, description: string): Command =>
+    cluster.command(name).description(description).requiredOption('--dir <folder>', "the cluster's folder")
+
+  subcommand('up', 'start a cluster, or the one that is in the folder, and return once it is ready')
+    .option('--groups <count>', 'how many groups (default: 3)', count)
+    .option('--nodes <count>', 'how many nodes in each group (default: 1)', count)
+    .option('--repair-after <time>', 'how long a node is down before it is out, such as 3s')
+    .addOption(new Option('--from <file>', 'a YAML topology or a batch file').conflicts(['groups', 'nodes']))
+    .action(async (_, command: Command) => (await clusters()).up(command.optsWithGlobals()))
+  for (const [verb, description] of [
+    ['kill', 'end nodes with SIGKILL'],
+    ['stop', 'end nodes cleanly'],
+    ['start', 'start nodes again'],
+  ] as const) {
+    subcommand(verb, description)
+      .argument('<target...>', 'nodes or groups')
+      .action(async (targets: string[], _, command: Command) =>
+        (await clusters()).control(verb, targets, command.optsWithGlobals()),
+      )
+  }
+  subcommand('add', 'join one more node, founding its group if that is new')
+    .argument('<group>')
+    .action(async (group: string, _, command: Command) => (await clusters()).add(group, command.optsWithGlobals()))
+  subcommand('down', 'stop every node; the data stays in the folder').action(async (_, command: Command) =>
+    (await clusters()).down(command.optsWithGlobals()),
+  )
+}
+
+function count(text: string): number {
+  if (/^[1-9]\d{0,8}$/.test(text)) return Number(text)
+  throw new InvalidArgumentError('It must be a whole number, 1 or more.')
+}

@@ -1,0 +1,146 @@
+import { invariant, seededRandom, silentLogger, type Logger, type Random, type Runtime } from '@shoal/core'
+import { assembleClient, assembleNode, type NodePlan, type NodeSession, type Session } from '@shoal/node'
+import { DEFAULT_SETTINGS, fetchView, viewFile, type ClusterSettings } from '@shoal/overlay'
+import { SimClock, SimDisk, SimNetwork, type SimTransport } from './sim/index.ts'
+
+const MAX_BOOTSTRAP = 4
+
+export interface SimClusterOptions {
+  readonly seed: string | number
+  readonly settings?: Partial<Omit<ClusterSettings, 'id'>>
+  readonly outAfterMs?: number
+  readonly segmentBytes?: number
+}
+
+export interface SimNodeOptions extends Partial<NodePlan['profile']> {
+  readonly quotaBytes?: number
+  readonly uploadBytesPerSecond?: number
+}
+
+/** A simulated machine. Its name is also its node id. */
+export interface SimNode {
+  readonly name: string
+  readonly group: string
+  readonly options: SimNodeOptions
+  readonly disk: SimDisk
+  address: string
+  bootstrap: readonly string[]
+  /** There from the moment that it is switched on. */
+  power: { readonly transport: SimTransport; readonly clock: { stop(): void } } | undefined
+  /** There once it serves. */
+  session: NodeSession | undefined
+}
+
+/** The real nodes' code on a simulated clock, network and disks. Its promises settle while `clock` is being run. */
+export class SimCluster {
+  readonly clock = new SimClock()
+  readonly random: Random
+  readonly network: SimNetwork
+  readonly settings: ClusterSettings
+  readonly nodes: SimNode[] = []
+  /** What any node logged as an error: a bug, in a simulation. */
+  readonly errors: unknown[] = []
+  readonly #options: SimClusterOptions
+  readonly #log: Logger = { ...silentLogger, error: (fields, message) => this.errors.push({ message, ...fields }) }
+  #clients = 0
+
+  constructor(options: SimClusterOptions) {
+    this.#options = options
+    this.random = seededRandom(options.seed)
+    this.network = new SimNetwork({ clock: this.clock, random: this.random })
+    this.settings = { ...DEFAULT_SETTINGS, ...options.settings, id: 'simulated' }
+  }
+
+  get running(): (SimNode & { session: NodeSession })[] {
+    return this.nodes.filter((node): node is SimNode & { session: NodeSession } => node.session !== undefined)
+  }
+
+  /** The nodes that have this name, or are in this group. */
+  select(target: string): SimNode[] {
+    return this.nodes.filter(({ name, group }) => name === target || group === target)
+  }
+
+  session(name: string): NodeSession {
+    const session = this.select(name)[0]?.session
+    invariant(session, `${name} is running`)
+    return session
+  }
+
+  /** Joins groups `g1`… of nodes `g1n1`…, one after another. */
+  async grow(groups: number, nodes: number, options: SimNodeOptions = {}): Promise<void> {
+    for (let group = 1; group <= groups; group++) {
+      for (let node = 1; node <= nodes; node++) await this.add(`g${group}`, options)
+    }
+  }
+
+  /** Joins one more node. The very first founds the cluster. */
+  async add(group: string, options: SimNodeOptions = {}): Promise<SimNode> {
+    const name = `${group}n${this.select(group).length + 1}`
+    const disk = new SimDisk({ clock: this.clock, random: this.random })
+    const bootstrap = this.#someAddresses()
+    const node: SimNode = { name, group, options, disk, address: name, bootstrap, power: undefined, session: undefined }
+    this.nodes.push(node)
+    await this.start(node)
+    return node
+  }
+
+  /** Switches a node on. If it crashes meanwhile, this never settles. */
+  async start(node: SimNode): Promise<void> {
+    const { name, group, options, address, bootstrap } = node
+    const transport = this.network.attach(name, { address, uploadBytesPerSecond: options.uploadBytesPerSecond })
+    const clock = this.clock.scope()
+    const world: Runtime = { clock, transport, random: this.random, log: this.#log }
+    const storage = node.disk.mount()
+    const power = { transport, clock }
+    node.power = power
+    try {
+      const { weight = 1, merit = 1, quotaBytes, capacityBytes = quotaBytes ?? 1e12 } = options
+      const view =
+        (await viewFile(storage).load()) ??
+        (node === this.nodes[0]
+          ? { settings: this.settings, groups: [] }
+          : await fetchView(world, bootstrap, group, weight))
+      const { outAfterMs = 600_000, segmentBytes } = this.#options
+      const profile = { name, weight, merit, capacityBytes }
+      const plan = { group, view, profile, bootstrap, quotaBytes, outAfterMs, segmentBytes }
+      const session = await assembleNode(world, storage, plan)
+      if (node.power === power) node.session = session
+    } catch (error) {
+      if (node.power === power) this.#cutPower(node)
+      throw error
+    }
+  }
+
+  /** Cuts the power of nodes or groups: what was not synced is lost. */
+  crash(...targets: string[]): void {
+    for (const node of targets.flatMap((target) => this.select(target))) this.#cutPower(node)
+  }
+
+  /** Switches on those of the nodes or groups that are off. */
+  async restart(...targets: string[]): Promise<void> {
+    const off = targets.flatMap((target) => this.select(target)).filter(({ power }) => power === undefined)
+    await Promise.all(off.map((node) => this.start(node)))
+  }
+
+  connect(options: { group?: string; bootstrap?: readonly string[] } = {}): Promise<Session> {
+    const transport = this.network.attach(`client${++this.#clients}`, { client: true })
+    const world = { clock: this.clock, transport, random: this.random, log: this.#log }
+    return assembleClient(world, { bootstrap: this.#someAddresses(), ...options })
+  }
+
+  #cutPower(node: SimNode): void {
+    if (node.power === undefined) return
+    node.power.clock.stop()
+    void node.power.transport.close()
+    node.disk.crash()
+    node.power = node.session = undefined
+  }
+
+  #someAddresses(): string[] {
+    const { running } = this
+    const step = Math.max(1, running.length / MAX_BOOTSTRAP)
+    const offset = this.random.next() * step
+    const picks = Array.from({ length: MAX_BOOTSTRAP }, (_, index) => running[Math.floor(offset + index * step)])
+    return picks.flatMap((node) => node?.address ?? [])
+  }
+}

@@ -1,0 +1,128 @@
+/** A node on a real disk and a real network. */
+import { memberOf } from '@shoal/carp'
+import { ConfigError, samePolicy, systemClock, systemRandom } from '@shoal/core'
+import type { Logger, Runtime, Storage, Transport } from '@shoal/core'
+import { openFolder } from '@shoal/disk'
+import { nodeIdOf, openTransport, type TransportOptions } from '@shoal/net'
+import { DEFAULT_SETTINGS, fetchView, viewFile, type ClusterSettings, type ClusterView } from '@shoal/overlay'
+import type { Config } from './config/load.ts'
+import { identityFile, newClusterId, newIdentity, ownSecret, type Identity } from './identity.ts'
+import { assembleNode, type NodeSession } from './session.ts'
+
+export const DEFAULT_GROUP = 'local'
+const DEFAULT_OUT_AFTER_MS = 600_000
+const ANY_LOOPBACK_PORT = '/ip4/127.0.0.1/tcp/0'
+
+export async function openNode(config: Config, log: Logger): Promise<NodeSession> {
+  if (config.data === undefined) throw config.error([], 'describes a client. A node needs `data`, its data folder')
+  const storage = await openFolder(config.data)
+  let transport: Transport | undefined
+  try {
+    const identity = (await identityFile(storage).load()) ?? (await newIdentity(config.data))
+    const key = Buffer.from(identity.key, 'base64')
+    const remembered = await viewFile(storage).load()
+    const group = groupFor(config, remembered, nodeIdOf(key))
+    let cluster = clusterFor(config, remembered?.settings.id ?? identity.founded)
+    const founds = remembered === undefined && (identity.founded !== undefined || config.bootstrap.length === 0)
+
+    const secret = config.secret ?? (await ownSecret(storage))
+    transport = await listen(config, identity, { key, secret, cluster: () => cluster, announce: config.announce, log })
+    const world: Runtime = { clock: systemClock, random: systemRandom, transport, log }
+    const founded = founds ? (identity.founded ?? newClusterId()) : identity.founded
+    await remember(storage, identity, { ...identity, founded, addresses: [...transport.self.addresses] })
+
+    const weight = config.weight ?? 1
+    const view =
+      remembered ??
+      (founded === undefined
+        ? await fetchView(world, config.bootstrap, group, weight)
+        : { settings: settingsFrom(config, { ...DEFAULT_SETTINGS, id: founded }), groups: [] })
+    cluster = view.settings.id
+    warnOfIgnoredSettings(config, view.settings, log)
+
+    const { bandwidth = 1, cpu = 1 } = config.merit ?? {}
+    const name = config.name ?? `${group.slice(0, 56)}-${transport.self.id.slice(-6)}`
+    return await assembleNode(world, storage, {
+      group,
+      view,
+      profile: { name, weight, merit: bandwidth * cpu, capacityBytes: config.capacity ?? identity.diskBytes },
+      bootstrap: config.bootstrap,
+      quotaBytes: config.capacity,
+      outAfterMs: config.repair?.after ?? DEFAULT_OUT_AFTER_MS,
+    })
+  } catch (error) {
+    await transport?.close()
+    await storage.close()
+    throw error
+  }
+}
+
+/** Makes an empty data folder the first node of a new cluster, without starting it. Gives the cluster's id. */
+export async function foundCluster(folder: string): Promise<string> {
+  const storage = await openFolder(folder)
+  try {
+    const file = identityFile(storage)
+    if (await file.load()) throw new ConfigError(`the data folder ${folder} already belongs to a node. Choose another.`)
+    const founded = newClusterId()
+    await file.save({ ...(await newIdentity(folder)), founded })
+    return founded
+  } finally {
+    await storage.close()
+  }
+}
+
+function groupFor(config: Config, remembered: ClusterView | undefined, id: string): string {
+  const joined = remembered?.groups.find((roster) => memberOf(roster, id))?.group
+  if (joined === undefined || config.group === undefined || config.group === joined) {
+    return joined ?? config.group ?? DEFAULT_GROUP
+  }
+  throw config.error(
+    ['group'],
+    `is ${config.group}, but this node joined as part of ${joined}. A node cannot change its group: ` +
+      'set it back, or start a new node with an empty data folder',
+  )
+}
+
+function clusterFor(config: Config, joined: string | undefined): string | undefined {
+  if (config.cluster === undefined || config.cluster === joined) return joined
+  if (joined !== undefined) {
+    throw config.error(
+      ['cluster'],
+      `is ${config.cluster}, but the data folder belongs to cluster ${joined}. Check \`data\``,
+    )
+  }
+  if (config.bootstrap.length > 0) return config.cluster
+  throw config.error(
+    ['cluster'],
+    'is set, but the data folder is empty, and founding a second cluster would split your data. ' +
+      'Check `data`; or, on a new disk, add `bootstrap` with the address of another member',
+  )
+}
+
+/** A node with no `listen` keeps its port from run to run if it can, so that others still find it. */
+async function listen(config: Config, identity: Identity, options: TransportOptions): Promise<Transport> {
+  if (config.listen !== undefined) return openTransport({ ...options, listen: config.listen })
+  const previous = identity.addresses.find((address) => address.startsWith('/ip4/127.0.0.1/'))
+  try {
+    return await openTransport({ ...options, listen: previous ?? ANY_LOOPBACK_PORT })
+  } catch (error) {
+    if (!(error instanceof ConfigError) || previous === undefined) throw error
+    return openTransport({ ...options, listen: ANY_LOOPBACK_PORT })
+  }
+}
+
+async function remember(storage: Storage, before: Identity, now: Identity): Promise<void> {
+  if (JSON.stringify(before) !== JSON.stringify(now)) await identityFile(storage).save(now)
+}
+
+function settingsFrom({ replication, superpeers }: Config, base: ClusterSettings): ClusterSettings {
+  const { groups = base.replication.groups, perGroup = base.replication.perGroup } = replication ?? {}
+  return { ...base, replication: { groups, perGroup }, superpeers: superpeers ?? base.superpeers }
+}
+
+function warnOfIgnoredSettings(config: Config, settings: ClusterSettings, log: Logger): void {
+  const { replication, superpeers } = settings
+  const wished = settingsFrom(config, settings)
+  if (samePolicy(wished.replication, replication) && wished.superpeers === superpeers) return
+  log.warn({ replication, superpeers }, '`replication` and `superpeers` were fixed when the cluster first started')
+}

@@ -1,0 +1,23 @@
+/** What `import … from 'shoal'` gives. Every name here is a promise. */
+import { parse } from '@shoal/xml'
+
+export {
+  ClosedError,
+  ConfigError,
+  CorruptError,
+  FullError,
+  InvalidInputError,
+  NotFoundError,
+  RefusedError,
+  ShoalError,
+  UnreachableError,
+} from '@shoal/core'
+export type { ByteSource, Logger, OperationOptions, Policy, Progress, Ref, RefLike } from '@shoal/core'
+export type { ReadOptions } from '@shoal/files'
+export { XmlError, type XmlDocument } from '@shoal/xml'
+export type { ClientConfig, NodeConfig } from './config/types.ts'
+export { connect, startNode, type StartOptions } from './start.ts'
+export type { BlockLocation, GroupStatus, NodeState, NodeStatus, Shoal, Status } from './types.ts'
+
+/** XML values that need no cluster. */
+export const xml: { readonly parse: typeof parse } = { parse }

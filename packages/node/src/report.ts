@@ -1,0 +1,22 @@
+/** What a node says about itself when `status` asks. */
+import { countSchema, method, nothingSchema } from '@shoal/core'
+import { z } from 'zod'
+
+const reportSchema = z.object({
+  superpeer: z.boolean(),
+  cutOff: z.boolean(),
+  usedBytes: countSchema,
+  blocks: countSchema,
+  /** Equal on nodes that know the same of the same groups. */
+  viewStamp: countSchema,
+})
+
+export type Report = z.infer<typeof reportSchema>
+
+export const report = method({
+  name: 'node.report',
+  lane: 'control',
+  timeoutMs: 3000,
+  request: nothingSchema,
+  response: reportSchema,
+})

@@ -1,0 +1,104 @@
+/** The layers of a node or a client, wired together on whatever world they are given: real or simulated. */
+import { ClusterStore } from '@shoal/blocks'
+import type { Profile } from '@shoal/carp'
+import { stoppableClock, type Runtime, type Storage } from '@shoal/core'
+import { BlockLog } from '@shoal/disk'
+import { connectOverlay, Participant, viewFile, type ClusterView, type Overlay } from '@shoal/overlay'
+import { report } from './report.ts'
+
+/** How long closing waits for the copies that follow an acknowledgement. */
+const DRAIN_TIMEOUT_MS = 10_000
+
+export interface Session {
+  readonly runtime: Runtime
+  readonly overlay: Overlay
+  readonly store: ClusterStore
+  /** Stops all work and closes the transport. `abruptly` does not wait for trailing copies. */
+  close(options?: { abruptly?: boolean }): Promise<void>
+}
+
+export interface NodeSession extends Session {
+  readonly participant: Participant
+  readonly blockLog: BlockLog
+}
+
+export interface NodePlan {
+  readonly group: string
+  readonly profile: Omit<Profile, 'id' | 'addresses'>
+  readonly view: ClusterView
+  readonly bootstrap: readonly string[]
+  readonly quotaBytes?: number | undefined
+  readonly outAfterMs: number
+  readonly segmentBytes?: number | undefined
+}
+
+/** If this fails, the transport and the storage are still the caller's to close. */
+export async function assembleNode(world: Runtime, storage: Storage, plan: NodePlan): Promise<NodeSession> {
+  const { transport, log } = world
+  const clock = stoppableClock(world.clock)
+  const runtime = { ...world, clock }
+  const blockLog = await BlockLog.open({
+    storage,
+    log,
+    capacityBytes: plan.quotaBytes,
+    segmentBytes: plan.segmentBytes,
+  })
+  const file = viewFile(storage)
+  const halt = async (): Promise<void> => {
+    clock.stop()
+    await transport.close()
+    await Promise.all([blockLog.close(), file.idle()])
+  }
+
+  try {
+    const participant = new Participant(runtime, {
+      ...plan,
+      profile: { ...plan.profile, ...transport.self },
+      viewFile: file,
+    })
+    const { overlay } = participant
+    const store = new ClusterStore(runtime, overlay, blockLog)
+    transport.handle(report, () => ({
+      superpeer: participant.role === 'superpeer',
+      cutOff: participant.isCutOff,
+      usedBytes: blockLog.usedBytes,
+      blocks: blockLog.blockCount,
+      viewStamp: participant.viewStamp,
+    }))
+    await participant.start()
+
+    const close: Session['close'] = async ({ abruptly } = {}) => {
+      if (!abruptly) await store.drain(DRAIN_TIMEOUT_MS)
+      await halt()
+      await storage.close()
+    }
+    return { runtime, overlay, store, participant, blockLog, close }
+  } catch (error) {
+    await halt()
+    throw error
+  }
+}
+
+export async function assembleClient(
+  world: Runtime,
+  plan: { bootstrap: readonly string[]; group?: string | undefined },
+): Promise<Session> {
+  const clock = stoppableClock(world.clock)
+  const runtime = { ...world, clock }
+  const halt = (): Promise<void> => {
+    clock.stop()
+    return world.transport.close()
+  }
+  try {
+    const overlay = await connectOverlay(runtime, plan)
+    const store = new ClusterStore(runtime, overlay)
+    const close: Session['close'] = async ({ abruptly } = {}) => {
+      if (!abruptly) await store.drain(DRAIN_TIMEOUT_MS)
+      await halt()
+    }
+    return { runtime, overlay, store, close }
+  } catch (error) {
+    await halt()
+    throw error
+  }
+}

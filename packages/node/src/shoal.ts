@@ -1,0 +1,80 @@
+/** The SDK, over a node's or a client's session. */
+import { abortable, ClosedError, InvalidInputError, rawBlock, Ref, type Abortable, type BlockStore } from '@shoal/core'
+import { fileSize, getFile, putFile, readFile } from '@shoal/files'
+import { formatAddress } from '@shoal/net'
+import { importXml, loadXml, saveXml } from '@shoal/xml'
+import type { Session } from './session.ts'
+import { statusOf } from './status.ts'
+import type { Shoal } from './types.ts'
+
+/** Where the SDK's steps run. */
+export interface Backend {
+  readonly session: Session
+  use<T>(step: (session: Session) => Promise<T>): Promise<T>
+  close(): Promise<void>
+}
+
+export function backendOf(session: Session): Backend {
+  return { session, use: (step) => step(session), close: () => session.close() }
+}
+
+export function shoalOn(backend: Backend): Shoal {
+  const open = new AbortController()
+  let closed: Promise<void> | undefined
+
+  const use = async <T>(options: Abortable | undefined, step: (session: Session) => Promise<T>): Promise<T> => {
+    open.signal.throwIfAborted()
+    options?.signal?.throwIfAborted()
+    return abortable(abortable(backend.use(step), open.signal), options?.signal)
+  }
+  const store: BlockStore = {
+    get: (ref, options) => use(options, (session) => session.store.get(ref, { sizeBytes: options?.sizeBytes })),
+    put: (block, options) => use(options, (session) => session.store.put(block)),
+  }
+  const { self } = backend.session.runtime.transport
+
+  return {
+    id: self.id,
+    addresses: self.addresses.map(formatAddress),
+    blocks: {
+      async put(content, options) {
+        const block = rawBlock(copyOf(content))
+        await store.put(block, options)
+        return block.ref
+      },
+      get: async (ref, options) => copyOf(await store.get(Ref.from(ref), options)),
+    },
+    files: {
+      put: async (source, options) => (await putFile(store, source, options)).ref,
+      import: (source, options) => putFile(store, source, options),
+      get: (ref, options) => getFile(store, ref, options),
+      read: (ref, options) => readFile(store, ref, options),
+      size: (ref, options) => fileSize(store, ref, options),
+    },
+    xml: {
+      save: async (document, options) => (await saveXml(store, document, options)).ref,
+      import: (source, options) => importXml(store, source, options),
+      load: (ref, options) => loadXml(store, ref, options),
+    },
+    status: (options) => use(options, statusOf),
+    async locate(ref, options) {
+      const locations = await use(options, (session) => session.store.locate(Ref.from(ref), options))
+      const blocks = locations.map((location) => ({
+        ref: location.ref,
+        holders: location.holders.map(({ group, name, id }) => ({ group, node: name, id })),
+      }))
+      return { blocks }
+    },
+    close() {
+      open.abort(new ClosedError('this Shoal node or client is closed'))
+      return (closed ??= backend.close())
+    },
+  }
+}
+
+/** Copies still travel after `put` has resolved, and readers share one download, so users never hold our bytes. */
+function copyOf(content: Uint8Array | string): Uint8Array {
+  if (typeof content === 'string') return new TextEncoder().encode(content)
+  if (content instanceof Uint8Array) return new Uint8Array(content)
+  throw new InvalidInputError('a block is a Uint8Array or a string. For a stream, use `files.put`.')
+}

@@ -1,0 +1,37 @@
+/** The ways to get a `Shoal`. */
+import { silentLogger, type Logger } from '@shoal/core'
+import { attach } from './attach.ts'
+import { loadConfig } from './config/load.ts'
+import type { ClientConfig, NodeConfig } from './config/types.ts'
+import { openClient } from './open-client.ts'
+import { openNode } from './open-node.ts'
+import { backendOf, shoalOn } from './shoal.ts'
+import type { Shoal } from './types.ts'
+
+export interface StartOptions {
+  /** Where to report what happens in the background. A pino logger fits. By default, nowhere. */
+  readonly log?: Logger | undefined
+}
+
+/** Runs a node in this process. `config` is an object, or the path of a YAML file. */
+export async function startNode(
+  config: NodeConfig | string,
+  { log = silentLogger }: StartOptions = {},
+): Promise<Shoal> {
+  return shoalOn(backendOf(await openNode(await loadConfig(config), log)))
+}
+
+/** Connects to a cluster, and stores nothing here. A running node's own configuration works too. */
+export async function connect(
+  config: ClientConfig | NodeConfig | string,
+  { log = silentLogger }: StartOptions = {},
+): Promise<Shoal> {
+  return shoalOn(backendOf(await openClient(await loadConfig(config), log)))
+}
+
+/** What a command does: connects, or runs the configured node for a while if nobody else does. */
+export async function openForCommand(input: NodeConfig | string): Promise<Shoal> {
+  const config = await loadConfig(input)
+  if (config.data !== undefined) return shoalOn(await attach(config, silentLogger))
+  return shoalOn(backendOf(await openClient(config, silentLogger)))
+}

@@ -1,0 +1,68 @@
+/** The cluster as it is now, from asking every node. */
+import type { Census } from '@shoal/blocks'
+import { groupStateOf, stateOf, type Roster, type State } from '@shoal/carp'
+import { answerOf, compareText, mapLimited } from '@shoal/core'
+import { formatAddress } from '@shoal/net'
+import { holdersIn, type Holder } from '@shoal/overlay'
+import { report, type Report } from './report.ts'
+import type { Session } from './session.ts'
+import type { GroupStatus, NodeStatus, Status } from './types.ts'
+import { warningsFor } from './warnings.ts'
+
+const NODES_AT_ONCE = 64
+
+export interface RollCall {
+  readonly groups: readonly Roster[]
+  /** By node id, for the nodes that answered. */
+  readonly reports: ReadonlyMap<string, Report>
+}
+
+export async function callRoll({ runtime, overlay }: Session): Promise<RollCall> {
+  const groups = await overlay.survey()
+  const reports = new Map<string, Report>()
+  await mapLimited(groups.flatMap(holdersIn), NODES_AT_ONCE, async (node) => {
+    const answer = await answerOf(runtime.transport.call(node, report, null))
+    if (answer) reports.set(node.id, answer)
+  })
+  return { groups, reports }
+}
+
+export async function statusOf(session: Session): Promise<Status> {
+  const { settings } = session.overlay
+  const { groups: rosters, reports } = await callRoll(session)
+  const living = rosters.flatMap(holdersIn).filter(({ id }) => reports.has(id))
+  const census: Census = await session.store.census(rosters, living)
+  const groups = rosters.map((roster): GroupStatus => {
+    const nodes = holdersIn(roster).map((node) => nodeStatus(node, reports.get(node.id)))
+    nodes.sort((a, b) => compareText(a.name, b.name))
+    return { name: roster.group, state: groupStateOf(nodes.map(({ state }) => state)), nodes }
+  })
+  return {
+    cluster: settings.id,
+    replication: settings.replication,
+    groups,
+    blocks: census.blocks,
+    underReplicated: census.underReplicated,
+    warnings: warningsFor({ groups, reports, census, policy: settings.replication }),
+  }
+}
+
+function nodeStatus(node: Holder, answer: Report | undefined): NodeStatus {
+  return {
+    id: node.id,
+    name: node.name,
+    state: observedState(node, answer !== undefined),
+    superpeer: answer?.superpeer ?? false,
+    addresses: node.addresses.map(formatAddress),
+    usedBytes: answer?.usedBytes ?? 0,
+    capacityBytes: node.capacityBytes,
+    blocks: answer?.blocks ?? 0,
+  }
+}
+
+/** What we see ourselves is newer than what the roster says. */
+function observedState(node: Holder, answered: boolean): State {
+  const state = stateOf(node)
+  if (state === 'retired') return state
+  return answered ? 'up' : state === 'up' ? 'suspect' : state
+}

@@ -1,0 +1,84 @@
+/** The SDK as users see it. */
+import type { Abortable, ByteSource, OperationOptions, Policy, Ref, RefLike } from '@shoal/core'
+import type { ReadOptions } from '@shoal/files'
+import type { XmlDocument } from '@shoal/xml'
+
+/** A running node or a connected client. A write that has resolved is durable. */
+export interface Shoal {
+  /** The node's id; a client gets a new one each time. */
+  readonly id: string
+  /** Where this node listens, as `host:port`: what others put in `bootstrap`. A client has none. */
+  readonly addresses: readonly string[]
+  readonly blocks: Blocks
+  readonly files: Files
+  readonly xml: XmlDocuments
+  /** Asks every node how it is, and counts the copies that they really have. */
+  status(options?: Abortable): Promise<Status>
+  /** Every block of a value, with the living nodes that really hold it. */
+  locate(ref: RefLike, options?: Abortable): Promise<{ blocks: BlockLocation[] }>
+  /** Waits up to 10 s for copies that are still on their way, then frees everything, so that the process can exit. */
+  close(): Promise<void>
+}
+
+export interface Blocks {
+  /** Stores up to 4 MiB as one raw block. */
+  put(bytes: Uint8Array | string, options?: Abortable): Promise<Ref>
+  get(ref: RefLike, options?: Abortable): Promise<Uint8Array>
+}
+
+export interface Files {
+  put(source: ByteSource, options?: OperationOptions): Promise<Ref>
+  /** Like `put`, and also gives the file's size, and the size of the blocks that the cluster did not have. */
+  import(source: ByteSource, options?: OperationOptions): Promise<{ ref: Ref; size: number; newBytes: number }>
+  /** The whole file, or a range of it, in memory. */
+  get(ref: RefLike, options?: ReadOptions): Promise<Uint8Array>
+  /** The file, or a range of it, in pieces and in bounded memory. */
+  read(ref: RefLike, options?: ReadOptions): AsyncIterable<Uint8Array>
+  size(ref: RefLike, options?: Abortable): Promise<number>
+}
+
+export interface XmlDocuments {
+  save(document: XmlDocument, options?: OperationOptions): Promise<Ref>
+  /** Parses and stores a document of any size in bounded memory. The ref is that of `xml.parse` and `save`. */
+  import(source: ByteSource, options?: OperationOptions): Promise<{ ref: Ref; newBytes: number }>
+  /** Reads the document's first block. The others are read when they are needed. */
+  load(ref: RefLike, options?: Abortable): Promise<XmlDocument>
+}
+
+export interface BlockLocation {
+  readonly ref: Ref
+  /** `node` is the node's name. */
+  readonly holders: readonly { readonly group: string; readonly node: string; readonly id: string }[]
+}
+
+/** `suspect`: does not answer. `down`: others confirm it. `out`: down for `repair.after`. */
+export type NodeState = 'up' | 'suspect' | 'down' | 'out' | 'retired'
+
+export interface Status {
+  readonly cluster: string
+  readonly replication: Policy
+  readonly groups: readonly GroupStatus[]
+  /** Distinct blocks on the nodes that answered. */
+  readonly blocks: number
+  /** How many of them have fewer living copies than they should, or have them in fewer groups. */
+  readonly underReplicated: number
+  readonly warnings: readonly string[]
+}
+
+export interface GroupStatus {
+  readonly name: string
+  readonly state: NodeState
+  readonly nodes: readonly NodeStatus[]
+}
+
+export interface NodeStatus {
+  readonly id: string
+  readonly name: string
+  readonly state: NodeState
+  readonly superpeer: boolean
+  readonly addresses: readonly string[]
+  /** Zero, like `blocks`, for a node that does not answer. */
+  readonly usedBytes: number
+  readonly capacityBytes: number
+  readonly blocks: number
+}

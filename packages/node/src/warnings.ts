@@ -1,0 +1,81 @@
+/** What an operator should know about a cluster, in sentences. */
+import { quorumOf, satisfies, type Census } from '@shoal/blocks'
+import { listed, plural, type Policy } from '@shoal/core'
+import type { Report } from './report.ts'
+import type { GroupStatus } from './types.ts'
+
+export interface Findings {
+  readonly groups: readonly GroupStatus[]
+  readonly reports: ReadonlyMap<string, Report>
+  readonly census: Census
+  readonly policy: Policy
+}
+
+interface Node {
+  readonly name: string
+  readonly group: string
+  readonly isUp: boolean
+}
+
+export function warningsFor(findings: Findings): string[] {
+  const nodes = findings.groups.flatMap(({ name: group, nodes }) =>
+    nodes.filter(({ state }) => state !== 'retired').map(({ name, state }) => ({ name, group, isUp: state === 'up' })),
+  )
+  return [...absences(findings), ...writeRisks(nodes, findings.policy), ...dataRisks(nodes, findings)]
+}
+
+function* absences({ groups, reports }: Findings): Generator<string> {
+  for (const group of groups) {
+    const missing = group.nodes.filter(({ state }) => state !== 'up' && state !== 'retired')
+    if (group.state === 'down' || group.state === 'out') yield `Group ${group.name} is ${group.state}.`
+    else
+      for (const { name, state } of missing)
+        yield `Node ${name} ${state === 'suspect' ? 'does not answer' : `is ${state}`}.`
+    for (const { id, name } of group.nodes) {
+      if (reports.get(id)?.cutOff) yield `Node ${name} is cut off: it can reach no other node.`
+    }
+  }
+}
+
+function* writeRisks(nodes: readonly Node[], policy: Policy): Generator<string> {
+  const groups = [...new Set(nodes.map(({ group }) => group))]
+  const canWrite = (up: readonly Node[]): boolean => {
+    const size = {
+      nodes: nodes.length,
+      groups: groups.length,
+      livingGroups: new Set(up.map(({ group }) => group)).size,
+    }
+    return satisfies(up, quorumOf(size, policy))
+  }
+  const up = nodes.filter(({ isUp }) => isUp)
+  if (!canWrite(up)) {
+    yield 'Writes are refused: too few nodes or groups are up.'
+    return
+  }
+  const vital = groups.filter((group) => !canWrite(up.filter((node) => node.group !== group)))
+  if (groups.length > 1 && vital.length > 0) yield `Writes would stop without ${eitherOf('group', vital)}.`
+  if (groups.length === 2 && policy.groups > 1 && new Set(up.map(({ group }) => group)).size === 1) {
+    yield `New blocks are stored in group ${up[0]?.group} alone, and would not survive its loss.`
+  }
+}
+
+function* dataRisks(nodes: readonly Node[], { census, policy }: Findings): Generator<string> {
+  const { underReplicated, onlyOnNode, onlyInGroup } = census
+  if (underReplicated > 0) yield `${plural(underReplicated, 'block lacks', 'blocks lack')} copies.`
+  for (const [name, count] of onlyOnNode)
+    yield `Losing node ${name} would lose the only living copy of ${plural(count, 'block')}.`
+  if (nodes.length === 1) return
+  for (const [name, count] of onlyInGroup)
+    yield `Losing group ${name} would lose every living copy of ${plural(count, 'block')}.`
+
+  // A block with no living copy is in no census. It can exist only if the absent nodes could have acknowledged it.
+  const groups = new Set(nodes.map(({ group }) => group)).size
+  const absent = nodes.filter(({ isUp }) => !isUp)
+  if (satisfies(absent, quorumOf({ nodes: nodes.length, groups, livingGroups: groups }, policy))) {
+    yield 'Some blocks may be only on the nodes that are down. They are not counted here.'
+  }
+}
+
+function eitherOf(kind: string, names: readonly string[]): string {
+  return names.length === 1 ? `${kind} ${listed(names)}` : `any one of ${kind}s ${listed(names)}`
+}
