@@ -80,11 +80,17 @@ async function chooseInputs(args: readonly string[]): Promise<Inputs> {
   }
 }
 
+/** Its name says so, or it starts as XML does: byte-order marks and the zero bytes of UTF-16 aside, with `<?xml`. */
 async function looksLikeXml(path: string): Promise<boolean> {
   const file = await open(path)
   const { buffer } = await file.read(Buffer.alloc(256)).finally(() => file.close())
-  // Byte-order marks and the zero bytes of UTF-16 aside, XML starts with `<`.
-  return /\.xml$/i.test(path) || /^\s*</.test(buffer.toString('latin1').replace(/[^ -~]/g, ''))
+  return (
+    /\.xml$/i.test(path) ||
+    buffer
+      .toString('latin1')
+      .replace(/[^ -~]/g, '')
+      .startsWith('<?xml')
+  )
 }
 
 function sightings(): string {

@@ -1,11 +1,12 @@
 /** Builds `dist/`: the workspaces bundled into the root package, with type declarations. */
 import { execFileSync } from 'node:child_process'
-import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
-import { dirname, join, posix, sep } from 'node:path'
+import { dirname, join, posix } from 'node:path'
 import { build } from 'esbuild'
 import manifest from '../../package.json' with { type: 'json' }
 
+const DRAFTS = 'dist/drafts'
 const TYPES = 'dist/types'
 
 rmSync('dist', { recursive: true, force: true })
@@ -28,16 +29,26 @@ await build({
 
 const tsc = join(dirname(createRequire(import.meta.url).resolve('typescript/package.json')), 'bin/tsc')
 const flags = ['--noEmit', 'false', '--noCheck', '--declaration', '--emitDeclarationOnly', '--rootDir', '.']
-execFileSync(process.execPath, [tsc, ...flags, '--outDir', TYPES], { stdio: 'inherit' })
+execFileSync(process.execPath, [tsc, ...flags, '--outDir', DRAFTS], { stdio: 'inherit' })
 
-// Users have no workspaces, so the declarations point at each other by path.
-for (const name of readdirSync(TYPES, { recursive: true, encoding: 'utf8' }).filter((path) => path.endsWith('.d.ts'))) {
-  const folder = posix.dirname(name.replaceAll(sep, '/'))
-  const text = readFileSync(join(TYPES, name), 'utf8')
-    .replace(
-      /(['"])@shoal\/(\w+)\1/g,
-      (_, __, workspace: string) => `'${posix.relative(folder, `packages/${workspace}/src`)}/index.ts'`,
-    )
-    .replace(/(['"])(\.[^'"]*)\.ts\1/g, "'$2.js'")
-  writeFileSync(join(TYPES, name), text)
+// Users get the declarations that the two entries lead to. They have no workspaces, so those point at each other by path.
+const reached = new Set(['packages/node/src/public', 'packages/harness/src/public'])
+for (const module of reached) {
+  const folder = posix.dirname(module)
+  const text = readFileSync(join(DRAFTS, `${module}.d.ts`), 'utf8').replace(
+    /(?<=from |import\()['"](?:@shoal\/(\w+)|(\.[^'"]*)\.ts)['"]/g,
+    (_, workspace: string | undefined, path: string) => {
+      const target = workspace === undefined ? posix.join(folder, path) : entryOf(workspace)
+      reached.add(target)
+      return `'./${posix.relative(folder, target)}.js'`
+    },
+  )
+  mkdirSync(join(TYPES, folder), { recursive: true })
+  writeFileSync(join(TYPES, `${module}.d.ts`), text)
+}
+rmSync(DRAFTS, { recursive: true })
+
+function entryOf(workspace: string): string {
+  const source = `packages/${workspace}/src`
+  return existsSync(`${source}/public.ts`) ? `${source}/public` : `${source}/index`
 }

@@ -15,6 +15,8 @@ export interface Hints {
   readonly sizeBytes?: number | undefined
   /** The stamp of the route that named the sources. */
   readonly stamp?: number | undefined
+  /** Called when every source that is left is late. */
+  readonly onStuck?: (() => void) | undefined
 }
 
 export interface Piece {
@@ -32,7 +34,7 @@ export interface Piece {
 
 export class Download {
   readonly ref: Ref
-  readonly stamp: number | undefined
+  readonly hints: Hints
   readonly pieces: readonly Piece[]
   /** The sources that have not failed us yet. */
   sources: readonly Source[]
@@ -44,7 +46,7 @@ export class Download {
   constructor(ref: Ref, sources: readonly Source[], plan: Hints & { split: boolean }) {
     this.ref = ref
     this.sources = sources
-    this.stamp = plan.stamp
+    this.hints = plan
     const { sizeBytes = GUESSED_BYTES } = plan
     const count = plan.split ? Math.ceil(sizeBytes / SEGMENT_BYTES) : 1
     this.pieces = Array.from({ length: Math.max(1, count) }, (_, index) => {

@@ -1,5 +1,4 @@
-import { isPeerFailure, sum, type NodeId, type Peer, type Ref } from '@shoal/core'
-import { LRUCache } from 'lru-cache'
+import { boundedMap, isPeerFailure, sum, type NodeId, type Peer, type Ref } from '@shoal/core'
 import { Download, isWanted, type Hints, type Piece, type Source } from './download.ts'
 import type { Context } from './peers.ts'
 import { BATCH_BYTES, fetch, MAX_BATCH_ITEMS, type ResultOf } from './protocol.ts'
@@ -31,7 +30,7 @@ interface Taker {
 export class Paraloader {
   readonly #context: Context
   readonly #takers = new Map<NodeId, Taker>()
-  readonly #latencyMs = new LRUCache<NodeId, number>({ maxSize: MAX_REMEMBERED_LATENCIES, sizeCalculation: () => 1 })
+  readonly #latencyMs = boundedMap<NodeId, number>(MAX_REMEMBERED_LATENCIES)
   #downloads = 0
   #dealDue = false
 
@@ -66,7 +65,9 @@ export class Paraloader {
     if (!isWanted(piece)) return
     const untried = piece.download.sources.filter(({ peer }) => !piece.asked.has(peer.id))
     if (untried.length === 0 && piece.takers === 0) return piece.download.finish(undefined)
-    const near = untried.filter((source) => source.near && !this.#takers.get(source.peer.id)?.lateRequests)
+    const isLate = ({ peer }: Source): boolean => (this.#takers.get(peer.id)?.lateRequests ?? 0) > 0
+    if (piece.download.sources.every(isLate)) piece.download.hints.onStuck?.()
+    const near = untried.filter((source) => source.near && !isLate(source))
     piece.open = true
     for (const { peer } of preferNear && near.length > 0 ? near : untried) this.#takerFor(peer).offered.add(piece)
     this.#dealSoon()
@@ -123,7 +124,7 @@ export class Paraloader {
       for (const piece of [...[...taker.offered].filter(({ open }) => open), ...pieces]) this.#pile(piece, false)
     })
 
-    const items = pieces.map(({ download: { ref, stamp }, range }) => ({ ref: ref.bytes, range, stamp }))
+    const items = pieces.map(({ download: { ref, hints }, range }) => ({ ref: ref.bytes, range, stamp: hints.stamp }))
     let results: readonly ResultOf<typeof fetch>[] = []
     try {
       results = await peers.watch(peer, pieces[0]?.download.ref.slot ?? 0, runtime.transport.call(peer, fetch, items))
@@ -151,7 +152,7 @@ export class Paraloader {
   #receive(peer: Peer, piece: Piece, result: ResultOf<typeof fetch> | undefined): void {
     const { download, range } = piece
     piece.takers--
-    if (result?.stale) this.#context.peers.refreshSoon(download.ref.slot)
+    if (result?.stale) this.#context.peers.refreshSoon(download.ref.slot, peer)
     if (!isWanted(piece)) return
     if (result?.bytes && (range || download.ref.names(result.bytes))) return download.deliver(piece, result.bytes)
     if (result?.sizeBytes !== undefined && result.bytes === undefined) {

@@ -1,9 +1,11 @@
-import { isAlive, type Member } from '@shoal/carp'
+import { isAlive, type Member, type Roster } from '@shoal/carp'
 import {
   answerOf,
+  boundedMap,
   errorFromWire,
   inBackground,
   UnreachableError,
+  within,
   type Block,
   type NodeId,
   type Peer,
@@ -14,7 +16,6 @@ import {
   type Terms,
 } from '@shoal/core'
 import type { Overlay } from '@shoal/overlay'
-import { LRUCache } from 'lru-cache'
 import { Batcher } from './batcher.ts'
 import { check, store, type ItemOf, type ResultOf } from './protocol.ts'
 
@@ -23,6 +24,10 @@ const AVOID_MS = 5000
 const MAX_AVOIDED = 4096
 /** A check reads the block, whose size the caller may not know. */
 const CHECK_WEIGHT_BYTES = 32 * 1024
+const SILENCE_TIMEOUT_MS = 1000
+const SILENCE_TRUSTED_MS = 15_000
+
+type Question = Omit<ItemOf<typeof check>, 'ref'>
 
 /** What every part of this package works with. */
 export interface Context {
@@ -37,7 +42,8 @@ export class Peers {
   readonly #overlay: Overlay
   readonly #checks: Batcher<ItemOf<typeof check>, ResultOf<typeof check>>
   readonly #stores: Batcher<ItemOf<typeof store>, ResultOf<typeof store>>
-  readonly #failedAtMs = new LRUCache<NodeId, number>({ maxSize: MAX_AVOIDED, sizeCalculation: () => 1 })
+  readonly #failedAtMs = boundedMap<NodeId, number>(MAX_AVOIDED)
+  readonly #silences = boundedMap<string, { silent: Promise<boolean>; atMs: number }>(MAX_AVOIDED)
 
   constructor(runtime: Runtime, overlay: Overlay) {
     this.#runtime = runtime
@@ -48,7 +54,7 @@ export class Peers {
 
   /** Whether to call it first. This is a hint: when nothing else works, everyone is tried. */
   isPromising(member: Member): boolean {
-    const failedAtMs = this.#failedAtMs.peek(member.id) ?? -Infinity
+    const failedAtMs = this.#failedAtMs.get(member.id) ?? -Infinity
     return isAlive(member) && this.#runtime.clock.now() - failedAtMs > AVOID_MS
   }
 
@@ -67,12 +73,28 @@ export class Peers {
     }
   }
 
-  refreshSoon(slot: Slot): void {
-    inBackground(this.#runtime.log, 'refreshing a route', answerOf(this.#overlay.refresh(slot)))
+  refreshSoon(slot: Slot, critic?: Peer): void {
+    inBackground(this.#runtime.log, 'refreshing a route', answerOf(this.#overlay.refresh(slot, critic)))
   }
 
-  check(peer: Peer, ref: Ref, promise: { terms?: Terms; stamp?: number } = {}): Promise<ResultOf<typeof check>> {
-    return this.watch(peer, ref.slot, this.#checks.ask(peer, { ref: ref.bytes, ...promise }, CHECK_WEIGHT_BYTES))
+  /** What an answer proves depends on who else there is, so if the peer calls our route stale, that is mended first. */
+  async check(peer: Peer, ref: Ref, question: Question = {}): Promise<ResultOf<typeof check>> {
+    const asked = this.#checks.ask(peer, { ref: ref.bytes, ...question }, CHECK_WEIGHT_BYTES)
+    const answer = await this.watch(peer, ref.slot, asked)
+    if (answer.stale) await answerOf(this.#overlay.refresh(ref.slot, peer))
+    return answer
+  }
+
+  /** Whether a group that is called dead is silent to us as well. Those who called it so may only be cut off from it. */
+  isSilent(roster: Roster, ref: Ref): Promise<boolean> {
+    const { clock } = this.#runtime
+    const last = this.#silences.get(roster.group)
+    if (last && clock.now() - last.atMs < SILENCE_TRUSTED_MS) return last.silent
+    const tries = roster.members.map((member) => this.check(member, ref, { stamp: 0 }))
+    const answered = Promise.any(tries).then(undefined, () => undefined)
+    const silent = within(clock, SILENCE_TIMEOUT_MS, answered).then((answer) => answer === undefined)
+    this.#silences.set(roster.group, { silent, atMs: clock.now() })
+    return silent
   }
 
   /** Stores a block on `peer` and, through it, on `passTo`. Each outcome is an error, or undefined for a durable copy. */

@@ -1,5 +1,5 @@
 /** The acknowledgement rule: which copies make a write safe. */
-import { isAlive, unretired } from '@shoal/carp'
+import { isAlive, unretired, type Roster } from '@shoal/carp'
 import { memoised, type Policy } from '@shoal/core'
 import type { Route } from '@shoal/overlay'
 
@@ -24,8 +24,17 @@ export function copiesWanted(route: Groups, policy: Policy): number {
   return Math.min(policy.groups * policy.perGroup, sizeOf(route).nodes)
 }
 
-export function quorumFor(route: Groups, policy: Policy): Quorum {
-  return quorumOf(sizeOf(route), policy)
+/** The rule for a write by this route. It takes nobody's word alone that one of two groups is down. */
+export async function quorumFor(
+  route: Groups,
+  policy: Policy,
+  isSilent: (roster: Roster) => Promise<boolean>,
+): Promise<Quorum> {
+  const size = sizeOf(route)
+  if (size.groups !== 2 || size.livingGroups === 2) return quorumOf(size, policy)
+  const dead = route.groups.filter((roster) => unretired(roster).length > 0 && !unretired(roster).some(isAlive))
+  const silent = await Promise.all(dead.map(isSilent))
+  return quorumOf({ ...size, livingGroups: 2 - silent.filter(Boolean).length }, policy)
 }
 
 export function quorumOf({ nodes, groups, livingGroups }: ClusterSize, policy: Policy): Quorum {

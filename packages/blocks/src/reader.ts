@@ -1,5 +1,5 @@
 import { MAX_MEMBERS, rank } from '@shoal/carp'
-import { Budget, SingleFlight, type Ref } from '@shoal/core'
+import { Budget, deferred, SingleFlight, type Ref } from '@shoal/core'
 import { holdersIn, place, type Holder, type Route } from '@shoal/overlay'
 import type { Hints } from './download.ts'
 import { Paraloader } from './paraloader.ts'
@@ -8,7 +8,8 @@ import { Search } from './search.ts'
 
 const MAX_READS_AT_ONCE = 4096
 /** A block that moves can dodge one search: it leaves a node that is asked late for one that was asked early. */
-const SEARCHES = 2
+const MIN_SEARCHES = 2
+const MAX_SEARCHES = 6
 
 /** Finds blocks: at their holders if all is well, and anywhere in the cluster if it is not. */
 export class Reader {
@@ -31,21 +32,34 @@ export class Reader {
     const { overlay, peers } = this.#context
     const route = await overlay.route(ref.slot)
     const holders = place(route, ref.slot, overlay.settings.replication).filter((holder) => peers.isPromising(holder))
-    return (await this.#load(ref, holders, { sizeBytes, stamp: route.stamp })) ?? this.#widen(ref, sizeBytes)
+    const stuck = deferred()
+    const direct = this.#load(ref, holders, { sizeBytes, stamp: route.stamp, onStuck: stuck.resolve })
+    // The holders may only be slow, so they go on while the other nodes are asked.
+    const elsewhere = stuck.promise.then(async () => {
+      const others = this.#likeliestFirst(route, ref).filter((node) => !holders.includes(node))
+      return (await this.#search(ref, sizeBytes).among(others)) ?? direct
+    })
+    return (await Promise.race([direct, elsewhere])) ?? this.#widen(ref, sizeBytes)
   }
 
   /** Asks lower ranks and later successors, then the rest of the ring. */
   async #widen(ref: Ref, sizeBytes: number | undefined): Promise<Uint8Array> {
     const { overlay } = this.#context
     for (let attempt = 1; ; attempt++) {
-      const search = new Search(this.#context, ref, (holder) => this.#load(ref, [holder], { sizeBytes }))
-      const route = await overlay.refresh(ref.slot)
+      const search = this.#search(ref, sizeBytes)
+      const route = await (attempt === 1 ? overlay.route(ref.slot) : overlay.refresh(ref.slot))
       const bytes =
-        (await search.among(this.#likeliestFirst(route, ref))) ??
+        (await search.among(this.#likeliestFirst(route, ref), route.stamp)) ??
         (route.complete ? undefined : await search.among(await this.#everyone()))
       if (bytes) return bytes
-      if (attempt === SEARCHES) throw search.verdict()
+      // Those whom we asked may have told us of others.
+      const unasked = search.unasked((await overlay.route(ref.slot)).groups.flatMap(holdersIn))
+      if (attempt >= (unasked.length > 0 ? MAX_SEARCHES : MIN_SEARCHES)) throw search.verdict(unasked)
     }
+  }
+
+  #search(ref: Ref, sizeBytes: number | undefined): Search {
+    return new Search(this.#context, ref, (holder) => this.#load(ref, [holder], { sizeBytes }))
   }
 
   #likeliestFirst(route: Route, { slot }: Ref): Holder[] {

@@ -1,25 +1,25 @@
 import { isAlive } from '@shoal/carp'
 import {
-  answerOf,
   deferred,
   groupBy,
   isPeerFailure,
   ShoalError,
   sleep,
   UnreachableError,
+  within,
   type Block,
   type NodeId,
   type Terms,
 } from '@shoal/core'
 import { holdersIn, place, type Holder, type Route } from '@shoal/overlay'
 import type { Context } from './peers.ts'
-import { quorumFor, satisfies } from './quorum.ts'
+import { quorumFor, satisfies, type Quorum } from './quorum.ts'
 import { refusal } from './refusal.ts'
 
 /** How long a write waits for the cluster to judge nodes that do not answer, before it gives up. */
 const PATIENCE_MS = 8000
 const RETRY_MS = 500
-/** How long a group's copy waits for a slow holder's answer, so as to cross once for all of them. */
+/** After this long, a holder that has not answered holds up neither its group's copy nor a stand-in. */
 const STRAGGLER_MS = 1000
 
 type Progress = 'checking' | 'slow' | 'lacking' | 'sending' | 'held' | ShoalError
@@ -37,7 +37,9 @@ export class Replication {
   readonly #progress = new Map<NodeId, Progress>()
   #changed = deferred()
   #running = 0
+  #retries = 0
   #wasThere = false
+  #isAcknowledged = false
 
   constructor(context: Context, block: Block, terms: Terms) {
     this.#context = context
@@ -49,37 +51,46 @@ export class Replication {
 
   async #run(): Promise<void> {
     const { runtime, overlay, peers } = this.#context
-    const { slot } = this.#block.ref
+    const { ref } = this.#block
     const deadlineMs = runtime.clock.now() + PATIENCE_MS
-    let isAcknowledged = false
-    let tryEveryone = false
     for (;;) {
-      const route = await overlay.route(slot)
       this.#changed = deferred()
-      const quorum = quorumFor(route, this.#terms.policy)
-      if (!isAcknowledged && satisfies(this.#nodesWhere(route, isHeld), quorum)) {
-        isAcknowledged = true
-        tryEveryone = false
+      const wasRunning = this.#running > 0
+      const route = await overlay.route(ref.slot)
+      const quorum = await quorumFor(route, this.#terms.policy, (roster) => peers.isSilent(roster, ref))
+      if (!this.#isAcknowledged && satisfies(this.#nodesWhere(route, isHeld), quorum)) {
+        this.#isAcknowledged = true
         this.#acknowledgement.resolve({ added: !this.#wasThere })
       }
+      this.#advance(route, quorum)
 
-      const targets = place(route, slot, this.#terms.policy, (holder) => {
-        const progress = this.#progress.get(holder.id)
-        if (holder.retired || progress instanceof ShoalError) return false
-        return progress !== undefined || tryEveryone || peers.isPromising(holder)
-      })
-      // Nothing is sent until enough nodes have answered, so a write that is refused outright leaves no trace.
-      const maySend = isAcknowledged || satisfies(this.#nodesWhere(route, hasAnswered), quorum)
-      for (const group of groupBy(targets, (holder) => holder.group).values()) {
-        for (const holder of this.#among(group, undefined)) this.#check(holder, route, group.length > 1)
-        if (maySend) this.#supply(group)
-      }
-
-      if (this.#running > 0) await this.#changed.promise
-      else if (isAcknowledged) return
-      else if (!tryEveryone) tryEveryone = true
-      else await this.#prepareRetry(route, deadlineMs)
+      if (this.#running > 0) await within(runtime.clock, STRAGGLER_MS, this.#changed.promise)
+      else if (wasRunning) continue
+      else if (this.#isAcknowledged) return
+      else if (!(await this.#prepareRetry(route, deadlineMs))) throw this.#refusal(route, quorum)
     }
+  }
+
+  /** Starts every step that can be taken now. */
+  #advance(route: Route, quorum: Quorum): void {
+    const { peers } = this.#context
+    const { slot } = this.#block.ref
+    // Nothing is sent until enough nodes have answered, so a write that is refused outright leaves no trace.
+    const maySend = this.#isAcknowledged || satisfies(this.#nodesWhere(route, hasAnswered), quorum)
+    const othersSuffice = this.#isAcknowledged || satisfies(this.#nodesWhere(route, isSupplied), quorum)
+    const targets = place(route, slot, this.#terms.policy, (holder) => {
+      const progress = this.#progress.get(holder.id)
+      if (holder.retired || progress instanceof ShoalError) return false
+      return progress === undefined ? peers.isPromising(holder) : progress !== 'slow' || othersSuffice
+    })
+    for (const group of groupBy(targets, (holder) => holder.group).values()) {
+      for (const holder of this.#among(group, undefined)) this.#check(holder, route)
+      if (maySend) this.#supply(group)
+    }
+    if (this.#isAcknowledged || satisfies(targets, quorum)) return
+    // Who is up is only a hint, so before giving up we try everyone.
+    for (const holder of this.#nodesWhere(route, (progress) => progress === undefined)) this.#check(holder, route)
+    if (this.#among(route.groups.flatMap(holdersIn), 'slow').length > 0) peers.refreshSoon(slot)
   }
 
   /** Gets the block to those targets of one group that lack it. It crosses to another group at most once. */
@@ -95,15 +106,12 @@ export class Replication {
     }
   }
 
-  #check(holder: Holder, { stamp }: Route, othersWait: boolean): void {
-    const { runtime, overlay, peers } = this.#context
-    const { ref } = this.#block
+  #check(holder: Holder, { stamp }: Route): void {
+    const { runtime, peers } = this.#context
     this.#progress.set(holder.id, 'checking')
-    const cancel = othersWait ? runtime.clock.after(STRAGGLER_MS, () => this.#note(holder, 'slow')) : undefined
+    const cancel = runtime.clock.after(STRAGGLER_MS, () => this.#note(holder, 'slow'))
     this.#track(holder, async () => {
-      const { held, stale } = await peers.check(holder, ref, { terms: this.#terms, stamp }).finally(cancel)
-      // The rule depends on the cluster's size, so no copy counts while our route may be out of date.
-      if (stale) await answerOf(overlay.refresh(ref.slot))
+      const { held } = await peers.check(holder, this.#block.ref, { terms: this.#terms, stamp }).finally(cancel)
       this.#wasThere ||= held
       this.#note(holder, held ? 'held' : 'lacking')
     })
@@ -144,23 +152,26 @@ export class Replication {
     this.#changed.resolve()
   }
 
-  /** Everyone has been tried. If some that failed are still thought alive, waits and forgives them; else throws. */
-  async #prepareRetry(route: Route, deadlineMs: number): Promise<void> {
+  /** Everyone has been tried. If the cluster has yet to judge some that were silent, waits, and gives them another turn. */
+  async #prepareRetry(route: Route, deadlineMs: number): Promise<boolean> {
     const { runtime, overlay } = this.#context
+    // If nobody at all answers, twice, no verdict can reach us either.
+    if (this.#nodesWhere(route, hasAnswered).length === 0 && this.#retries++ > 0) return false
     const unjudged = this.#nodesWhere(route, isSilent).some(isAlive)
     const fresh = await overlay.refresh(this.#block.ref.slot)
-    const worthRetrying = unjudged || fresh.stamp !== route.stamp
-    if (!worthRetrying || runtime.clock.now() >= deadlineMs) throw this.#refusal(route)
+    if (fresh.stamp === route.stamp && !unjudged) return false
+    if (runtime.clock.now() >= deadlineMs) return false
     await sleep(runtime.clock, RETRY_MS)
     for (const [id, progress] of this.#progress) if (isSilent(progress)) this.#progress.delete(id)
+    return true
   }
 
-  #refusal(route: Route): ShoalError {
-    const failures = this.#nodesWhere(route, () => true).flatMap((holder) => {
+  #refusal(route: Route, quorum: Quorum): ShoalError {
+    const failures = route.groups.flatMap(holdersIn).flatMap((holder) => {
       const error = this.#progress.get(holder.id)
       return error instanceof ShoalError ? [{ holder, error }] : []
     })
-    return refusal(quorumFor(route, this.#terms.policy), this.#nodesWhere(route, hasAnswered), failures)
+    return refusal(quorum, this.#nodesWhere(route, hasAnswered), failures)
   }
 
   #among(holders: readonly Holder[], progress: Progress | undefined): Holder[] {
@@ -178,8 +189,12 @@ function isHeld(progress: Progress | undefined): boolean {
   return progress === 'held'
 }
 
+function isSupplied(progress: Progress | undefined): boolean {
+  return progress === 'sending' || progress === 'held'
+}
+
 function hasAnswered(progress: Progress | undefined): boolean {
-  return progress === 'lacking' || progress === 'sending' || progress === 'held'
+  return progress === 'lacking' || isSupplied(progress)
 }
 
 function isSilent(progress: Progress | undefined): boolean {

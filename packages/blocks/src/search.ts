@@ -40,15 +40,19 @@ export class Search {
   }
 
   /** The block, or undefined once every candidate has denied having it or has failed. */
-  among(candidates: readonly Holder[]): Promise<Uint8Array | undefined> {
-    const exhausted = this.#askInWaves(candidates.filter(({ id }) => !this.#asked.has(id)))
+  among(candidates: readonly Holder[], stamp?: number): Promise<Uint8Array | undefined> {
+    const exhausted = this.#askInWaves(this.unasked(candidates), stamp)
     return Promise.race([this.#found.promise, exhausted.then(() => undefined)])
   }
 
+  unasked(candidates: readonly Holder[]): Holder[] {
+    return candidates.filter(({ id }) => !this.#asked.has(id))
+  }
+
   /** What a fruitless search proves. Only if everyone answered is the block not there. */
-  verdict(): ShoalError {
+  verdict(unasked: readonly Holder[]): ShoalError {
     // The operator has said not to wait for a dead node that is retired.
-    const silent = [...this.#asked.values()].filter(
+    const silent = [...this.#asked.values(), ...unasked].filter(
       (node) => !this.#denied.has(node.id) && (isAlive(node) || !node.retired),
     )
     const block = `block ${this.#ref.toString()}`
@@ -59,20 +63,20 @@ export class Search {
     )
   }
 
-  async #askInWaves(queue: Holder[]): Promise<void> {
+  async #askInWaves(queue: Holder[], stamp: number | undefined): Promise<void> {
     const waves: Promise<unknown>[] = []
     for (let size = FIRST_WAVE; queue.length > 0 && !this.#isFound; size = Math.min(size * WAVE_GROWTH, MAX_WAVE)) {
-      const wave = Promise.all(queue.splice(0, size).map((holder) => this.#ask(holder)))
+      const wave = Promise.all(queue.splice(0, size).map((holder) => this.#ask(holder, stamp)))
       waves.push(wave)
       await within(this.#context.runtime.clock, PATIENCE_MS, wave)
     }
     await Promise.all(waves)
   }
 
-  async #ask(holder: Holder): Promise<void> {
+  async #ask(holder: Holder, stamp: number | undefined): Promise<void> {
     const { runtime, peers } = this.#context
     this.#asked.set(holder.id, holder)
-    const answer = await answerOf(peers.check(holder, this.#ref))
+    const answer = await answerOf(peers.check(holder, this.#ref, { stamp }))
     if (answer?.held === false) this.#denied.add(holder.id)
     if (!answer?.held) return
 

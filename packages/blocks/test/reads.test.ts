@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict'
+import { isAlive } from '@shoal/carp'
 import { getFile, putFile } from '@shoal/files'
 import { randomBytes } from '@shoal/core'
 import { groupOf, watchForErrors, World } from '../../harness/test/world.ts'
@@ -43,6 +44,43 @@ describe('a read', () => {
     await assert.rejects(sim.run(store.get(sim.block().ref)), { code: 'NOT_FOUND' })
     sim.crash('g2n1')
     await assert.rejects(sim.run(store.get(sim.block().ref)), { code: 'UNREACHABLE', message: /g2n1 did not answer/ })
+  })
+
+  it('is not told "not found" by nodes that have missed the cluster growing', async () => {
+    const sim = await World.of(3, 1)
+    const client = await sim.run(sim.connect({ bootstrap: ['g1n1'] }))
+    sim.network.link = (from, to) => ({
+      latencyMs: 1,
+      cut: from !== 'client1' && to !== 'client1' && (from === 'g1n1') !== (to === 'g1n1'),
+    })
+    for (const group of ['g4', 'g5', 'g6']) await sim.run(sim.add(group))
+    await sim.clock.advance(30_000)
+    const blocks = await sim.fill(sim.session('g4n1'), 100)
+    await sim.assertReadable(client, blocks)
+    sim.heal()
+    await sim.assertReadable(sim.session('g1n1'), blocks)
+  })
+
+  it('reaches the last plain member when all that a client used to ask are dead', async () => {
+    const sim = await World.of(2, 6, { settings: { replication: { groups: 2, perGroup: 1 } } })
+    const client = await sim.run(sim.connect({ bootstrap: ['g1n1'] }))
+    const last = sim.running.find(({ group, session }) => group === 'g2' && session.participant.role === 'member')
+    const blocks = (await sim.fill(client, 60)).filter((block) => sim.holdersOf(block).includes(last.name))
+    sim.crash(...sim.nodes.filter((node) => node !== last).map(({ name }) => name))
+    await sim.clock.advance(60_000)
+    await sim.assertReadable(client, blocks)
+    assert.equal((await sim.run(client.overlay.refresh(0))).groups.flatMap((g) => g.members).filter(isAlive).length, 1)
+  })
+
+  it('does not wait for a stalled holder when the block is elsewhere', async () => {
+    const sim = await World.of(1, 4, { settings: { replication: { groups: 1, perGroup: 1 } } })
+    const client = await sim.run(sim.connect())
+    const [block] = await sim.fill(client, 1)
+    const [holder] = sim.holdersOf(block)
+    const other = sim.running.find(({ name }) => name !== holder)
+    await sim.run(other.session.blockLog.put(block, { policy: sim.settings.replication, epoch: 0 }))
+    sim.partition((name) => name === holder)
+    assert.deepEqual(await sim.clock.run(client.store.get(block.ref), 2000), block.bytes)
   })
 
   it("stays in the reader's own group while that has a copy", async () => {

@@ -85,6 +85,29 @@ describe('a write', () => {
     assert.deepEqual(await sim.clock.run(client.store.put(sim.block()), 1500), { added: true })
   })
 
+  it('does not settle for one of two groups just because they cannot reach each other', async () => {
+    const sim = await World.of(2, 3)
+    sim.network.link = (from, to) => ({ latencyMs: 1, cut: /^g1.* g2|^g2.* g1/.test(`${from} ${to}`) })
+    await sim.clock.advance(30_000)
+    const client = await sim.run(sim.connect({ bootstrap: ['g1n1'] }))
+    for (const block of await sim.fill(client, 10)) assert.equal(new Set(sim.holdersOf(block).map(groupOf)).size, 2)
+  })
+
+  it('finds a stand-in for a stalled holder that it needs', async () => {
+    const sim = await World.of(2, 2)
+    const client = await sim.run(sim.connect())
+    sim.partition((name) => name === 'g2n1')
+    const writes = Array.from({ length: 20 }, () => client.store.put(sim.block()))
+    assert.equal((await sim.clock.run(Promise.all(writes), 2500)).length, 20)
+  })
+
+  it('is refused within one deadline, however many nodes are silent', async () => {
+    const sim = await World.of(3, 10)
+    sim.partition((name) => groupOf(name) === 'g1')
+    await sim.clock.advance(60_000)
+    await assert.rejects(sim.clock.run(sim.session('g1n1').store.put(sim.block()), 15_000), { code: 'UNREACHABLE' })
+  })
+
   it('sends nothing that is already there', async () => {
     const sim = await World.of(3, 2)
     const client = await sim.run(sim.connect())

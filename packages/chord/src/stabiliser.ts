@@ -1,5 +1,4 @@
-import { answerOf, firstAnswer, invariant, randomInt, type NodeId, type Peer } from '@shoal/core'
-import { LRUCache } from 'lru-cache'
+import { answerOf, boundedMap, firstAnswer, invariant, randomInt, type NodeId, type Peer } from '@shoal/core'
 import type { Standing } from './entry.ts'
 import { MAX_ENTRIES_PER_MESSAGE, type Cursor } from './protocol.ts'
 import type { Seat } from './seat.ts'
@@ -11,10 +10,7 @@ const MAX_PAGES = 64
 export class Stabiliser<Entry> {
   readonly #seat: Seat<Entry>
   readonly #run: number
-  readonly #cursors = new LRUCache<NodeId, { cursor: Cursor; losses: number; told: Entry }>({
-    maxSize: MAX_CURSORS,
-    sizeCalculation: () => 1,
-  })
+  readonly #cursors = boundedMap<NodeId, { cursor: Cursor; losses: number; told: Entry }>(MAX_CURSORS)
 
   constructor(seat: Seat<Entry>) {
     this.#seat = seat

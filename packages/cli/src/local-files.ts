@@ -1,6 +1,6 @@
 /** The user's own files, as a command reads and writes them. */
 import { randomBytes } from 'node:crypto'
-import { rmSync } from 'node:fs'
+import { fstatSync, rmSync } from 'node:fs'
 import { open, realpath, rename, rm, stat, writeFile } from 'node:fs/promises'
 import { constants } from 'node:os'
 import { dirname, join } from 'node:path'
@@ -17,7 +17,10 @@ export interface Input {
 
 /** Opens the file before `work` begins, so that a wrong path is reported before any cluster is touched. */
 export async function withInput<T>(file: string, work: (input: Input) => Promise<T>): Promise<T> {
-  if (file === '-') return work({ label: 'standard input', content: process.stdin, sizeBytes: undefined })
+  if (file === '-') {
+    if (fstatSync(0).isDirectory()) throw new Error('cannot read standard input: it is a folder')
+    return work({ label: 'standard input', content: process.stdin, sizeBytes: undefined })
+  }
   const handle = await attempt(`read ${file}`, () => open(file))
   try {
     const stats = await handle.stat()

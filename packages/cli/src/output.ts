@@ -4,8 +4,8 @@ import type { CommonFlags } from './program.ts'
 
 const PROGRESS_INTERVAL_MS = 200
 
-// Each write reports its own failure. Without a listener, the stream would also end the process with a stack trace.
-process.stdout.on('error', () => undefined)
+// A result reports its own failure, and a message or a log line may be lost. Without listeners, either ends the process.
+for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined)
 
 export function writeOut(content: Uint8Array | string): Promise<void> {
   return new Promise((resolve, reject) => process.stdout.write(content, (error) => (error ? reject(error) : resolve())))

@@ -1,6 +1,7 @@
 export * from './block-store.ts'
 export * from './block-writer.ts'
 export * from './block.ts'
+export * from './bounded-map.ts'
 export * from './budget.ts'
 export * from './byte-source.ts'
 export * from './clock.ts'

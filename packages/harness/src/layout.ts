@@ -1,6 +1,6 @@
 /** A test cluster's folder: a secret, `client.yaml`, and a YAML file and a data folder for each node. */
 import { randomInt } from 'node:crypto'
-import { existsSync } from 'node:fs'
+import { existsSync, realpathSync } from 'node:fs'
 import { mkdir, readFile, rename, writeFile } from 'node:fs/promises'
 import { join, resolve } from 'node:path'
 import { ConfigError, parseState } from '@shoal/core'
@@ -52,7 +52,7 @@ export class Layout {
   }
 
   private constructor(dir: string, cluster: string, nodes: PlacedNode[]) {
-    this.dir = resolve(dir)
+    this.dir = realpathSync(dir)
     this.#cluster = cluster
     this.#nodes = nodes
   }

@@ -14,8 +14,10 @@ const identitySchema = z.object({
   key: z.base64(),
   /** The size of the disk at first start: the node's weight if it has no `capacity`. */
   diskBytes: z.number().positive(),
-  /** The id of the cluster that this node founded, if it did. */
-  founded: z.string().optional(),
+  /** The cluster that it has joined or founded. */
+  cluster: z.string().optional(),
+  /** It has minted that id, and has yet to start for the first time. */
+  founding: z.boolean().optional(),
   /** Where it last listened, so that commands on this machine can find it. */
   addresses: z.array(z.string()),
 })
@@ -50,7 +52,7 @@ export async function ownSecret(storage: Storage): Promise<string> {
 }
 
 /** How to reach the node that has, or had, a data folder. This reads the folder without opening it. */
-export async function peekAtFolder(folder: string): Promise<{ addresses: string[]; secret: string | undefined }> {
+export async function peekAtFolder(folder: string): Promise<Partial<Identity> & { secret: string | undefined }> {
   const read = (path: string): Promise<Buffer | undefined> =>
     readFile(join(folder, path)).catch((error: unknown) => {
       if (systemCodeOf(error) === 'ENOENT') return undefined
@@ -58,7 +60,7 @@ export async function peekAtFolder(folder: string): Promise<{ addresses: string[
     })
   const [identity, secret] = await Promise.all([read(IDENTITY_PATH), read(SECRET_PATH)])
   return {
-    addresses: identity ? parseState(IDENTITY_PATH, identity, identitySchema).addresses : [],
+    ...(identity && parseState(IDENTITY_PATH, identity, identitySchema)),
     secret: secret?.toString().trim(),
   }
 }

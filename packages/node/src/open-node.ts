@@ -1,7 +1,7 @@
 /** A node on a real disk and a real network. */
 import { memberOf } from '@shoal/carp'
 import { ConfigError, samePolicy, systemClock, systemRandom } from '@shoal/core'
-import type { Logger, Runtime, Storage, Transport } from '@shoal/core'
+import type { Logger, Runtime, Transport } from '@shoal/core'
 import { openFolder } from '@shoal/disk'
 import { nodeIdOf, openTransport, type TransportOptions } from '@shoal/net'
 import { DEFAULT_SETTINGS, fetchView, viewFile, type ClusterSettings, type ClusterView } from '@shoal/overlay'
@@ -18,26 +18,30 @@ export async function openNode(config: Config, log: Logger): Promise<NodeSession
   const storage = await openFolder(config.data)
   let transport: Transport | undefined
   try {
-    const identity = (await identityFile(storage).load()) ?? (await newIdentity(config.data))
+    let identity = (await identityFile(storage).load()) ?? (await newIdentity(config.data))
     const key = Buffer.from(identity.key, 'base64')
     const remembered = await viewFile(storage).load()
     const group = groupFor(config, remembered, nodeIdOf(key))
-    let cluster = clusterFor(config, remembered?.settings.id ?? identity.founded)
-    const founds = remembered === undefined && (identity.founded !== undefined || config.bootstrap.length === 0)
+    let cluster = clusterFor(config, remembered?.settings.id ?? identity.cluster)
+    const founds = remembered === undefined && isFounder(config, identity)
+    const update = async (changes: Partial<Identity>): Promise<void> => {
+      const updated = { ...identity, ...changes }
+      if (JSON.stringify(updated) !== JSON.stringify(identity)) await identityFile(storage).save(updated)
+      identity = updated
+    }
 
     const secret = config.secret ?? (await ownSecret(storage))
     transport = await listen(config, identity, { key, secret, cluster: () => cluster, announce: config.announce, log })
     const world: Runtime = { clock: systemClock, random: systemRandom, transport, log }
-    const founded = founds ? (identity.founded ?? newClusterId()) : identity.founded
-    await remember(storage, identity, { ...identity, founded, addresses: [...transport.self.addresses] })
+    await update({ addresses: [...transport.self.addresses] })
 
     const weight = config.weight ?? 1
-    const view =
-      remembered ??
-      (founded === undefined
-        ? await fetchView(world, config.bootstrap, group, weight)
-        : { settings: settingsFrom(config, { ...DEFAULT_SETTINGS, id: founded }), groups: [] })
+    const view = founds
+      ? { settings: settingsFrom(config, { ...DEFAULT_SETTINGS, id: cluster ?? newClusterId() }), groups: [] }
+      : (remembered ?? (await fetchView(world, config.bootstrap, group, weight)))
     cluster = view.settings.id
+    if (remembered === undefined) await viewFile(storage).save(view)
+    await update({ cluster, founding: undefined })
     warnOfIgnoredSettings(config, view.settings, log)
 
     const { bandwidth = 1, cpu = 1 } = config.merit ?? {}
@@ -63,12 +67,24 @@ export async function foundCluster(folder: string): Promise<string> {
   try {
     const file = identityFile(storage)
     if (await file.load()) throw new ConfigError(`the data folder ${folder} already belongs to a node. Choose another.`)
-    const founded = newClusterId()
-    await file.save({ ...(await newIdentity(folder)), founded })
-    return founded
+    const cluster = newClusterId()
+    await file.save({ ...(await newIdentity(folder)), cluster, founding: true })
+    return cluster
   } finally {
     await storage.close()
   }
+}
+
+/** For a node that has no view of a cluster. One that had a view and lost it must not take itself for a whole cluster. */
+function isFounder(config: Config, identity: Identity): boolean {
+  if (identity.founding) return true
+  if (config.bootstrap.length > 0) return false
+  if (identity.cluster === undefined) return true
+  throw config.error(
+    ['data'],
+    'has lost its cluster.json. Add `bootstrap` with the address of another member; or, if this was the only node, ' +
+      'add "founding": true to identity.json',
+  )
 }
 
 function groupFor(config: Config, remembered: ClusterView | undefined, id: string): string {
@@ -109,10 +125,6 @@ async function listen(config: Config, identity: Identity, options: TransportOpti
     if (!(error instanceof ConfigError) || previous === undefined) throw error
     return openTransport({ ...options, listen: ANY_LOOPBACK_PORT })
   }
-}
-
-async function remember(storage: Storage, before: Identity, now: Identity): Promise<void> {
-  if (JSON.stringify(before) !== JSON.stringify(now)) await identityFile(storage).save(now)
 }
 
 function settingsFrom({ replication, superpeers }: Config, base: ClusterSettings): ClusterSettings {

@@ -5,6 +5,7 @@ import { z } from 'zod'
 const reportSchema = z.object({
   superpeer: z.boolean(),
   cutOff: z.boolean(),
+  refusal: z.string().optional(),
   usedBytes: countSchema,
   blocks: countSchema,
   /** Equal on nodes that know the same of the same groups. */

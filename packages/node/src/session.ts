@@ -1,7 +1,7 @@
 /** The layers of a node or a client, wired together on whatever world they are given: real or simulated. */
 import { ClusterStore } from '@shoal/blocks'
 import type { Profile } from '@shoal/carp'
-import { stoppableClock, type Runtime, type Storage } from '@shoal/core'
+import { RefusedError, stoppableClock, type Runtime, type Storage } from '@shoal/core'
 import { BlockLog } from '@shoal/disk'
 import { connectOverlay, Participant, viewFile, type ClusterView, type Overlay } from '@shoal/overlay'
 import { report } from './report.ts'
@@ -61,11 +61,17 @@ export async function assembleNode(world: Runtime, storage: Storage, plan: NodeP
     transport.handle(report, () => ({
       superpeer: participant.role === 'superpeer',
       cutOff: participant.isCutOff,
+      refusal: participant.refusal?.message,
       usedBytes: blockLog.usedBytes,
       blocks: blockLog.blockCount,
       viewStamp: participant.viewStamp,
     }))
     await participant.start()
+    if (participant.refusal && participant.isAlone) {
+      throw new RefusedError(
+        `this node has founded a cluster of its own, and a \`bootstrap\` node refuses it: ${participant.refusal.message}`,
+      )
+    }
 
     const close: Session['close'] = async ({ abruptly } = {}) => {
       if (!abruptly) await store.drain(DRAIN_TIMEOUT_MS)

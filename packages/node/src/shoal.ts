@@ -22,11 +22,14 @@ export function shoalOn(backend: Backend): Shoal {
   const open = new AbortController()
   let closed: Promise<void> | undefined
 
-  const use = async <T>(options: Abortable | undefined, step: (session: Session) => Promise<T>): Promise<T> => {
+  /** Whatever `work` is waiting for, a user's source included, the caller's signal and `close` end the wait. */
+  const guard = async <T>(options: Abortable | undefined, work: () => Promise<T>): Promise<T> => {
     open.signal.throwIfAborted()
     options?.signal?.throwIfAborted()
-    return abortable(abortable(backend.use(step), open.signal), options?.signal)
+    return abortable(abortable(work(), open.signal), options?.signal)
   }
+  const use = <T>(options: Abortable | undefined, step: (session: Session) => Promise<T>): Promise<T> =>
+    guard(options, () => backend.use(step))
   const store: BlockStore = {
     get: (ref, options) => use(options, (session) => session.store.get(ref, { sizeBytes: options?.sizeBytes })),
     put: (block, options) => use(options, (session) => session.store.put(block)),
@@ -45,15 +48,15 @@ export function shoalOn(backend: Backend): Shoal {
       get: async (ref, options) => copyOf(await store.get(Ref.from(ref), options)),
     },
     files: {
-      put: async (source, options) => (await putFile(store, source, options)).ref,
-      import: (source, options) => putFile(store, source, options),
+      put: async (source, options) => (await guard(options, () => putFile(store, source, options))).ref,
+      import: (source, options) => guard(options, () => putFile(store, source, options)),
       get: (ref, options) => getFile(store, ref, options),
       read: (ref, options) => readFile(store, ref, options),
       size: (ref, options) => fileSize(store, ref, options),
     },
     xml: {
       save: async (document, options) => (await saveXml(store, document, options)).ref,
-      import: (source, options) => importXml(store, source, options),
+      import: (source, options) => guard(options, () => importXml(store, source, options)),
       load: (ref, options) => loadXml(store, ref, options),
     },
     status: (options) => use(options, statusOf),

@@ -3,6 +3,7 @@ import { silentLogger, type Logger } from '@shoal/core'
 import { attach } from './attach.ts'
 import { loadConfig } from './config/load.ts'
 import type { ClientConfig, NodeConfig } from './config/types.ts'
+import { peekAtFolder } from './identity.ts'
 import { openClient } from './open-client.ts'
 import { openNode } from './open-node.ts'
 import { backendOf, shoalOn } from './shoal.ts'
@@ -32,6 +33,9 @@ export async function connect(
 /** What a command does: connects, or runs the configured node for a while if nobody else does. */
 export async function openForCommand(input: NodeConfig | string): Promise<Shoal> {
   const config = await loadConfig(input)
-  if (config.data !== undefined) return shoalOn(await attach(config, silentLogger))
+  // Only `shoal node` joins a cluster: a member that came and went with one command would count as down for good.
+  const mayRun =
+    config.data !== undefined && (config.bootstrap.length === 0 || (await peekAtFolder(config.data)).cluster)
+  if (mayRun) return shoalOn(await attach(config, silentLogger))
   return shoalOn(backendOf(await openClient(config, silentLogger)))
 }

@@ -32,7 +32,9 @@ function* absences({ groups, reports }: Findings): Generator<string> {
       for (const { name, state } of missing)
         yield `Node ${name} ${state === 'suspect' ? 'does not answer' : `is ${state}`}.`
     for (const { id, name } of group.nodes) {
-      if (reports.get(id)?.cutOff) yield `Node ${name} is cut off: it can reach no other node.`
+      const { cutOff, refusal } = reports.get(id) ?? {}
+      if (refusal) yield `Node ${name} is refused by one of its bootstrap nodes: ${refusal}`
+      if (cutOff) yield `Node ${name} is cut off: it can reach no other node.`
     }
   }
 }

@@ -2,9 +2,10 @@ import assert from 'node:assert/strict'
 import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { Readable } from 'node:stream'
+import { PassThrough, Readable } from 'node:stream'
 import { buffer } from 'node:stream/consumers'
 import { ClosedError, connect, NotFoundError, startNode, xml, XmlError } from '../src/public.ts'
+import { openForCommand } from '../src/start.ts'
 
 describe('the SDK', () => {
   let dir
@@ -73,6 +74,30 @@ describe('the SDK', () => {
     await b.close()
     await assert.rejects(start('b', { cluster }), { code: 'CONFIG', message: /belongs to cluster/ })
     await assert.rejects(start('b', { group: 'moved' }), { code: 'CONFIG', message: /cannot change its group/ })
+  })
+
+  it('refuses to go on alone when it is told to join, or has lost its view of the cluster', async () => {
+    const [a, b] = [await start('a', { secret: 's' }), await start('b', { secret: 's' })]
+    await b.close()
+    await assert.rejects(start('b', { secret: 's', bootstrap: a.addresses }), { message: /cluster of its own/ })
+    rmSync(join(dir, 'b/cluster.json'))
+    await assert.rejects(start('b'), { code: 'CONFIG', message: /lost its cluster\.json/ })
+  })
+
+  it('does not join a cluster for the sake of one command', async () => {
+    const { addresses } = await start('a', { secret: 's' })
+    const command = await keep(openForCommand({ data: join(dir, 'b'), secret: 's', bootstrap: addresses }))
+    assert.equal((await command.status()).groups.flatMap(({ nodes }) => nodes).length, 1)
+  })
+
+  it('stops waiting for an idle source when it is aborted or closed', async () => {
+    const shoal = await start('a')
+    const control = new AbortController()
+    const aborted = assert.rejects(shoal.files.put(new PassThrough(), control), { name: 'AbortError' })
+    const closed = assert.rejects(shoal.files.put(new PassThrough()), ClosedError)
+    control.abort()
+    await aborted
+    await Promise.all([shoal.close(), closed])
   })
 
   it("takes the cluster's replication from its first node", async () => {

@@ -1,7 +1,7 @@
 /** The overlay of a client, which has no part of the ring and asks members for every route. */
 import type { Roster } from '@shoal/carp'
 import { ringProtocol, type Found } from '@shoal/chord'
-import { answerOf, isPeerFailure, RefusedError, shuffled, within, type Peer, type Runtime } from '@shoal/core'
+import { answerOf, pagesOf, RefusedError, shuffled, within, type Peer, type Runtime } from '@shoal/core'
 import { findGuide } from './bootstrap.ts'
 import { rostersOnRing } from './entries.ts'
 import type { MappingTable } from './mapping-table.ts'
@@ -9,7 +9,8 @@ import { Overlay } from './overlay.ts'
 
 /** How long one member has to itself before others are asked as well. */
 const HEAD_START_MS = 1000
-const MAX_OTHERS_ASKED = 16
+const WAVE = 32
+const MAX_ASKED = 512
 
 export interface ClientOptions {
   readonly bootstrap: readonly string[]
@@ -38,15 +39,19 @@ export async function connectOverlay(runtime: Runtime, { bootstrap, group }: Cli
     const usual = ask(guide, key)
     const early = await within(runtime.clock, HEAD_START_MS, answerOf(usual))
     if (early) return early
-    const members = remembered.rosters.flatMap((roster) => kind.standingOf(roster).contacts)
-    const others = shuffled(runtime.random, members).slice(0, MAX_OTHERS_ASKED)
-    try {
-      return await Promise.any([askBootstrap(key), usual, ...others.map((member) => ask(member, key))])
-    } catch (error) {
-      const errors: unknown[] = error instanceof AggregateError ? error.errors : [error]
-      // The bootstrap addresses are the ones that the user knows, so their failure is the one to report.
-      throw errors.find((cause) => !isPeerFailure(cause)) ?? errors[0]
+
+    const standings = shuffled(runtime.random, remembered.rosters).map((roster) => kind.standingOf(roster))
+    const members = new Set([...standings.flatMap(({ contacts }) => contacts), ...standings.flatMap((s) => s.members)])
+    const configured = askBootstrap(key)
+    const asked = [configured, usual]
+    for (const wave of [...pagesOf([...members].slice(0, MAX_ASKED), WAVE), undefined]) {
+      asked.push(...(wave ?? []).map((member) => ask(member, key)))
+      const first = Promise.any(asked).then(undefined, () => undefined)
+      const found = await (wave ? within(runtime.clock, HEAD_START_MS, first) : first)
+      if (found) return found
     }
+    // The bootstrap addresses are the ones that the user knows, so theirs is the failure to report.
+    return configured
   }
 
   const overlay = new Overlay(runtime, settings, group, { known: () => undefined, catchUp: async () => {}, lookup })

@@ -1,7 +1,6 @@
-import { digestOf, type Roster } from '@shoal/carp'
+import { merge, type Roster } from '@shoal/carp'
 import { arcContains, Circle, type Arc, type EntryKind, type Successors } from '@shoal/chord'
-import { firstIndex } from '@shoal/core'
-import { LRUCache } from 'lru-cache'
+import { boundedMap, firstIndex } from '@shoal/core'
 import { routeOf, type Route } from './route.ts'
 
 const MAX_ARCS = 8192
@@ -21,7 +20,7 @@ export class MappingTable {
   /** One answer that names every group gives every arc. */
   #wholeRing: { circle: Circle; rosters: Map<string, Roster>; learnedAtMs: number } | undefined
   /** Many arcs share one copy of each roster. */
-  readonly #rosters = new LRUCache<string, Roster>({ maxSize: MAX_ROSTERS, sizeCalculation: () => 1 })
+  readonly #rosters = boundedMap<string, Roster>(MAX_ROSTERS)
 
   constructor(kind: EntryKind<Roster>) {
     this.#kind = kind
@@ -40,12 +39,14 @@ export class MappingTable {
     return this.#insert({ route: routeOf({ entries, complete: true }), arc: circle.arcAt(key), learnedAtMs })
   }
 
-  learn({ entries: offered, arc, complete }: Successors<Roster>, nowMs: number): Route {
-    const entries = offered.map((roster) => this.#shared(roster))
+  /** Whoever answered may know less than we do, so nothing that we have learned about a group is forgotten. */
+  learn({ entries: offered, arc, complete }: Successors<Roster>, nowMs: number): void {
+    const entries = offered.map((roster) => this.#merged(roster))
     if (complete || this.#wholeRing) this.#mappings = []
-    this.#wholeRing = complete ? { ...this.#ringOf(entries), learnedAtMs: nowMs } : undefined
+    this.#wholeRing = complete ? { ...this.#ringOf(this.rosters), learnedAtMs: nowMs } : undefined
+    if (complete) return
     this.#mappings = this.#mappings.filter((old) => !arcContains(arc, old.arc.to) && !arcContains(old.arc, arc.to))
-    return this.#insert({ route: routeOf({ entries, complete }), arc, learnedAtMs: nowMs }).route
+    this.#insert({ route: routeOf({ entries, complete }), arc, learnedAtMs: nowMs })
   }
 
   #ringOf(entries: readonly Roster[]): { circle: Circle; rosters: Map<string, Roster> } {
@@ -53,11 +54,10 @@ export class MappingTable {
     return { circle, rosters: new Map(entries.map((roster) => [roster.group, roster])) }
   }
 
-  #shared(roster: Roster): Roster {
-    const known = this.#rosters.get(roster.group)
-    if (known && digestOf(known) === digestOf(roster)) return known
-    this.#rosters.set(roster.group, roster)
-    return roster
+  #merged(roster: Roster): Roster {
+    const merged = merge(this.#rosters.get(roster.group) ?? roster, roster)
+    this.#rosters.set(roster.group, merged)
+    return merged
   }
 
   #insert(mapping: Mapping): Mapping {

@@ -1,6 +1,16 @@
 import { merge, type Roster } from '@shoal/carp'
 import { ringProtocol, type Cursor, type EntryKind, type Found, type Successors } from '@shoal/chord'
-import { compareText, firstAnswer, mapLimited, SingleFlight, type Peer, type Runtime, type Slot } from '@shoal/core'
+import {
+  answerOf,
+  boundedMap,
+  compareText,
+  firstAnswer,
+  mapLimited,
+  SingleFlight,
+  type Peer,
+  type Runtime,
+  type Slot,
+} from '@shoal/core'
 import { rostersOnRing } from './entries.ts'
 import { MappingTable } from './mapping-table.ts'
 import { keyOf, routeOf, type Route } from './route.ts'
@@ -8,6 +18,7 @@ import type { ClusterSettings } from './settings.ts'
 
 /** A route this young is not asked for again, so that a burst of complaints costs one look-up. */
 const FRESH_MS = 250
+const MAX_REFRESHES_REMEMBERED = 1024
 const SURVEY_AT_ONCE = 16
 const MAX_SURVEY_PAGES = 64
 
@@ -15,8 +26,8 @@ const MAX_SURVEY_PAGES = 64
 export interface RingAccess {
   /** The answer, if our own part of the ring gives it. */
   known(key: number): Successors<Roster> | undefined
-  /** Brings our own part of the ring up to date. */
-  catchUp(): Promise<void>
+  /** Brings our own part of the ring up to date: from `peer`, or else from our superpeers. */
+  catchUp(peer?: Peer): Promise<unknown>
   lookup(key: number, remembered: MappingTable): Promise<Found<Roster>>
 }
 
@@ -30,7 +41,7 @@ export class Overlay {
   readonly #kind: EntryKind<Roster>
   readonly #mappings: MappingTable
   readonly #lookups = new SingleFlight<number, Route>()
-  #lastCatchUp: { done: Promise<void>; atMs: number } | undefined
+  readonly #refreshes = boundedMap<string, { done: Promise<unknown>; doneAtMs: number }>(MAX_REFRESHES_REMEMBERED)
 
   constructor(runtime: Runtime, settings: ClusterSettings, home: string | undefined, access: RingAccess) {
     this.settings = settings
@@ -43,7 +54,7 @@ export class Overlay {
 
   async route(slot: Slot): Promise<Route> {
     const key = keyOf(slot)
-    return this.ownRoute(slot) ?? this.#mappings.get(key)?.route ?? this.#ask(key)
+    return this.ownRoute(slot) ?? this.#mappings.get(key)?.route ?? this.#lookups.run(key, () => this.#lookUp(key))
   }
 
   /** The route, if our own part of the ring gives it. A node's does for every slot that its group should hold. */
@@ -52,22 +63,28 @@ export class Overlay {
     return known && routeOf(known)
   }
 
-  /** The route as the ring has it now, for when a holder failed or called ours stale. */
-  async refresh(slot: Slot): Promise<Route> {
-    const nowMs = this.#runtime.clock.now()
-    if (this.ownRoute(slot)) {
-      if (this.#lastCatchUp === undefined || nowMs - this.#lastCatchUp.atMs > FRESH_MS) {
-        this.#lastCatchUp = { done: this.#access.catchUp(), atMs: nowMs }
-      }
-      await this.#lastCatchUp.done
-      return this.route(slot)
-    }
+  /**
+   * The newest route to be had, for when a holder has failed, or when `critic` has called ours stale. It is the critic
+   * that is asked then, since those whom we usually ask may be as far behind as we are. If nobody answers, the route
+   * stays as it was.
+   */
+  async refresh(slot: Slot, critic?: Peer): Promise<Route> {
+    const { clock, transport } = this.#runtime
     const key = keyOf(slot)
-    const mapping = this.#mappings.get(key)
-    if (mapping === undefined) return this.#ask(key)
-    if (nowMs - mapping.learnedAtMs <= FRESH_MS) return mapping.route
-    const { route, arc } = mapping
-    await this.#lookups.run(route.complete ? -1 : arc.to, () => this.#lookUp(key))
+    const mapping = this.ownRoute(slot) ? undefined : this.#mappings.get(key)
+    const topic = `${critic?.id} ${mapping?.route.complete === false ? mapping.arc.to : 'all'}`
+    const update = (): Promise<unknown> => {
+      if (mapping) return answerOf(this.#lookUp(key, critic))
+      return this.#access.catchUp(critic?.id === transport.self.id ? undefined : critic)
+    }
+    if (mapping || this.ownRoute(slot)) {
+      const last = this.#refreshes.get(topic)
+      if (last === undefined || clock.now() - last.doneAtMs > FRESH_MS) {
+        const refresh = { doneAtMs: Infinity, done: update().finally(() => (refresh.doneAtMs = clock.now())) }
+        this.#refreshes.set(topic, refresh)
+      }
+      await this.#refreshes.get(topic)?.done
+    }
     return this.route(slot)
   }
 
@@ -90,13 +107,13 @@ export class Overlay {
     return [...found.values()].sort((a, b) => compareText(a.group, b.group))
   }
 
-  #ask(key: number): Promise<Route> {
-    return this.#lookups.run(key, () => this.#lookUp(key))
-  }
-
-  async #lookUp(key: number): Promise<Route> {
-    const found = await this.#access.lookup(key, this.#mappings)
-    return this.#mappings.learn(found, this.#runtime.clock.now())
+  async #lookUp(key: number, peer?: Peer): Promise<Route> {
+    const { clock, transport } = this.#runtime
+    const found = await (peer
+      ? transport.call(peer, ringProtocol(this.#kind.schema).lookup, key)
+      : this.#access.lookup(key, this.#mappings))
+    this.#mappings.learn(found, clock.now())
+    return this.#mappings.get(key)?.route ?? routeOf(found)
   }
 
   async #tableOf(peer: Peer): Promise<Roster[]> {

@@ -2,7 +2,7 @@
 import { Absences, amend, confirmSilence, detectFailures, isAlive, Membership, merge } from '@shoal/carp'
 import type { Member, Profile, Roster } from '@shoal/carp'
 import { Ring, type EntryKind, type Role } from '@shoal/chord'
-import { answerOf, compareText, inBackground, repeat, SingleFlight, within } from '@shoal/core'
+import { compareText, inBackground, isPeerFailure, RefusedError, repeat, SingleFlight, within } from '@shoal/core'
 import type { Runtime, StateFile } from '@shoal/core'
 import { hello } from './bootstrap.ts'
 import { rostersOnRing } from './entries.ts'
@@ -28,6 +28,8 @@ export class Participant {
   readonly overlay: Overlay
   readonly membership: Membership
   readonly ring: Ring<Roster>
+  /** Why a `bootstrap` node would not talk to us, when we last tried. */
+  refusal: RefusedError | undefined
   readonly #runtime: Runtime
   readonly #options: ParticipantOptions
   readonly #kind: EntryKind<Roster>
@@ -59,7 +61,7 @@ export class Participant {
     this.ring = ring
     this.overlay = new Overlay(runtime, settings, group, {
       known: (key) => ring.table.answer(key),
-      catchUp: () => ring.follow(),
+      catchUp: (peer) => (peer ? ring.meet(peer) : ring.follow()),
       lookup: (key) => ring.lookup(key),
     })
 
@@ -69,7 +71,7 @@ export class Participant {
     const absences = new Absences(runtime.clock, options.outAfterMs)
     repeat(runtime, 'reviewing absences', ABSENCE_REVIEW_MS, () => this.#review(absences))
     repeat(runtime, 'looking for lost members', REUNION_INTERVAL_MS, async () => {
-      if (!this.#others.every(isAlive)) await this.#meetBootstrap()
+      if (this.refusal || !this.#others.every(isAlive)) await this.#meetBootstrap()
     })
   }
 
@@ -91,6 +93,10 @@ export class Participant {
   get isCutOff(): boolean {
     const others = this.#others
     return others.length > 0 && !others.some(isAlive)
+  }
+
+  get isAlone(): boolean {
+    return this.#others.length === 0
   }
 
   /** Equal on nodes that know the same of the same groups. */
@@ -137,12 +143,19 @@ export class Participant {
 
   /** Tries the configured addresses, since those that we remember may all have changed. */
   async #meetBootstrap(): Promise<void> {
-    const { transport } = this.#runtime
-    await Promise.all(
-      this.#options.bootstrap.map(async (address) => {
-        const peer = await answerOf(transport.identify(address))
-        if (peer && peer.id !== transport.self.id) await this.ring.meet(peer)
-      }),
-    )
+    const { transport, log } = this.#runtime
+    const meet = async (address: string): Promise<RefusedError | undefined> => {
+      try {
+        const peer = await transport.identify(address)
+        if (peer.id !== transport.self.id) await this.ring.meet(peer)
+      } catch (error) {
+        if (!isPeerFailure(error)) throw error
+        if (error instanceof RefusedError) return error
+      }
+      return undefined
+    }
+    const refusal = (await Promise.all(this.#options.bootstrap.map(meet))).find((error) => error !== undefined)
+    if (refusal && !this.refusal) log.warn({ reason: refusal.message }, 'a `bootstrap` node refuses this one')
+    this.refusal = refusal
   }
 }

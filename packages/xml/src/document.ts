@@ -45,7 +45,7 @@ export class PackedDocument implements XmlDocument {
   async serialize(options: OperationOptions = {}): Promise<string> {
     let text = ''
     for await (const chunk of this.stream(options)) {
-      const more = chunk.toString()
+      const more = Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length).toString()
       if (text.length + more.length > constants.MAX_STRING_LENGTH) {
         throw new InvalidInputError(`document ${this.ref.toString()} is too large for one string. Use stream()`)
       }
@@ -54,7 +54,7 @@ export class PackedDocument implements XmlDocument {
     return text
   }
 
-  async *stream({ signal, onProgress }: OperationOptions = {}): AsyncGenerator<Buffer> {
+  async *stream({ signal, onProgress }: OperationOptions = {}): AsyncGenerator<Uint8Array> {
     const totalBytes = exportedBytesOf(this.#top)
     const parts = this.#parts({ signal })
     let bytes = 0

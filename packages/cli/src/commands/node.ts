@@ -38,8 +38,6 @@ export async function runNode(flags: CommonFlags): Promise<void> {
   const { default: pino } = await import('pino')
   const formatters = { level: (label: string) => ({ level: label }) }
   const log = pino({ level, formatters, base: null, timestamp: pino.stdTimeFunctions.isoTime }, process.stderr)
-  // A log that cannot be written, on a full disk or to a reader that has gone, must not stop the node.
-  process.stderr.on('error', () => undefined)
 
   const shoal = await startNode(file, { log })
   // Only the first signal is ours: a second one ends the process at once.
