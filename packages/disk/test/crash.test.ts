@@ -3,7 +3,7 @@ import { raisedTerms, randomInt, seededRandom, sleep, SLOT_COUNT, type Block, ty
 import { describe, it } from 'mocha'
 import { SimClock, SimDisk } from '../../harness/src/sim/index.ts'
 import type { BlockLog } from '../src/index.ts'
-import { blockOf, intercepted, openLog, systemError, termsOf } from './fixtures.ts'
+import { blockOf, compactAll, intercepted, openLog, systemError, termsOf } from './fixtures.ts'
 
 interface Faults {
   /** The share of writes, syncs and truncations that fail. */
@@ -13,12 +13,13 @@ interface Faults {
 
 const BLOCKS = Array.from({ length: 40 }, (_, i) => blockOf(i, 1 + 17 * i))
 
-/** Puts, raises and drops at random through kills and power cuts, and checks every promise after each. */
+/** Puts, raises, drops and compacts at random through kills and power cuts, and checks every promise after each. */
 async function crashRepeatedly(seed: number, { errorRate = 0, ignoreSync = false }: Faults): Promise<void> {
   const random = seededRandom(seed)
   const clock = new SimClock()
   const disk = new SimDisk({ clock, random })
   const promised = new Map<Block, Terms>()
+  let damageCount = 0
   disk.ignoreSync = ignoreSync
 
   async function act(log: BlockLog): Promise<void> {
@@ -29,6 +30,7 @@ async function crashRepeatedly(seed: number, { errorRate = 0, ignoreSync = false
       promised.delete(block)
       return log.drop(block.ref)
     }
+    if (choice > 0.9) return log.verify(block.ref).then(() => undefined)
     const held = await (choice < 0.35 ? log.raise(block.ref, terms) : log.put(block, terms).then(() => true))
     if (held) promised.set(block, raisedTerms(promised.get(block) ?? terms, terms))
   }
@@ -43,17 +45,25 @@ async function crashRepeatedly(seed: number, { errorRate = 0, ignoreSync = false
       truncate: (size) => mayFail(() => file.truncate(size)),
     }))
     const log = await clock.run(openLog(storage, { segmentBytes: 4000 }))
+    log.onDamage(() => damageCount++)
     await clock.run(assertKept(log, promised))
+    if (life % 5 === 4) {
+      await clock.run(compactAll(log, 0))
+      assert.ok(disk.usedBytes <= log.usedBytes + 2 * 64 * log.blockCount, 'dead records remain')
+    }
 
     failing = true
     const process = clock.scope()
-    const work = async (): Promise<never> => {
+    const work = async (step: () => Promise<unknown>): Promise<never> => {
       for (;;) {
         await sleep(process, 2 * random.next())
-        await act(log).catch((error: unknown) => assert.match(String(error), /EIO/))
+        await step().catch((error: unknown) => assert.match(String(error), /EIO/))
       }
     }
-    await clock.run(Promise.race([work(), work(), work(), sleep(clock, 20 * random.next())]))
+    const users = [1, 2, 3].map(() => work(() => act(log)))
+    const compactor = work(() => log.compact({ minGarbageShare: 0.3 * random.next() }))
+    await clock.run(Promise.race([...users, compactor, sleep(clock, 30 * random.next())]))
+    assert.equal(damageCount, 0, 'a sound block is lost as damaged')
     process.stop()
     if (random.next() < 0.7) disk.crash()
     if (random.next() < 0.2) disk.removeTable('blocks')

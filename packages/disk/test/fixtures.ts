@@ -33,6 +33,16 @@ export function openLog(storage: Storage, options: Partial<BlockLogOptions> = {}
   return BlockLog.open({ storage, log: silentLogger, ...options })
 }
 
+/** Gives the bytes gained. */
+export async function compactAll(log: BlockLog, minGarbageShare?: number): Promise<number> {
+  for (let steps = 0, total = 0; steps < 1000; steps++) {
+    const gained = await log.compact({ minGarbageShare })
+    if (gained === undefined) return total
+    total += gained
+  }
+  throw new Error('compaction does not end')
+}
+
 /** A test body that runs on a simulated disk, under virtual time. */
 export function onSimDisk(test: (disk: SimDisk, clock: SimClock) => Promise<void>, seed = 0): () => Promise<void> {
   return () => {

@@ -39,6 +39,15 @@ describe('opening the block log', () => {
     assert.deepEqual(stateOf(await openLog(disk.mount())), expected)
   })
 
+  check('rebuilds an index of the earlier format', async (disk) => {
+    await writeSegments(disk, blocksOf(3))
+    const storage = disk.mount()
+    const fields = Buffer.from('01' + '000000010000000001ec' + '00'.repeat(16), 'hex')
+    const value = Buffer.concat([fields, createHash('sha256').update(fields).digest().subarray(0, 8)])
+    await (await storage.table('blocks')).write([{ key: Uint8Array.of(1), value }])
+    assert.equal((await openLog(storage)).blockCount, 3)
+  })
+
   it('loses only the record in which a bit has flipped, wherever it is', async () => {
     const blocks = blocksOf(3, 6)
     for (let offset = 0; offset < 3 * 70; offset++) {

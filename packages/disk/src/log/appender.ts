@@ -21,9 +21,15 @@ export class Appender {
     return this.#end.offset < this.#segmentBytes ? this.#end : { segment: this.#end.segment + 1, offset: 0 }
   }
 
+  /** Nothing more goes into this segment. Not while an append is in progress. */
+  seal(segment: number): void {
+    if (this.#end.segment <= segment) this.#end = { segment: segment + 1, offset: 0 }
+  }
+
   /** Resolves once the pieces are fsynced. One call at a time. */
   async append(pieces: readonly Uint8Array[]): Promise<void> {
     const { segment, offset } = this.next
+    if (!this.#segments.has(segment)) await this.#segments.create(segment)
     await this.#segments.use(segment, async (file) => {
       try {
         await file.write(offset, pieces)

@@ -2,12 +2,14 @@ import { CorruptError, SLOT_COUNT, type Ref, type Slot, type Table } from '@shoa
 import {
   bucketBound,
   decodeBucket,
+  decodeCount,
   decodeEntry,
   decodeSummary,
   entryBound,
   entryKey,
   refOfKey,
   SEGMENT_KEYS,
+  segmentKey,
   segmentOfKey,
   SUMMARY_KEY,
   type Bucket,
@@ -54,9 +56,15 @@ export class BlockIndex {
     return this.#table.range(bucketBound(fromSlot), bucketBound(toSlot), Infinity).map(decodeBucket)
   }
 
-  /** The segments that hold a live block. */
-  liveSegments(): number[] {
-    return this.#table.range(...SEGMENT_KEYS, Infinity).map(({ key }) => segmentOfKey(key))
+  /** For the segments that hold a live record. */
+  liveBytesBySegment(): Map<number, number> {
+    const rows = this.#table.range(...SEGMENT_KEYS, Infinity)
+    return new Map(rows.map(({ key, value }) => [segmentOfKey(key), decodeCount(value)]))
+  }
+
+  liveBytesIn(segment: number): number {
+    const value = this.#table.get(segmentKey(segment))
+    return value ? decodeCount(value) : 0
   }
 
   /** Commit or abandon each update before beginning the next. */

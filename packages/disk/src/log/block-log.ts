@@ -18,10 +18,12 @@ import {
 import { Appender } from './appender.ts'
 import type { BlockIndex } from './block-index.ts'
 import { Committer, covers } from './committer.ts'
+import { Compactor } from './compactor.ts'
 import type { BlockRecord, Bucket, Entry } from './index-format.ts'
-import { HEADER_BYTES, requireStorable } from './record.ts'
+import { HEADER_BYTES, requireStorable, samePosition } from './record.ts'
 import { recover } from './recovery.ts'
-import { isMediumFault, Segments } from './segments.ts'
+import { Segments } from './segments.ts'
+import { hasSoundHeaders, readPart, readSound } from './stored-copy.ts'
 
 export interface BlockLogOptions {
   readonly storage: Storage
@@ -31,7 +33,12 @@ export interface BlockLogOptions {
   readonly segmentBytes?: number | undefined
 }
 
+export interface CompactOptions {
+  readonly minGarbageShare?: number | undefined
+}
+
 const DEFAULT_SEGMENT_BYTES = 256 * 1024 * 1024
+const DEFAULT_GARBAGE_SHARE = 0.3
 /** Puts beyond this wait their turn, which also bounds a batch. */
 const WRITE_WINDOW_BYTES = 32 * 1024 * 1024
 /** Operations beyond this are refused, which bounds every queue underneath. */
@@ -43,6 +50,7 @@ export class BlockLog {
   readonly #segments: Segments
   readonly #index: BlockIndex
   readonly #committer: Committer
+  readonly #compactor: Compactor
   readonly #writeWindow = new Budget(WRITE_WINDOW_BYTES)
   /** Blocks that count as absent though the index still has them, with the number of drops on their way. */
   readonly #dropping = new Map<string, number>()
@@ -52,7 +60,7 @@ export class BlockLog {
   #closing: Promise<void> | undefined
 
   static async open({ storage, log, capacityBytes, segmentBytes }: BlockLogOptions): Promise<BlockLog> {
-    const segments = new Segments(storage)
+    const segments = await Segments.open(storage)
     try {
       const { index, end } = await recover(storage, segments, log)
       const appender = new Appender(segments, end, segmentBytes ?? DEFAULT_SEGMENT_BYTES, log)
@@ -70,6 +78,8 @@ export class BlockLog {
     this.#segments = segments
     this.#index = index
     this.#committer = new Committer(index, appender, (slot) => this.#notify(this.#changeListeners, slot))
+    const read = (ref: Ref): Promise<Uint8Array | undefined> => this.#readWhole(ref)
+    this.#compactor = new Compactor({ segments, index, committer: this.#committer, log, read })
   }
 
   /** A put that would take `usedBytes` past this fails with `FullError`. */
@@ -86,6 +96,11 @@ export class BlockLog {
     return this.#index.summary.usedBytes
   }
 
+  /** The dead bytes in the segments, as of the last call of `compact`. */
+  get garbageBytes(): number {
+    return this.#compactor.garbageBytes
+  }
+
   get blockCount(): number {
     return this.#index.summary.blockCount
   }
@@ -100,7 +115,7 @@ export class BlockLog {
       if (bytes.length > MAX_BLOCK_BYTES) throw new InvalidInputError(`a block holds at most ${MAX_BLOCK_BYTES} bytes`)
       return this.#writeWindow.spend(HEADER_BYTES + bytes.length, async () => {
         const held = this.#find(ref)
-        const damaged = held !== undefined && (await this.#readWhole(held)) === undefined
+        const damaged = held !== undefined && (await this.#readWhole(ref)) === undefined
         const write = { ref, bytes, terms: damaged ? raisedTerms(held.terms, terms) : terms }
         let added = false
         while (!this.#holds(ref, write.terms)) added = await this.#committer.write(write)
@@ -130,9 +145,31 @@ export class BlockLog {
 
   /** The block, checked against its ref. A bad copy is forgotten, and reported to `onDamage`. */
   read(ref: Ref): Promise<Uint8Array | undefined> {
+    return this.#perform(() => this.#readWhole(ref))
+  }
+
+  /** Whether a sound copy is stored. A bad one goes as in `read`; one with only a bad header is written anew. */
+  verify(ref: Ref): Promise<boolean> {
     return this.#perform(async () => {
+      const bytes = await this.#readWhole(ref)
       const entry = this.#find(ref)
-      return entry && this.#readWhole(entry)
+      if (bytes === undefined || entry === undefined) return false
+      if (await hasSoundHeaders(this.#segments, entry)) return true
+      await this.#committer.move({ ref, from: entry.position, bytes }).catch((error: unknown) => {
+        this.#log.warn({ ref: ref.toString(), error: messageOf(error) }, 'could not replace a damaged header')
+      })
+      return true
+    })
+  }
+
+  /**
+   * One bounded step of compacting the segments that are dead by at least `minGarbageShare`. Gives the bytes of disk
+   * gained, which is 0 midway through a segment, or undefined if nothing is worth compacting.
+   */
+  compact({ minGarbageShare = DEFAULT_GARBAGE_SHARE }: CompactOptions = {}): Promise<number | undefined> {
+    return this.#perform(() => {
+      if (minGarbageShare >= 0 && minGarbageShare <= 1) return this.#compactor.step(minGarbageShare)
+      throw new InvalidInputError(`minGarbageShare is a share from 0 to 1, not ${minGarbageShare}`)
     })
   }
 
@@ -142,11 +179,7 @@ export class BlockLog {
       if (![offset, length].every((value) => Number.isSafeInteger(value) && value >= 0)) {
         throw new InvalidInputError(`${length} bytes at offset ${offset} is not a range of a block`)
       }
-      const entry = this.#find(ref)
-      if (entry === undefined) return undefined
-      const bytes = await this.#readStored(entry, offset, Math.max(0, Math.min(length, entry.sizeBytes - offset)))
-      if (bytes === undefined) await this.#forget(entry)
-      return bytes
+      return this.#read(ref, (entry) => readPart(this.#segments, entry, offset, length))
     })
   }
 
@@ -229,33 +262,24 @@ export class BlockLog {
     }
   }
 
-  async #readWhole(entry: Entry): Promise<Uint8Array | undefined> {
-    const bytes = await this.#readStored(entry, 0, entry.sizeBytes)
-    if (bytes && entry.ref.names(bytes)) return bytes
-    await this.#forget(entry)
-    return undefined
+  #readWhole(ref: Ref): Promise<Uint8Array | undefined> {
+    return this.#read(ref, (entry) => readSound(this.#segments, entry))
   }
 
-  /** Undefined if the disk no longer has these bytes. */
-  async #readStored({ position }: Entry, offset: number, length: number): Promise<Uint8Array | undefined> {
-    if (length > MAX_BLOCK_BYTES) return undefined
-    try {
-      const start = position.offset + HEADER_BYTES + offset
-      const bytes = await this.#segments.use(position.segment, (file) => file.read(start, length))
-      return bytes.length === length ? bytes : undefined
-    } catch (error) {
-      if (isMediumFault(error)) return undefined
-      throw error
+  async #read(ref: Ref, read: (entry: Entry) => Promise<Uint8Array | undefined>): Promise<Uint8Array | undefined> {
+    for (let entry = this.#find(ref); entry !== undefined;) {
+      const { position } = entry
+      const bytes = await read(entry)
+      if (bytes) return bytes
+      // A sound copy may have taken this one's place while it was being read.
+      entry = this.#find(ref)
+      if (entry === undefined || !samePosition(entry.position, position)) continue
+      this.#log.warn({ ref: ref.toString(), ...position }, 'found a damaged block')
+      await this.#drop(ref)
+      this.#notify(this.#damageListeners, recordOf(entry))
+      break
     }
-  }
-
-  async #forget({ ref, position }: Entry): Promise<void> {
-    // A sound copy may have taken this one's place while it was being read.
-    const current = this.#find(ref)
-    if (current?.position.segment !== position.segment || current.position.offset !== position.offset) return
-    this.#log.warn({ ref: ref.toString(), ...position }, 'found a damaged block')
-    await this.#drop(ref)
-    this.#notify(this.#damageListeners, recordOf(current))
+    return undefined
   }
 
   #notify<T>(listeners: readonly ((event: T) => void)[], event: T): void {

@@ -11,7 +11,7 @@ import {
 import type { Appender } from './appender.ts'
 import type { BlockIndex } from './block-index.ts'
 import type { IndexUpdate } from './index-update.ts'
-import { encodeHeader, HEADER_BYTES, type Header } from './record.ts'
+import { encodeHeader, HEADER_BYTES, samePosition, type Header, type Position } from './record.ts'
 
 const MAX_BATCH_CHANGES = 1024
 
@@ -22,13 +22,20 @@ export interface Write {
   readonly bytes?: Uint8Array | undefined
 }
 
+/** Append a live record anew, if it still lies at `from`: a block with its `bytes`, or without them its terms. */
+export interface Move {
+  readonly ref: Ref
+  readonly from: Position
+  readonly bytes?: Uint8Array | undefined
+}
+
 interface Queued<Change> {
   readonly change: Change
-  /** True if a block was added. */
+  /** True if a block was added, or a record moved. */
   readonly outcome: Deferred<boolean>
 }
 
-/** Makes a batch durable and enters it in `update`. Gives the changes that added a block. */
+/** Makes a batch durable and enters it in `update`. Gives the changes whose outcome is true. */
 type Stage<Change> = (batch: readonly Queued<Change>[], update: IndexUpdate) => Promise<ReadonlySet<Queued<Change>>>
 
 /** The one writer of the log and its index. Whatever queues up during one fsync shares the next. */
@@ -39,12 +46,26 @@ export class Committer {
   readonly #onChange: (slot: Slot) => void
   readonly #drops: Queued<Ref>[] = []
   readonly #writes: Queued<Write>[] = []
+  readonly #moves: Queued<Move>[] = []
+  readonly #seals: Queued<number>[] = []
   #running = false
+  #batchCount = 0
+  #appending = false
 
   constructor(index: BlockIndex, appender: Appender, onChange: (slot: Slot) => void) {
     this.#index = index
     this.#appender = appender
     this.#onChange = onChange
+  }
+
+  /** Rises whenever the log or the index may have changed. */
+  get batchCount(): number {
+    return this.#batchCount
+  }
+
+  /** Whether the last segment may hold records that are on their way into the index. */
+  get isAppending(): boolean {
+    return this.#appending
   }
 
   /** Resolves once it is durable and in the index. True if it added the block. */
@@ -57,6 +78,21 @@ export class Committer {
     await this.#enqueue(this.#drops, ref)
   }
 
+  /** Resolves once it is durable and in the index. False if the record has died meanwhile. Needs no quota. */
+  move(move: Move): Promise<boolean> {
+    return this.#enqueue(this.#moves, move)
+  }
+
+  /** Takes the end of the log and the checkpoint past a segment. Resolves after the drops that were queued earlier. */
+  async seal(segment: number): Promise<void> {
+    try {
+      await this.#enqueue(this.#seals, segment)
+    } catch (error) {
+      // The segment is sealed all the same. A checkpoint that stays behind costs at most a rebuild of the index.
+      if (!(error instanceof FullError)) throw error
+    }
+  }
+
   #enqueue<Change>(queue: Queued<Change>[], change: Change): Promise<boolean> {
     const outcome = deferred<boolean>()
     queue.push({ change, outcome })
@@ -67,33 +103,40 @@ export class Committer {
   }
 
   async #run(): Promise<void> {
-    while (this.#drops.length > 0 || this.#writes.length > 0) {
+    while ([this.#drops, this.#writes, this.#moves, this.#seals].some((queue) => queue.length > 0)) {
+      const seals = this.#seals.splice(0)
       const writes = this.#writes.splice(0, MAX_BATCH_CHANGES)
       const drops = this.#drops.splice(0)
       // Drops go first and apart: they append nothing, so they work on a full disk.
       while (drops.length > 0) await this.#commit(drops.splice(0, MAX_BATCH_CHANGES), stageDrops)
       await this.#commit(writes, (batch, update) => this.#stageWrites(batch, update))
+      // Moves go apart too, so that their need for room never fails a put.
+      await this.#commit(this.#moves.splice(0, MAX_BATCH_CHANGES), (batch, update) => this.#stageMoves(batch, update))
+      await this.#commit(seals, (batch, update) => this.#stageSeals(batch, update))
     }
     this.#running = false
   }
 
   /** Settles every change of the batch, and never throws. */
   async #commit<Change>(batch: readonly Queued<Change>[], stage: Stage<Change>): Promise<void> {
+    if (batch.length === 0) return
     const update = this.#index.begin()
     try {
       const added = await stage(batch, update)
-      if (update.slots.size > 0) await this.#index.commit(update)
+      if (!update.isEmpty) await this.#index.commit(update)
       for (const queued of batch) queued.outcome.resolve(added.has(queued))
       update.slots.forEach((slot) => this.#onChange(slot))
     } catch (error) {
       for (const { outcome } of batch) outcome.reject(error)
+    } finally {
+      this.#appending = false
+      this.#batchCount++
     }
   }
 
   async #stageWrites(batch: readonly Queued<Write>[], update: IndexUpdate): Promise<Set<Queued<Write>>> {
     const added = new Set<Queued<Write>>()
-    const pieces: Uint8Array[] = []
-    let position = this.#appender.next
+    const records = new Records(this.#appender.next, update)
     for (const queued of batch) {
       const header = recordFor(queued.change, update)
       if (header === undefined) continue
@@ -101,16 +144,59 @@ export class Committer {
         queued.outcome.reject(new FullError(`this node is at its capacity of ${this.capacityBytes} bytes`))
         continue
       }
-      pieces.push(encodeHeader(header, position))
-      if (header.kind === 'block' && queued.change.bytes) {
-        pieces.push(queued.change.bytes)
-        added.add(queued)
-      }
-      update.apply(header, position)
-      position = { segment: position.segment, offset: position.offset + HEADER_BYTES + header.payloadBytes }
+      records.add(header, queued.change.bytes)
+      if (header.kind === 'block') added.add(queued)
     }
-    if (pieces.length > 0) await this.#appender.append(pieces)
+    await this.#append(records)
     return added
+  }
+
+  async #stageMoves(batch: readonly Queued<Move>[], update: IndexUpdate): Promise<Set<Queued<Move>>> {
+    const moved = new Set<Queued<Move>>()
+    const records = new Records(this.#appender.next, update)
+    for (const queued of batch) {
+      const { ref, from, bytes } = queued.change
+      const held = update.find(ref)
+      if (held === undefined || !samePosition(bytes ? held.position : held.raisedAt, from)) continue
+      records.add({ kind: bytes ? 'block' : 'terms', ref, terms: held.terms, payloadBytes: bytes?.length ?? 0 }, bytes)
+      moved.add(queued)
+    }
+    await this.#append(records)
+    return moved
+  }
+
+  async #stageSeals(batch: readonly Queued<number>[], update: IndexUpdate): Promise<Set<never>> {
+    for (const { change: segment } of batch) {
+      this.#appender.seal(segment)
+      if (update.summary.checkpoint.segment <= segment) update.skipTo(this.#appender.next)
+    }
+    return new Set()
+  }
+
+  async #append({ pieces }: Records): Promise<void> {
+    if (pieces.length === 0) return
+    this.#appending = true
+    await this.#appender.append(pieces)
+  }
+}
+
+/** The records of one append, entered in an update of the index as they are laid out. */
+class Records {
+  readonly pieces: Uint8Array[] = []
+  readonly #update: IndexUpdate
+  #next: Position
+
+  constructor(start: Position, update: IndexUpdate) {
+    this.#next = start
+    this.#update = update
+  }
+
+  add(header: Header, bytes: Uint8Array | undefined): void {
+    const { segment, offset } = this.#next
+    this.pieces.push(encodeHeader(header, this.#next))
+    if (header.kind === 'block' && bytes) this.pieces.push(bytes)
+    this.#update.apply(header, this.#next)
+    this.#next = { segment, offset: offset + HEADER_BYTES + header.payloadBytes }
   }
 }
 

@@ -2,7 +2,7 @@
 
 import { createHash } from 'node:crypto'
 import { CorruptError, Ref, requireVersion, type Policy, type Slot, type TableEntry, type Terms } from '@shoal/core'
-import { FORMAT_VERSION, readTerms, TERMS_BYTES, writeTerms, type Position } from './record.ts'
+import { readTerms, TERMS_BYTES, writeTerms, type Position } from './record.ts'
 
 export interface BlockRecord {
   readonly ref: Ref
@@ -13,6 +13,8 @@ export interface BlockRecord {
 export interface Entry extends BlockRecord {
   /** Where the block's record starts. */
   readonly position: Position
+  /** Where the record of its terms starts, if they have risen since. That record is live too. */
+  readonly raisedAt?: Position | undefined
 }
 
 /** The blocks of one slot that have one policy. */
@@ -34,7 +36,9 @@ export interface Summary {
 export const DIGEST_BYTES = 16
 
 const [SUMMARY, SEGMENT, BUCKET, ENTRY] = [0x01, 0x10, 0x20, 0x30]
+const INDEX_VERSION = 2
 const POSITION_BYTES = 10
+const ENTRY_BYTES = POSITION_BYTES + 4 + TERMS_BYTES
 const SUMMARY_BYTES = 1 + POSITION_BYTES + 16
 
 export const SUMMARY_KEY = Uint8Array.of(SUMMARY)
@@ -53,18 +57,20 @@ export function entryBound(slot: Slot): Uint8Array {
   return slotBound(ENTRY, slot)
 }
 
-export function encodeEntry({ position, sizeBytes, terms }: Entry): Uint8Array {
-  const value = Buffer.alloc(POSITION_BYTES + 4 + TERMS_BYTES)
+export function encodeEntry({ position, sizeBytes, terms, raisedAt }: Entry): Uint8Array {
+  const value = Buffer.alloc(ENTRY_BYTES + (raisedAt ? POSITION_BYTES : 0))
   writePosition(value, 0, position)
   value.writeUInt32BE(sizeBytes, POSITION_BYTES)
   writeTerms(value, POSITION_BYTES + 4, terms)
+  if (raisedAt) writePosition(value, ENTRY_BYTES, raisedAt)
   return value
 }
 
 export function decodeEntry(ref: Ref, bytes: Uint8Array): Entry {
   const value = Buffer.from(bytes)
   const sizeBytes = value.readUInt32BE(POSITION_BYTES)
-  return { ref, position: readPosition(value, 0), sizeBytes, terms: readTerms(value, POSITION_BYTES + 4) }
+  const raisedAt = value.length > ENTRY_BYTES ? readPosition(value, ENTRY_BYTES) : undefined
+  return { ref, position: readPosition(value, 0), sizeBytes, terms: readTerms(value, POSITION_BYTES + 4), raisedAt }
 }
 
 export function refOfKey(key: Uint8Array): Ref {
@@ -117,7 +123,7 @@ export function decodeCount(value: Uint8Array): number {
 }
 
 export function encodeSummary({ checkpoint, usedBytes, blockCount }: Summary): Uint8Array {
-  const start = Buffer.alloc(1 + POSITION_BYTES, FORMAT_VERSION)
+  const start = Buffer.alloc(1 + POSITION_BYTES, INDEX_VERSION)
   writePosition(start, 1, checkpoint)
   const fields = Buffer.concat([start, encodeCount(usedBytes), encodeCount(blockCount)])
   return Buffer.concat([fields, checksum(fields)])
@@ -126,7 +132,9 @@ export function encodeSummary({ checkpoint, usedBytes, blockCount }: Summary): U
 export function decodeSummary(bytes: Uint8Array): Summary {
   const value = Buffer.from(bytes)
   if (!checksum(value.subarray(0, -8)).equals(value.subarray(-8))) throw new CorruptError('its summary is garbled')
-  requireVersion('the index of the block log', value.readUInt8(), FORMAT_VERSION)
+  requireVersion('the index of the block log', value.readUInt8(), INDEX_VERSION)
+  // Version 1 does not count records of terms as live, so compaction would discard them.
+  if (value.readUInt8() < INDEX_VERSION) throw new CorruptError('it has an earlier format')
   return {
     checkpoint: readPosition(value, 1),
     usedBytes: decodeCount(value.subarray(SUMMARY_BYTES - 16)),

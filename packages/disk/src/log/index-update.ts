@@ -1,4 +1,4 @@
-import { raisedTerms, type Ref, type Slot, type Table, type TableChange } from '@shoal/core'
+import { sameTerms, type Ref, type Slot, type Table, type TableChange } from '@shoal/core'
 import {
   bucketKey,
   decodeBucket,
@@ -20,12 +20,14 @@ import { HEADER_BYTES, type Header, type Position } from './record.ts'
 
 /** Changes to the index that go in as one write, so that entries, buckets, totals and checkpoint always agree. */
 export class IndexUpdate {
+  /** The slots whose blocks or terms change. A move changes neither. */
   readonly slots = new Set<Slot>()
   readonly #table: Table
   readonly #staged = new Map<string, TableChange>()
   #checkpoint: Position
   #usedBytes: number
   #blockCount: number
+  #skipped = false
 
   constructor(table: Table, { checkpoint, usedBytes, blockCount }: Summary) {
     this.#table = table
@@ -38,6 +40,10 @@ export class IndexUpdate {
     return { checkpoint: this.#checkpoint, usedBytes: this.#usedBytes, blockCount: this.#blockCount }
   }
 
+  get isEmpty(): boolean {
+    return this.#staged.size === 0 && !this.#skipped
+  }
+
   get changes(): TableChange[] {
     return [...this.#staged.values(), { key: SUMMARY_KEY, value: encodeSummary(this.summary) }]
   }
@@ -48,19 +54,29 @@ export class IndexUpdate {
     return value && decodeEntry(ref, value)
   }
 
-  /** Takes in the log's next record. Writing and replaying share this, so they cannot disagree. */
+  /**
+   * Takes in the log's next record. Writing and replaying share this, so they cannot disagree.
+   * Each record states its block's terms in full, so an entry never rests on a record that it does not point at.
+   */
   apply({ kind, ref, terms, payloadBytes }: Header, position: Position): void {
     const old = this.find(ref)
-    const raised = old ? raisedTerms(old.terms, terms) : terms
     if (old) this.#tally(old, -1)
-    const entry = kind === 'block' ? { ref, sizeBytes: payloadBytes, position } : old
-    if (entry) this.#insert({ ...entry, terms: raised })
+    const entry = kind === 'block' ? { ref, sizeBytes: payloadBytes, position } : old && { ...old, raisedAt: position }
+    if (entry) this.#insert({ ...entry, terms })
+    if (entry && !(old && sameTerms(old.terms, terms))) this.slots.add(ref.slot)
     this.#checkpoint = { segment: position.segment, offset: position.offset + HEADER_BYTES + payloadBytes }
+  }
+
+  /** Moves the checkpoint on, over nothing that was acknowledged. */
+  skipTo(position: Position): void {
+    this.#checkpoint = position
+    this.#skipped = true
   }
 
   remove(ref: Ref): void {
     const old = this.find(ref)
     if (old === undefined) return
+    this.slots.add(ref.slot)
     this.#tally(old, -1)
     this.#set(entryKey(ref), undefined)
   }
@@ -71,11 +87,11 @@ export class IndexUpdate {
   }
 
   #tally(entry: Entry, sign: 1 | -1): void {
-    this.slots.add(entry.ref.slot)
     this.#usedBytes = Math.max(0, this.#usedBytes + sign * entry.sizeBytes)
     this.#blockCount = Math.max(0, this.#blockCount + sign)
     this.#tallyBucket(entry, sign)
-    this.#tallySegment(entry, sign)
+    this.#tallySegment(entry.position, sign * (HEADER_BYTES + entry.sizeBytes))
+    if (entry.raisedAt) this.#tallySegment(entry.raisedAt, sign * HEADER_BYTES)
   }
 
   #tallyBucket({ ref, terms }: Entry, sign: 1 | -1): void {
@@ -86,10 +102,10 @@ export class IndexUpdate {
     this.#set(key, old.count + sign > 0 ? encodeBucket(old.count + sign, digest) : undefined)
   }
 
-  #tallySegment({ position, sizeBytes }: Entry, sign: 1 | -1): void {
-    const key = segmentKey(position.segment)
+  #tallySegment({ segment }: Position, changeBytes: number): void {
+    const key = segmentKey(segment)
     const value = this.#get(key)
-    const liveBytes = (value ? decodeCount(value) : 0) + sign * (HEADER_BYTES + sizeBytes)
+    const liveBytes = (value ? decodeCount(value) : 0) + changeBytes
     this.#set(key, liveBytes > 0 ? encodeCount(liveBytes) : undefined)
   }
 

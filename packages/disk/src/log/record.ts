@@ -26,6 +26,10 @@ const AT = { version: 4, kind: 5, compression: 6, terms: 7, payloadBytes: 15, si
 const KINDS = { block: 1, terms: 2 }
 const UNCOMPRESSED = 0
 
+export function samePosition(a: Position | undefined, b: Position): boolean {
+  return a?.segment === b.segment && a.offset === b.offset
+}
+
 export function encodeHeader({ kind, ref, terms, payloadBytes }: Header, position: Position): Uint8Array {
   const header = Buffer.alloc(HEADER_BYTES)
   header.set(MAGIC)

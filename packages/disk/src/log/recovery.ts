@@ -15,8 +15,8 @@ export async function recover(
   segments: Segments,
   log: Logger,
 ): Promise<{ index: BlockIndex; end: Position }> {
-  const numbers = await segments.numbers()
-  const index = await openIndex(storage, segments, new Set(numbers)).catch(async (error: unknown) => {
+  const numbers = segments.numbers
+  const index = await openIndex(storage, segments).catch(async (error: unknown) => {
     if (!(error instanceof CorruptError)) throw error
     log.warn({ reason: error.message }, 'rebuilding the index of blocks from the segment files')
     await storage.remove(`tables/${TABLE}`)
@@ -32,12 +32,12 @@ export async function recover(
 }
 
 /** An index that knows of bytes which the log lacks would vouch for blocks that are gone. */
-async function openIndex(storage: Storage, segments: Segments, present: ReadonlySet<number>): Promise<BlockIndex> {
+async function openIndex(storage: Storage, segments: Segments): Promise<BlockIndex> {
   const index = new BlockIndex(await storage.table(TABLE))
-  const missing = index.liveSegments().find((segment) => !present.has(segment))
+  const missing = [...index.liveBytesBySegment().keys()].find((segment) => !segments.has(segment))
   if (missing !== undefined) throw new CorruptError(`segment ${missing} is missing`)
   const { segment, offset } = index.summary.checkpoint
-  const sizeBytes = present.has(segment) ? await segments.use(segment, (file) => file.size()) : 0
+  const sizeBytes = segments.has(segment) ? await segments.use(segment, (file) => file.size()) : 0
   if (sizeBytes < offset) throw new CorruptError(`segment ${segment} has been cut short`)
   return index
 }
@@ -45,9 +45,9 @@ async function openIndex(storage: Storage, segments: Segments, present: Readonly
 /** Gives the end of the segment if a sound record ends there, and otherwise the start of the next one. */
 async function replay(file: StorageFile, start: Position, index: BlockIndex, log: Logger): Promise<Position> {
   const sizeBytes = await file.size()
-  if (sizeBytes === start.offset) return start
-  // A killed process leaves records that can be read but are not on the disk yet.
+  // A killed process leaves records, or the undoing of a failed append, that are not on the disk yet.
   await file.sync()
+  if (sizeBytes === start.offset) return start
 
   let update = index.begin()
   let [records, soundBytes, end] = [0, 0, start.offset]

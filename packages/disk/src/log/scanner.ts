@@ -12,9 +12,25 @@ export interface ScannedRecord {
 
 /** The sound records of a segment from `start` on. Damage costs only the records that it touches. */
 export async function* scanSegment(file: StorageFile, start: Position): AsyncGenerator<ScannedRecord> {
-  const sizeBytes = await file.size()
-  const window = new ReadWindow(file, sizeBytes)
-  for (let { offset } = start; offset + HEADER_BYTES <= sizeBytes;) {
+  const window = new ReadWindow(file, await file.size())
+  for await (const record of walk(window, start, Infinity)) {
+    const { kind, ref, payloadBytes } = record.header
+    const ahead = await window.from(record.position.offset + HEADER_BYTES, payloadBytes)
+    if (kind === 'terms' || ref.names(ahead.subarray(0, payloadBytes))) yield record
+  }
+}
+
+/** The records with a sound header that start from `start` on and before `endOffset`. Payloads are not checked. */
+export async function* scanHeaders(
+  file: StorageFile,
+  start: Position,
+  endOffset: number,
+): AsyncGenerator<ScannedRecord> {
+  yield* walk(new ReadWindow(file, await file.size()), start, endOffset)
+}
+
+async function* walk(window: ReadWindow, start: Position, endOffset: number): AsyncGenerator<ScannedRecord> {
+  for (let { offset } = start; offset < endOffset && offset + HEADER_BYTES <= window.sizeBytes;) {
     const position = { segment: start.segment, offset }
     const ahead = await window.from(offset, HEADER_BYTES)
     const header = decodeHeader(ahead.subarray(0, HEADER_BYTES), position)
@@ -23,29 +39,28 @@ export async function* scanSegment(file: StorageFile, start: Position): AsyncGen
       offset += nextMagic > 0 ? nextMagic : Math.max(1, ahead.length - MAGIC.length)
       continue
     }
-    const payload = (await window.from(offset + HEADER_BYTES, header.payloadBytes)).subarray(0, header.payloadBytes)
-    if (header.kind === 'terms' || header.ref.names(payload)) yield { header, position }
+    yield { header, position }
     offset += HEADER_BYTES + header.payloadBytes
   }
 }
 
 /** Reads a file forwards in large pieces. */
 class ReadWindow {
+  readonly sizeBytes: number
   readonly #file: StorageFile
-  readonly #sizeBytes: number
   #offset = 0
   #bytes: Uint8Array = new Uint8Array()
 
   constructor(file: StorageFile, sizeBytes: number) {
     this.#file = file
-    this.#sizeBytes = sizeBytes
+    this.sizeBytes = sizeBytes
   }
 
   /** At least `minBytes` from `offset` on, unless the file ends first. */
   async from(offset: number, minBytes: number): Promise<Buffer> {
     if (offset + minBytes > this.#offset + this.#bytes.length) {
       this.#offset = offset
-      this.#bytes = await this.#read(offset, Math.min(minBytes + WINDOW_BYTES, this.#sizeBytes - offset))
+      this.#bytes = await this.#read(offset, Math.min(minBytes + WINDOW_BYTES, this.sizeBytes - offset))
     }
     return Buffer.from(this.#bytes.buffer, this.#bytes.byteOffset, this.#bytes.length).subarray(offset - this.#offset)
   }

@@ -1,4 +1,4 @@
-import { Budget, ShoalError, systemCodeOf, type Storage, type StorageFile } from '@shoal/core'
+import { Budget, FullError, invariant, ShoalError, systemCodeOf, type Storage, type StorageFile } from '@shoal/core'
 
 const FOLDER = 'segments'
 const MAX_OPEN_FILES = 64
@@ -16,19 +16,79 @@ export class Segments {
   /** Least recently used first. */
   readonly #open = new Map<number, OpenSegment>()
   readonly #users = new Budget(MAX_USERS)
+  readonly #present: Set<number>
 
-  constructor(storage: Storage) {
+  static async open(storage: Storage): Promise<Segments> {
+    const names = (await storage.list(FOLDER)).filter((name) => /^\d{10}\.seg$/.test(name))
+    return new Segments(
+      storage,
+      names.map((name) => Number.parseInt(name, 10)),
+    )
+  }
+
+  private constructor(storage: Storage, numbers: readonly number[]) {
     this.#storage = storage
+    this.#present = new Set(numbers)
   }
 
   /** In order. */
-  async numbers(): Promise<number[]> {
-    const names = await this.#storage.list(FOLDER)
-    return names.filter((name) => /^\d{10}\.seg$/.test(name)).map((name) => Number.parseInt(name, 10))
+  get numbers(): number[] {
+    return [...this.#present].sort((a, b) => a - b)
   }
 
-  /** The file stays open while `work` runs. A missing one is created. */
-  use<T>(segment: number, work: (file: StorageFile) => Promise<T>): Promise<T> {
+  has(segment: number): boolean {
+    return this.#present.has(segment)
+  }
+
+  async create(segment: number): Promise<void> {
+    await this.#use(segment, async () => this.#present.add(segment))
+  }
+
+  /** The file stays open, and is not removed, until `work` has run. */
+  async use<T>(segment: number, work: (file: StorageFile) => Promise<T>): Promise<T> {
+    // Opening a removed file would create it again.
+    invariant(this.has(segment), `segment ${segment} exists`)
+    return this.#use(segment, work)
+  }
+
+  /** Removes a segment that is sealed and dead, once the work that was asked for earlier has run. */
+  async remove(segment: number): Promise<void> {
+    if (segment === this.numbers.at(-1)) await this.#createSuccessor(segment)
+    this.#present.delete(segment)
+    try {
+      await this.#users.spend(MAX_USERS, async () => {
+        const open = this.#open.get(segment)
+        this.#open.delete(segment)
+        await (await open?.file)?.close()
+      })
+      await this.#storage.remove(pathOf(segment))
+    } catch (error) {
+      this.#present.add(segment)
+      throw error
+    }
+  }
+
+  /** Waits for the work in progress. */
+  close(): Promise<void> {
+    return this.#users.spend(MAX_USERS, async () => {
+      while (this.#open.size > 0) await this.#closeIdlest()
+    })
+  }
+
+  /** The highest number stays on disk, so that none is used twice even if the index is lost. */
+  async #createSuccessor(segment: number): Promise<void> {
+    try {
+      await this.create(segment + 1)
+    } catch (error) {
+      if (!(error instanceof FullError)) throw error
+      // Even a name can need room.
+      await this.#users.spend(MAX_USERS, async () => undefined)
+      await this.use(segment, (file) => file.truncate(0))
+      await this.create(segment + 1)
+    }
+  }
+
+  #use<T>(segment: number, work: (file: StorageFile) => Promise<T>): Promise<T> {
     return this.#users.spend(1, async () => {
       const open = this.#open.get(segment) ?? { file: this.#openFile(segment), users: 0 }
       this.#open.delete(segment)
@@ -42,17 +102,10 @@ export class Segments {
     })
   }
 
-  /** Waits for the work in progress. */
-  close(): Promise<void> {
-    return this.#users.spend(MAX_USERS, async () => {
-      while (this.#open.size > 0) await this.#closeIdlest()
-    })
-  }
-
   async #openFile(segment: number): Promise<StorageFile> {
     try {
       await (this.#open.size >= MAX_OPEN_FILES ? this.#closeIdlest() : undefined)
-      return await this.#storage.open(`${FOLDER}/${String(segment).padStart(10, '0')}.seg`)
+      return await this.#storage.open(pathOf(segment))
     } catch (error) {
       this.#open.delete(segment)
       throw error
@@ -66,6 +119,10 @@ export class Segments {
       return (await file).close()
     }
   }
+}
+
+function pathOf(segment: number): string {
+  return `${FOLDER}/${String(segment).padStart(10, '0')}.seg`
 }
 
 const MEDIUM_FAULTS = new Set(['EIO', 'EBADMSG', 'EUCLEAN', 'EILSEQ', 'ENODATA'])
