@@ -1,39 +1,77 @@
 import type { Roster } from '@shoal/carp'
-import { abortable, inBackground } from '@shoal/core'
-import type { Abortable, Block, BlockStore, GetOptions, Ref, Runtime } from '@shoal/core'
+import { abortable, MAX_BLOCK_BYTES } from '@shoal/core'
+import type {
+  Abortable,
+  Block,
+  BlockStore,
+  GetOptions,
+  Ref,
+  Runtime,
+  ScrubOptions,
+  ScrubResult,
+  Storage,
+  Worker,
+} from '@shoal/core'
 import type { BlockLog } from '@shoal/disk'
 import type { Holder, Overlay } from '@shoal/overlay'
 import { takeCensus, type Census } from './census.ts'
+import { GroupCache } from './group-cache.ts'
 import { Keeper } from './keeper.ts'
 import { locate, type Location } from './locate.ts'
 import { Peers, type Context } from './peers.ts'
 import { Reader } from './reader.ts'
+import { Compactor } from './repair/compactor.ts'
+import { Mender } from './repair/mender.ts'
+import { Repairer } from './repair/repairer.ts'
+import { Scrubber } from './repair/scrubber.ts'
+import { scrubCluster } from './scrub.ts'
+import { Shelf } from './shelf.ts'
 import { Writer } from './writer.ts'
 
-/** The whole cluster as one block store. With a `log`, this node also keeps its share of the blocks. */
+/** What a node, unlike a client, brings to the store. */
+export interface LocalParts {
+  readonly log: BlockLog
+  readonly storage: Storage
+  readonly cacheBytes: number
+  /** The rosters that the node knows. */
+  readonly groups: () => readonly Roster[]
+}
+
+/** The whole cluster as one block store. With `local` parts, this node also keeps and repairs its share of the blocks. */
 export class ClusterStore implements BlockStore {
+  readonly workers: readonly Worker[] = []
   readonly #context: Context
-  readonly #log: BlockLog | undefined
+  readonly #shelf: Shelf | undefined
   readonly #reader: Reader
   readonly #writer: Writer
 
-  constructor(runtime: Runtime, overlay: Overlay, log?: BlockLog) {
-    this.#context = { runtime, overlay, peers: new Peers(runtime, overlay) }
-    this.#log = log
-    this.#reader = new Reader(this.#context)
-    this.#writer = new Writer(this.#context)
-    if (log === undefined) return
-    new Keeper(this.#context, log)
-    log.onDamage(({ ref, terms, sizeBytes }) => {
-      const replace = async (): Promise<unknown> =>
-        log.put({ ref, bytes: await this.#reader.get(ref, sizeBytes) }, terms)
-      inBackground(runtime.log, 'replacing a damaged block', replace())
-    })
+  constructor(runtime: Runtime, overlay: Overlay, local?: LocalParts) {
+    const context = { runtime, overlay, peers: new Peers(runtime, overlay) }
+    this.#context = context
+    this.#reader = new Reader(context)
+    this.#writer = new Writer(context)
+    if (local === undefined) return
+
+    const shelf = new Shelf(runtime.clock, local.log)
+    const mender = new Mender(context, shelf, this.#reader)
+    new Keeper(context, shelf)
+    new GroupCache(runtime, local.storage, this.#reader, local.cacheBytes)
+    this.#shelf = shelf
+    this.workers = [
+      new Repairer(context, shelf, mender, local.groups),
+      new Scrubber(runtime, local.storage, shelf, mender),
+      new Compactor(runtime, shelf),
+    ]
+  }
+
+  /** Whether this node would turn away a large block. */
+  get isFull(): boolean {
+    return this.#shelf?.hasRoomFor(Math.min(MAX_BLOCK_BYTES, this.#shelf.log.capacityBytes / 20)) === false
   }
 
   async get(ref: Ref, { signal, sizeBytes }: GetOptions = {}): Promise<Uint8Array> {
     signal?.throwIfAborted()
-    return (await this.#log?.read(ref)) ?? abortable(this.#reader.get(ref, sizeBytes), signal)
+    return (await this.#shelf?.log.read(ref)) ?? abortable(this.#reader.get(ref, sizeBytes), signal)
   }
 
   async put(block: Block, { signal }: Abortable = {}): Promise<{ added: boolean }> {
@@ -49,6 +87,10 @@ export class ClusterStore implements BlockStore {
 
   locate(root: Ref, options?: Abortable): Promise<Location[]> {
     return locate(this.#context, this, root, options)
+  }
+
+  scrub(options?: ScrubOptions): Promise<ScrubResult> {
+    return scrubCluster(this.#context, options)
   }
 
   census(groups: readonly Roster[], living: readonly Holder[]): Promise<Census> {

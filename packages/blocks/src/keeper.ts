@@ -1,6 +1,5 @@
 /** A node's own blocks, as it serves them to others. */
 import {
-  answerOf,
   CorruptError,
   errorToWire,
   mapLimited,
@@ -17,6 +16,7 @@ import type { BlockLog } from '@shoal/disk'
 import type { Context } from './peers.ts'
 import { BATCH_BYTES, check, fetch, list, MAX_LISTED_REFS, SLOTS_PER_SUMMARY, store, summarise } from './protocol.ts'
 import type { ItemOf, ResultOf } from './protocol.ts'
+import type { Shelf } from './shelf.ts'
 
 const READS_AT_ONCE = 8
 
@@ -24,9 +24,12 @@ type Outcome = { id: NodeId; error?: WireError }
 
 export class Keeper {
   readonly #context: Context
+  readonly #shelf: Shelf
   readonly #log: BlockLog
 
-  constructor(context: Context, log: BlockLog) {
+  constructor(context: Context, shelf: Shelf) {
+    const { log } = shelf
+    this.#shelf = shelf
     this.#context = context
     this.#log = log
     const { transport } = context.runtime
@@ -44,17 +47,12 @@ export class Keeper {
     })
   }
 
-  async #check({ ref: encoded, terms, stamp }: ItemOf<typeof check>): Promise<ResultOf<typeof check>> {
+  async #check({ ref: encoded, terms, sizeBytes, stamp }: ItemOf<typeof check>): Promise<ResultOf<typeof check>> {
     const ref = Ref.decode(encoded)
-    // The copy is read, not just looked up: a write must not lean on one that has rotted.
-    const sound = (await this.#log.read(ref)) !== undefined
-    const held = sound && (terms === undefined || (await this.#promise(ref, terms)))
-    return { held, stale: this.#isStale(ref, stamp) }
-  }
-
-  /** A disk too full to record stronger terms spoils this one answer, and not the batch. */
-  async #promise(ref: Ref, terms: Terms): Promise<boolean> {
-    return (await answerOf(this.#log.raise(ref, terms))) === true
+    const held = terms ? await this.#shelf.vouch(ref, terms) : (await this.#log.read(ref)) !== undefined
+    const full = !held && sizeBytes !== undefined && !this.#shelf.hasRoomFor(sizeBytes)
+    if (terms && !held && !full) this.#shelf.expect(ref)
+    return { held, full, stale: this.#isStale(ref, stamp) }
   }
 
   async #store({ ref: encoded, bytes: given, terms, passTo }: ItemOf<typeof store>): Promise<Outcome[]> {
@@ -68,7 +66,7 @@ export class Keeper {
     }
     const block = { ref, bytes }
     return Promise.all([
-      outcomeOf(id, this.#log.put(block, terms)),
+      outcomeOf(id, this.#shelf.put(block, terms)),
       ...passTo.map((peer) => outcomeOf(peer.id, this.#pass(peer, block, terms))),
     ])
   }
@@ -95,7 +93,10 @@ export class Keeper {
   }
 
   #isStale({ slot }: Ref, stamp: number | undefined): boolean {
-    return stamp !== undefined && stamp !== this.#context.overlay.ownRoute(slot)?.stamp
+    if (stamp === undefined) return false
+    // Only users' reads and writes carry a stamp.
+    this.#shelf.noteUse()
+    return stamp !== this.#context.overlay.ownRoute(slot)?.stamp
   }
 }
 

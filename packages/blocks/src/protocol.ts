@@ -39,12 +39,18 @@ const blockBytesSchema = bytesSchema.refine((bytes) => bytes.length <= MAX_BLOCK
 
 /**
  * Asks whether a node has a sound copy. With `terms`, a yes is a promise: the copy is durable, and kept on at least
- * those terms. `stamp` is that of the caller's route, and `stale` says that the node's is another.
+ * those terms. `full` says that it lacks the block, and room for `sizeBytes`. `stamp` is that of the caller's route,
+ * and `stale` says that the node's is another.
  */
 export const check = batched(
   { name: 'blocks.check', lane: 'control', timeoutMs: 10_000 },
-  z.object({ ref: refSchema, terms: termsSchema.optional(), stamp: countSchema.optional() }),
-  z.object({ held: z.boolean(), stale: z.boolean() }),
+  z.object({
+    ref: refSchema,
+    terms: termsSchema.optional(),
+    sizeBytes: sizeSchema.optional(),
+    stamp: countSchema.optional(),
+  }),
+  z.object({ held: z.boolean(), full: z.boolean(), stale: z.boolean() }),
 )
 
 /**
@@ -75,6 +81,15 @@ export const fetch = batched(
   }),
   z.object({ sizeBytes: sizeSchema.optional(), bytes: blockBytesSchema.optional(), stale: z.boolean() }),
 )
+
+/** Reads a block from another group through its owner in ours, who caches it. Null if its holders did not give it. */
+export const fetchThrough = method({
+  name: 'blocks.through',
+  lane: 'bulk',
+  timeoutMs: 30_000,
+  request: z.object({ ref: refSchema, sizeBytes: sizeSchema.optional() }),
+  response: blockBytesSchema.nullable(),
+})
 
 /** The most slots that one `summarise` may span, and the most refs in one answer of `list`. */
 export const SLOTS_PER_SUMMARY = 2048

@@ -1,12 +1,15 @@
 import { MAX_MEMBERS, rank } from '@shoal/carp'
-import { Budget, deferred, SingleFlight, type Ref } from '@shoal/core'
+import { answerOf, Budget, deferred, SingleFlight, within, type Peer, type Ref } from '@shoal/core'
 import { holdersIn, place, type Holder, type Route } from '@shoal/overlay'
 import type { Hints } from './download.ts'
 import { Paraloader } from './paraloader.ts'
 import type { Context } from './peers.ts'
+import { fetchThrough } from './protocol.ts'
 import { Search } from './search.ts'
 
 const MAX_READS_AT_ONCE = 4096
+/** How long the group's cache gets before the reader goes to the holders itself. */
+const CACHE_PATIENCE_MS = 10_000
 /** A block that moves can dodge one search: it leaves a node that is asked late for one that was asked early. */
 const MIN_SEARCHES = 2
 const MAX_SEARCHES = 6
@@ -28,18 +31,51 @@ export class Reader {
     return this.#reads.run(ref.toString(), () => this.#budget.spend(1, () => this.#read(ref, sizeBytes)))
   }
 
+  /** The block as its rightful holders give it, with no cache and no search. */
+  async fromHolders(ref: Ref, sizeBytes: number | undefined): Promise<Uint8Array | undefined> {
+    const route = await this.#context.overlay.route(ref.slot)
+    return this.from(this.#holdersOf(ref, route), ref, { sizeBytes, stamp: route.stamp })
+  }
+
+  from(peers: readonly (Peer & { group?: string })[], ref: Ref, hints: Hints): Promise<Uint8Array | undefined> {
+    const { home } = this.#context.overlay
+    const sources = peers.map((peer) => ({ peer, near: home !== undefined && peer.group === home }))
+    return this.#paraloader.load(ref, sources, hints)
+  }
+
   async #read(ref: Ref, sizeBytes: number | undefined): Promise<Uint8Array> {
-    const { overlay, peers } = this.#context
+    const { runtime, overlay } = this.#context
     const route = await overlay.route(ref.slot)
-    const holders = place(route, ref.slot, overlay.settings.replication).filter((holder) => peers.isPromising(holder))
+    const holders = this.#holdersOf(ref, route)
+    if (overlay.home !== undefined && !holders.some(({ group }) => group === overlay.home)) {
+      const cached = await within(runtime.clock, CACHE_PATIENCE_MS, answerOf(this.#throughCache(ref, sizeBytes)))
+      if (cached && ref.names(cached)) return cached
+    }
+
     const stuck = deferred()
-    const direct = this.#load(ref, holders, { sizeBytes, stamp: route.stamp, onStuck: stuck.resolve })
+    const direct = this.from(holders, ref, { sizeBytes, stamp: route.stamp, onStuck: stuck.resolve })
     // The holders may only be slow, so they go on while the other nodes are asked.
     const elsewhere = stuck.promise.then(async () => {
       const others = this.#likeliestFirst(route, ref).filter((node) => !holders.includes(node))
       return (await this.#search(ref, sizeBytes).among(others)) ?? direct
     })
     return (await Promise.race([direct, elsewhere])) ?? this.#widen(ref, sizeBytes)
+  }
+
+  async #throughCache(ref: Ref, sizeBytes: number | undefined): Promise<Uint8Array | null> {
+    const { runtime, overlay, peers } = this.#context
+    const members = (await overlay.homeRoster())?.members ?? []
+    const [owner] = rank(
+      members.filter((member) => !member.retired && peers.isPromising(member)),
+      ref.slot,
+    )
+    if (owner === undefined) return null
+    return peers.watch(owner, ref.slot, runtime.transport.call(owner, fetchThrough, { ref: ref.bytes, sizeBytes }))
+  }
+
+  #holdersOf({ slot }: Ref, route: Route): Holder[] {
+    const { overlay, peers } = this.#context
+    return place(route, slot, overlay.settings.replication).filter((holder) => peers.isPromising(holder))
   }
 
   /** Asks lower ranks and later successors, then the rest of the ring. */
@@ -59,7 +95,7 @@ export class Reader {
   }
 
   #search(ref: Ref, sizeBytes: number | undefined): Search {
-    return new Search(this.#context, ref, (holder) => this.#load(ref, [holder], { sizeBytes }))
+    return new Search(this.#context, ref, (holder) => this.from([holder], ref, { sizeBytes }))
   }
 
   #likeliestFirst(route: Route, { slot }: Ref): Holder[] {
@@ -74,10 +110,5 @@ export class Reader {
 
   #everyone(): Promise<Holder[]> {
     return this.#surveys.run(null, async () => (await this.#context.overlay.survey()).flatMap(holdersIn))
-  }
-
-  #load(ref: Ref, holders: readonly Holder[], hints: Hints): Promise<Uint8Array | undefined> {
-    const sources = holders.map((peer) => ({ peer, near: peer.group === this.#context.overlay.home }))
-    return this.#paraloader.load(ref, sources, hints)
   }
 }

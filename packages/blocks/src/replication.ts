@@ -1,6 +1,7 @@
 import { isAlive } from '@shoal/carp'
 import {
   deferred,
+  FullError,
   groupBy,
   isPeerFailure,
   ShoalError,
@@ -111,7 +112,9 @@ export class Replication {
     this.#progress.set(holder.id, 'checking')
     const cancel = runtime.clock.after(STRAGGLER_MS, () => this.#note(holder, 'slow'))
     this.#track(holder, async () => {
-      const { held } = await peers.check(holder, this.#block.ref, { terms: this.#terms, stamp }).finally(cancel)
+      const question = { terms: this.#terms, sizeBytes: this.#block.bytes.length, stamp }
+      const { held, full } = await peers.check(holder, this.#block.ref, question).finally(cancel)
+      if (full) throw new FullError(`${holder.name} has no room`)
       this.#wasThere ||= held
       this.#note(holder, held ? 'held' : 'lacking')
     })

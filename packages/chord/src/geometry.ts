@@ -10,6 +10,12 @@ export const MAX_INACTIVE_IN_LIST = 32
 
 export type Shape = Pick<Standing, 'name' | 'positionCount' | 'active'>
 
+export interface Walk {
+  readonly groups: readonly Shape[]
+  /** The position at which it stopped; undefined if it ran out of groups. */
+  readonly end: number | undefined
+}
+
 interface Point {
   readonly position: number
   readonly group: Shape
@@ -19,9 +25,10 @@ const knownPositions = new LRUCache<string, readonly number[]>({ maxSize: 2 ** 1
 
 /** A group's positions follow from its name, and a heavier group keeps those that it had. */
 export function positionsOf({ name, positionCount }: Omit<Shape, 'active'>): readonly number[] {
-  const key = `${name} ${positionCount}`
-  const positions = knownPositions.get(key) ?? Array.from({ length: positionCount }, (_, i) => hash48(`${name}#${i}`))
-  knownPositions.set(key, positions)
+  const known = knownPositions.get(name)
+  if (known?.length === positionCount) return known
+  const positions = Array.from({ length: positionCount }, (_, i) => hash48(`${name}#${i}`))
+  knownPositions.set(name, positions)
   return positions
 }
 
@@ -55,28 +62,26 @@ export class Circle {
   }
 
   /** The distinct groups at and after `key`, until `count` of them are active. */
-  after(key: number, count: number): Shape[] {
+  after(key: number, count: number): Walk {
     return this.#walk(this.#indexAt(key), 1, count)
   }
 
   /** The distinct groups before `key`, nearest first, until `count` of them are active. */
-  before(key: number, count: number): Shape[] {
+  before(key: number, count: number): Walk {
     return this.#walk(this.#indexAt(key) - 1, -1, count)
   }
 
-  #walk(start: number, step: 1 | -1, count: number): Shape[] {
+  #walk(start: number, step: 1 | -1, count: number): Walk {
     const seen = new Set<Shape>()
-    const list: Shape[] = []
-    let active = 0
-    for (let index = start; active < count && seen.size < this.#groupCount; index += step) {
-      const { group } = this.#point(index)
+    const groups: Shape[] = []
+    for (let index = start, active = 0; seen.size < this.#groupCount; index += step) {
+      const { group, position } = this.#point(index)
       if (seen.has(group)) continue
       seen.add(group)
-      if (group.active) active++
-      else if (list.length - active >= MAX_INACTIVE_IN_LIST) continue
-      list.push(group)
+      if (group.active || groups.length - active < MAX_INACTIVE_IN_LIST) groups.push(group)
+      if (group.active && ++active === count) return { groups, end: position }
     }
-    return list
+    return { groups, end: undefined }
   }
 
   /** The index of the first position at or after `key`, which may be one past the end. */

@@ -1,7 +1,7 @@
 import { invariant } from '@shoal/core'
 import type { EntryKind, Standing, Successors } from './entry.ts'
 import { Circle, type Shape } from './geometry.ts'
-import { isWithinList, linksOf, type Links } from './links.ts'
+import { isWithinList, linksOf, wouldChange, type Links } from './links.ts'
 
 interface Row<Entry> {
   readonly entry: Entry
@@ -71,8 +71,10 @@ export class RingTable<Entry> {
     const revisionBefore = this.#revision
     let reshaped = false
     for (const offered of entries) {
-      const { name } = this.#kind.standingOf(offered)
+      const standing = this.#kind.standingOf(offered)
+      const { name } = standing
       const known = this.get(name)
+      if (known === undefined && !wouldChange(this.#layout.links, standing)) continue
       const entry = known === undefined ? offered : this.#kind.merge(known, offered)
       if (entry === known) continue
       this.#rows.delete(name)
@@ -118,7 +120,7 @@ export class RingTable<Entry> {
 
   /** The active groups between us and `key`, the closest preceding one first. */
   nextHops(key: number): Standing[] {
-    const preceding = this.#layout.circle.before(key, this.#listLength)
+    const preceding = this.#layout.circle.before(key, this.#listLength).groups
     const us = preceding.findIndex(({ name }) => name === this.#name)
     const between = us < 0 ? preceding : preceding.slice(0, us)
     return this.standingsOf(between.filter(({ active }) => active).map(({ name }) => name))
@@ -133,7 +135,7 @@ export class RingTable<Entry> {
     const arc = circle.arcAt(key)
     let answer = this.#answers.get(arc.to)
     if (answer === undefined) {
-      const entries = circle.after(key, this.#listLength).map(({ name }) => this.#entryOf(name))
+      const entries = circle.after(key, this.#listLength).groups.map(({ name }) => this.#entryOf(name))
       answer = { entries, arc, complete: circle.activeCount < this.#listLength }
       this.#answers.set(arc.to, answer)
     }

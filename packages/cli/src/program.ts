@@ -10,6 +10,8 @@ export interface CommonFlags {
 const values = (): Promise<typeof import('./commands/values.ts')> => import('./commands/values.ts')
 const inspect = (): Promise<typeof import('./commands/inspect.ts')> => import('./commands/inspect.ts')
 const nodes = (): Promise<typeof import('./commands/node.ts')> => import('./commands/node.ts')
+const care = (): Promise<typeof import('./commands/care.ts')> => import('./commands/care.ts')
+const simulator = (): Promise<typeof import('./commands/simulate.ts')> => import('./commands/simulate.ts')
 const clusters = (): Promise<typeof import('./commands/cluster.ts')> => import('./commands/cluster.ts')
 
 export function buildProgram(): Command {
@@ -23,6 +25,7 @@ export function buildProgram(): Command {
     .exitOverride()
   addNodeCommands(program)
   addValueCommands(program)
+  addCareCommands(program)
   addClusterCommands(program)
   return program
 }
@@ -49,6 +52,32 @@ function addNodeCommands(program: Command): void {
     .description('show the nodes that hold each block of a value')
     .argument('<ref>')
     .action(async (ref: string, _, command: Command) => (await inspect()).locate(ref, command.optsWithGlobals()))
+}
+
+function addCareCommands(program: Command): void {
+  program
+    .command('retire')
+    .description('drain a node or a group for good, or forget one that is dead')
+    .argument('<target>', "a node's name or id, or a group")
+    .action(async (target: string, _, command: Command) => (await care()).retire(target, command.optsWithGlobals()))
+  program
+    .command('scrub')
+    .description('check every copy now, and mend the bad ones')
+    .action(async (_, command: Command) => (await care()).scrub(command.optsWithGlobals()))
+  program
+    .command('simulate')
+    .description('run the real protocol code under virtual time')
+    .argument('<scenario>', 'faults, lookup, upkeep, balance, survival, growth, idle or cache')
+    .option('--seed <seed>', 'the same seed gives the same run (default: 1)', (text) => whole(text, 0))
+    .option('--runs <count>', 'repeat with the following seeds', count)
+    .option('--groups <count>', 'how many groups', count)
+    .option('--nodes <count>', 'how many nodes in each group', count)
+    .option('--positions <count>', 'ring positions for each group', count)
+    .option('--blocks <count>', 'how many blocks to store', count)
+    .option('--without <safeguard>', 'take a safeguard away, to see the checkers catch it')
+    .action(async (scenario: string, _, command: Command) =>
+      (await simulator()).simulate(scenario, command.optsWithGlobals()),
+    )
 }
 
 function addValueCommands(program: Command): void {
@@ -110,6 +139,10 @@ function addClusterCommands(program: Command): void {
 }
 
 function count(text: string): number {
-  if (/^[1-9]\d{0,8}$/.test(text)) return Number(text)
-  throw new InvalidArgumentError('It must be a whole number, 1 or more.')
+  return whole(text, 1)
+}
+
+function whole(text: string, least: number): number {
+  if (/^\d{1,15}$/.test(text) && Number(text) >= least) return Number(text)
+  throw new InvalidArgumentError(`It must be a whole number, ${least} or more.`)
 }

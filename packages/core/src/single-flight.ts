@@ -2,6 +2,10 @@
 export class SingleFlight<Key, T> {
   readonly #running = new Map<Key, Promise<T>>()
 
+  get size(): number {
+    return this.#running.size
+  }
+
   run(key: Key, work: () => Promise<T>): Promise<T> {
     let running = this.#running.get(key)
     if (running === undefined) {

@@ -1,6 +1,8 @@
-import { invariant, seededRandom, silentLogger, type Logger, type Random, type Runtime } from '@shoal/core'
+import { inspect } from 'node:util'
+import { invariant, seededRandom, ShoalError, silentLogger, type Logger, type Random, type Runtime } from '@shoal/core'
 import { assembleClient, assembleNode, type NodePlan, type NodeSession, type Session } from '@shoal/node'
 import { DEFAULT_SETTINGS, fetchView, viewFile, type ClusterSettings } from '@shoal/overlay'
+import { sabotage } from './sabotage.ts'
 import { SimClock, SimDisk, SimNetwork, type SimTransport } from './sim/index.ts'
 
 const MAX_BOOTSTRAP = 4
@@ -10,6 +12,9 @@ export interface SimClusterOptions {
   readonly settings?: Partial<Omit<ClusterSettings, 'id'>>
   readonly outAfterMs?: number
   readonly segmentBytes?: number
+  readonly cacheBytes?: number
+  /** A safeguard to take away from every node. */
+  readonly without?: string | undefined
 }
 
 export interface SimNodeOptions extends Partial<NodePlan['profile']> {
@@ -40,6 +45,8 @@ export class SimCluster {
   readonly nodes: SimNode[] = []
   /** What any node logged as an error: a bug, in a simulation. */
   readonly errors: unknown[] = []
+  onStart: ((node: SimNode, session: NodeSession) => void) | undefined
+  readonly #byTarget = new Map<string, SimNode[]>()
   readonly #options: SimClusterOptions
   readonly #log: Logger = { ...silentLogger, error: (fields, message) => this.errors.push({ message, ...fields }) }
   #clients = 0
@@ -55,9 +62,19 @@ export class SimCluster {
     return this.nodes.filter((node): node is SimNode & { session: NodeSession } => node.session !== undefined)
   }
 
+  /** `errors`, as sentences. */
+  get bugs(): string[] {
+    return this.errors.map((error) => (typeof error === 'string' ? error : inspect(error)))
+  }
+
+  /** Amid faults, an operation may fail as it would for a user. Any other error is a bug. */
+  noteFailure(error: unknown): void {
+    if (!(error instanceof ShoalError)) this.errors.push(error)
+  }
+
   /** The nodes that have this name, or are in this group. */
   select(target: string): SimNode[] {
-    return this.nodes.filter(({ name, group }) => name === target || group === target)
+    return [...(this.#byTarget.get(target) ?? [])]
   }
 
   session(name: string): NodeSession {
@@ -77,9 +94,10 @@ export class SimCluster {
   async add(group: string, options: SimNodeOptions = {}): Promise<SimNode> {
     const name = `${group}n${this.select(group).length + 1}`
     const disk = new SimDisk({ clock: this.clock, random: this.random })
-    const bootstrap = this.#someAddresses()
+    const bootstrap = this.someAddresses()
     const node: SimNode = { name, group, options, disk, address: name, bootstrap, power: undefined, session: undefined }
     this.nodes.push(node)
+    for (const target of [name, group]) this.#byTarget.set(target, [...this.select(target), node])
     await this.start(node)
     return node
   }
@@ -90,6 +108,7 @@ export class SimCluster {
     const transport = this.network.attach(name, { address, uploadBytesPerSecond: options.uploadBytesPerSecond })
     const clock = this.clock.scope()
     const world: Runtime = { clock, transport, random: this.random, log: this.#log }
+    sabotage(this.#options.without, node.disk, transport)
     const storage = node.disk.mount()
     const power = { transport, clock }
     node.power = power
@@ -100,11 +119,13 @@ export class SimCluster {
         (node === this.nodes[0]
           ? { settings: this.settings, groups: [] }
           : await fetchView(world, bootstrap, group, weight))
-      const { outAfterMs = 600_000, segmentBytes } = this.#options
+      const { outAfterMs = 600_000, segmentBytes, cacheBytes = 2 ** 30 } = this.#options
       const profile = { name, weight, merit, capacityBytes }
-      const plan = { group, view, profile, bootstrap, quotaBytes, outAfterMs, segmentBytes }
+      const plan = { group, view, profile, bootstrap, quotaBytes, cacheBytes, outAfterMs, segmentBytes }
       const session = await assembleNode(world, storage, plan)
-      if (node.power === power) node.session = session
+      if (node.power !== power) return
+      node.session = session
+      this.onStart?.(node, session)
     } catch (error) {
       if (node.power === power) this.#cutPower(node)
       throw error
@@ -125,7 +146,19 @@ export class SimCluster {
   connect(options: { group?: string; bootstrap?: readonly string[] } = {}): Promise<Session> {
     const transport = this.network.attach(`client${++this.#clients}`, { client: true })
     const world = { clock: this.clock, transport, random: this.random, log: this.#log }
-    return assembleClient(world, { bootstrap: this.#someAddresses(), ...options })
+    return assembleClient(world, { bootstrap: this.someAddresses(), ...options })
+  }
+
+  /** From now on, tells of blocks that cross the network, with the groups at both ends. A client has none. */
+  onBlocksSent(listener: (from: string | undefined, to: string | undefined, count: number) => void): void {
+    this.network.onMessage = ({ from, to, method, body }) => {
+      if (!method.startsWith('blocks.')) return
+      const items: unknown[] = Array.isArray(body) ? body : [{ bytes: body }]
+      const count = items.filter(
+        (item) => item instanceof Object && 'bytes' in item && item.bytes instanceof Uint8Array,
+      ).length
+      if (count > 0) listener(this.select(from)[0]?.group, this.select(to)[0]?.group, count)
+    }
   }
 
   #cutPower(node: SimNode): void {
@@ -136,7 +169,7 @@ export class SimCluster {
     node.power = node.session = undefined
   }
 
-  #someAddresses(): string[] {
+  someAddresses(): string[] {
     const { running } = this
     const step = Math.max(1, running.length / MAX_BOOTSTRAP)
     const offset = this.random.next() * step

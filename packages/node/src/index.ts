@@ -12,3 +12,4 @@ export { assembleClient, assembleNode, type NodePlan, type NodeSession, type Ses
 export { backendOf, shoalOn } from './shoal.ts'
 export { openForCommand } from './start.ts'
 export { callRoll, statusOf } from './status.ts'
+export { retire } from './retire.ts'

@@ -115,7 +115,7 @@ ${membership}
 # The nodes with the highest bandwidth x cpu become the group's superpeers.
 # merit: { bandwidth: 1, cpu: 1 }
 
-# How long a node may be down before it is called out.
+# How long a node may be down before its copies are rebuilt elsewhere.
 # repair: { after: 10m }
 `
 }

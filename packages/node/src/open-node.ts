@@ -11,6 +11,7 @@ import { assembleNode, type NodeSession } from './session.ts'
 
 export const DEFAULT_GROUP = 'local'
 const DEFAULT_OUT_AFTER_MS = 600_000
+const MAX_DEFAULT_CACHE_BYTES = 1024 ** 3
 const ANY_LOOPBACK_PORT = '/ip4/127.0.0.1/tcp/0'
 
 export async function openNode(config: Config, log: Logger): Promise<NodeSession> {
@@ -51,6 +52,8 @@ export async function openNode(config: Config, log: Logger): Promise<NodeSession
       view,
       profile: { name, weight, merit: bandwidth * cpu, capacityBytes: config.capacity ?? identity.diskBytes },
       bootstrap: config.bootstrap,
+      cacheBytes:
+        config.cache ?? Math.floor(Math.min(MAX_DEFAULT_CACHE_BYTES, (config.capacity ?? identity.diskBytes) / 10)),
       quotaBytes: config.capacity,
       outAfterMs: config.repair?.after ?? DEFAULT_OUT_AFTER_MS,
     })

@@ -12,12 +12,22 @@ export {
   ShoalError,
   UnreachableError,
 } from '@shoal/core'
-export type { ByteSource, Logger, OperationOptions, Policy, Progress, Ref, RefLike } from '@shoal/core'
+export type {
+  ByteSource,
+  JobStatus,
+  Logger,
+  OperationOptions,
+  Policy,
+  Progress,
+  Ref,
+  RefLike,
+  ScrubResult,
+} from '@shoal/core'
 export type { ReadOptions } from '@shoal/files'
 export { XmlError, type XmlDocument } from '@shoal/xml'
 export type { ClientConfig, NodeConfig } from './config/types.ts'
 export { connect, startNode, type StartOptions } from './start.ts'
-export type { BlockLocation, GroupStatus, NodeState, NodeStatus, Shoal, Status } from './types.ts'
+export type { BlockLocation, GroupStatus, NodeState, NodeStatus, Retirement, Shoal, Status } from './types.ts'
 
 /** XML values that need no cluster. */
 export const xml: { readonly parse: typeof parse } = { parse }

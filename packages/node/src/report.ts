@@ -1,11 +1,20 @@
 /** What a node says about itself when `status` asks. */
-import { countSchema, method, nothingSchema } from '@shoal/core'
+import { countSchema, method, nothingSchema, type JobStatus } from '@shoal/core'
 import { z } from 'zod'
+
+const jobSchema: z.ZodType<JobStatus> = z.object({
+  job: z.string(),
+  state: z.enum(['idle', 'working', 'waiting']),
+  counts: z.record(z.string(), z.number()),
+})
 
 const reportSchema = z.object({
   superpeer: z.boolean(),
   cutOff: z.boolean(),
   refusal: z.string().optional(),
+  retired: z.boolean(),
+  full: z.boolean(),
+  jobs: z.array(jobSchema),
   usedBytes: countSchema,
   blocks: countSchema,
   /** Equal on nodes that know the same of the same groups. */

@@ -28,6 +28,7 @@ export interface NodePlan {
   readonly view: ClusterView
   readonly bootstrap: readonly string[]
   readonly quotaBytes?: number | undefined
+  readonly cacheBytes: number
   readonly outAfterMs: number
   readonly segmentBytes?: number | undefined
 }
@@ -57,11 +58,19 @@ export async function assembleNode(world: Runtime, storage: Storage, plan: NodeP
       viewFile: file,
     })
     const { overlay } = participant
-    const store = new ClusterStore(runtime, overlay, blockLog)
+    const store = new ClusterStore(runtime, overlay, {
+      log: blockLog,
+      storage,
+      cacheBytes: plan.cacheBytes,
+      groups: () => participant.ring.table.entries,
+    })
     transport.handle(report, () => ({
       superpeer: participant.role === 'superpeer',
       cutOff: participant.isCutOff,
       refusal: participant.refusal?.message,
+      retired: participant.membership.self.retired,
+      full: store.isFull,
+      jobs: store.workers.map(({ status }) => status),
       usedBytes: blockLog.usedBytes,
       blocks: blockLog.blockCount,
       viewStamp: participant.viewStamp,

@@ -3,6 +3,7 @@ import { abortable, ClosedError, InvalidInputError, rawBlock, Ref, type Abortabl
 import { fileSize, getFile, putFile, readFile } from '@shoal/files'
 import { formatAddress } from '@shoal/net'
 import { importXml, loadXml, saveXml } from '@shoal/xml'
+import { retire } from './retire.ts'
 import type { Session } from './session.ts'
 import { statusOf } from './status.ts'
 import type { Shoal } from './types.ts'
@@ -60,6 +61,8 @@ export function shoalOn(backend: Backend): Shoal {
       load: (ref, options) => loadXml(store, ref, options),
     },
     status: (options) => use(options, statusOf),
+    retire: (target, options) => use(options, (session) => retire(session, target, options)),
+    scrub: (options) => use(options, (session) => session.store.scrub(options)),
     async locate(ref, options) {
       const locations = await use(options, (session) => session.store.locate(Ref.from(ref), options))
       const blocks = locations.map((location) => ({

@@ -57,6 +57,7 @@ function nodeStatus(node: Holder, answer: Report | undefined): NodeStatus {
     usedBytes: answer?.usedBytes ?? 0,
     capacityBytes: node.capacityBytes,
     blocks: answer?.blocks ?? 0,
+    jobs: answer?.jobs ?? [],
   }
 }
 

@@ -1,5 +1,15 @@
 /** The SDK as users see it. */
-import type { Abortable, ByteSource, OperationOptions, Policy, Ref, RefLike } from '@shoal/core'
+import type {
+  Abortable,
+  ByteSource,
+  JobStatus,
+  OperationOptions,
+  Policy,
+  Ref,
+  RefLike,
+  ScrubOptions,
+  ScrubResult,
+} from '@shoal/core'
 import type { ReadOptions } from '@shoal/files'
 import type { XmlDocument } from '@shoal/xml'
 
@@ -16,6 +26,13 @@ export interface Shoal {
   status(options?: Abortable): Promise<Status>
   /** Every block of a value, with the living nodes that really hold it. */
   locate(ref: RefLike, options?: Abortable): Promise<{ blocks: BlockLocation[] }>
+  /**
+   * Takes a node or a group out of the cluster for good, and resolves once its blocks are safe elsewhere. One that
+   * does not answer is forgotten at once, and its copies are rebuilt from the others.
+   */
+  retire(target: string, options?: RetireOptions): Promise<Retirement>
+  /** Has every node check all of its copies now, and replace the bad ones. */
+  scrub(options?: ScrubOptions): Promise<ScrubResult>
   /** Waits up to 10 s for copies that are still on their way, then frees everything, so that the process can exit. */
   close(): Promise<void>
 }
@@ -81,4 +98,15 @@ export interface NodeStatus {
   readonly usedBytes: number
   readonly capacityBytes: number
   readonly blocks: number
+  /** What repair, scrubbing and compaction are doing there. */
+  readonly jobs: readonly JobStatus[]
+}
+
+export interface RetireOptions extends Abortable {
+  readonly onProgress?: ((progress: { readonly blocksLeft: number }) => void) | undefined
+}
+
+export interface Retirement {
+  /** `drained` is false for a node that did not answer. */
+  readonly nodes: readonly { readonly id: string; readonly name: string; readonly drained: boolean }[]
 }

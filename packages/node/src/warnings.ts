@@ -15,11 +15,19 @@ interface Node {
   readonly name: string
   readonly group: string
   readonly isUp: boolean
+  readonly isFull: boolean
 }
 
 export function warningsFor(findings: Findings): string[] {
   const nodes = findings.groups.flatMap(({ name: group, nodes }) =>
-    nodes.filter(({ state }) => state !== 'retired').map(({ name, state }) => ({ name, group, isUp: state === 'up' })),
+    nodes
+      .filter(({ state }) => state !== 'retired')
+      .map(({ id, name, state }) => ({
+        name,
+        group,
+        isUp: state === 'up',
+        isFull: findings.reports.get(id)?.full === true,
+      })),
   )
   return [...absences(findings), ...writeRisks(nodes, findings.policy), ...dataRisks(nodes, findings)]
 }
@@ -32,7 +40,10 @@ function* absences({ groups, reports }: Findings): Generator<string> {
       for (const { name, state } of missing)
         yield `Node ${name} ${state === 'suspect' ? 'does not answer' : `is ${state}`}.`
     for (const { id, name } of group.nodes) {
-      const { cutOff, refusal } = reports.get(id) ?? {}
+      const { cutOff, refusal, full, retired, blocks = 0 } = reports.get(id) ?? {}
+      if (retired && blocks > 0)
+        yield `Node ${name} is retired, but has ${plural(blocks, 'block')} to hand over. Keep it running.`
+      if (full && !retired) yield `Node ${name} is full. New copies go to other nodes.`
       if (refusal) yield `Node ${name} is refused by one of its bootstrap nodes: ${refusal}`
       if (cutOff) yield `Node ${name} is cut off: it can reach no other node.`
     }
@@ -41,21 +52,27 @@ function* absences({ groups, reports }: Findings): Generator<string> {
 
 function* writeRisks(nodes: readonly Node[], policy: Policy): Generator<string> {
   const groups = [...new Set(nodes.map(({ group }) => group))]
-  const canWrite = (up: readonly Node[]): boolean => {
-    const size = {
-      nodes: nodes.length,
-      groups: groups.length,
-      livingGroups: new Set(up.map(({ group }) => group)).size,
-    }
-    return satisfies(up, quorumOf(size, policy))
+  const quorumAmong = (up: readonly Node[]): ReturnType<typeof quorumOf> => {
+    const livingGroups = new Set(up.map(({ group }) => group)).size
+    return quorumOf({ nodes: nodes.length, groups: groups.length, livingGroups }, policy)
   }
+  const canWrite = (up: readonly Node[]): boolean => satisfies(up, quorumAmong(up))
   const up = nodes.filter(({ isUp }) => isUp)
   if (!canWrite(up)) {
     yield 'Writes are refused: too few nodes or groups are up.'
     return
   }
-  const vital = groups.filter((group) => !canWrite(up.filter((node) => node.group !== group)))
-  if (groups.length > 1 && vital.length > 0) yield `Writes would stop without ${eitherOf('group', vital)}.`
+  if (
+    !satisfies(
+      up.filter(({ isFull }) => !isFull),
+      quorumAmong(up),
+    )
+  )
+    yield 'The cluster is full: writes are refused.'
+  const vitalNodes = up.filter((vital) => !canWrite(up.filter((node) => node !== vital))).map(({ name }) => name)
+  const vitalGroups = groups.filter((group) => !canWrite(up.filter((node) => node.group !== group)))
+  if (nodes.length > 1 && vitalNodes.length > 0) yield `Writes would stop without ${eitherOf('node', vitalNodes)}.`
+  if (groups.length > 1 && vitalGroups.length > 0) yield `Writes would stop without ${eitherOf('group', vitalGroups)}.`
   if (groups.length === 2 && policy.groups > 1 && new Set(up.map(({ group }) => group)).size === 1) {
     yield `New blocks are stored in group ${up[0]?.group} alone, and would not survive its loss.`
   }

@@ -35,7 +35,7 @@ export class MappingTable {
     if (mapping && arcContains(mapping.arc, key)) return mapping
     if (this.#wholeRing === undefined) return undefined
     const { circle, rosters, learnedAtMs } = this.#wholeRing
-    const entries = circle.after(key, Infinity).flatMap(({ name }) => rosters.get(name) ?? [])
+    const entries = circle.after(key, Infinity).groups.flatMap(({ name }) => rosters.get(name) ?? [])
     return this.#insert({ route: routeOf({ entries, complete: true }), arc: circle.arcAt(key), learnedAtMs })
   }
 

@@ -1,5 +1,5 @@
 import { merge, type Roster } from '@shoal/carp'
-import { ringProtocol, type Cursor, type EntryKind, type Found, type Successors } from '@shoal/chord'
+import { positionsOf, ringProtocol, type Cursor, type EntryKind, type Found, type Successors } from '@shoal/chord'
 import {
   answerOf,
   boundedMap,
@@ -86,6 +86,23 @@ export class Overlay {
       await this.#refreshes.get(topic)?.done
     }
     return this.route(slot)
+  }
+
+  /** The roster of `home`, if the cluster has such a group. */
+  async homeRoster(): Promise<Roster | undefined> {
+    if (this.home === undefined) return undefined
+    const [position = 0] = positionsOf({ name: this.home, positionCount: 1 })
+    const { groups } = await this.route(Math.floor(position / keyOf(1)))
+    return groups.find(({ group }) => group === this.home)
+  }
+
+  /** Spreads the operator's verdict on a group: to its members, and to the superpeers of `groups` in case none is up. */
+  async proclaim(roster: Roster, groups: readonly Roster[]): Promise<void> {
+    const { stabilise } = ringProtocol(this.#kind.schema)
+    const audience = new Set([...roster.members, ...groups.flatMap((group) => this.#kind.standingOf(group).superpeers)])
+    await mapLimited([...audience], SURVEY_AT_ONCE, (peer) =>
+      answerOf(this.#runtime.transport.call(peer, stabilise, { news: [roster], cursor: null })),
+    )
   }
 
   /** Every group of the cluster, by name. On a ring that no one route spans, this asks each group for its neighbours. */

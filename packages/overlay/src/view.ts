@@ -1,7 +1,7 @@
 /** What a node remembers of its cluster, so that it restarts as a member even if it can reach nobody. */
 import { rosterSchema, type Roster } from '@shoal/carp'
 import type { Ring } from '@shoal/chord'
-import { hash48, inBackground, memoised, StateFile, type Runtime, type Storage } from '@shoal/core'
+import { FullError, hash48, inBackground, memoised, StateFile, type Runtime, type Storage } from '@shoal/core'
 import { z } from 'zod'
 import { settingsSchema, type ClusterSettings } from './settings.ts'
 
@@ -19,7 +19,7 @@ export function viewFile(storage: Storage): StateFile<ClusterView> {
   return new StateFile(storage, 'cluster.json', viewSchema)
 }
 
-/** Saves the table now, and whenever it changes. */
+/** Saves the table now, and whenever it changes. A full disk keeps the view that it has, so that the node still serves. */
 export function keepOnDisk(
   { clock, log }: Runtime,
   file: StateFile<ClusterView>,
@@ -34,7 +34,10 @@ export function keepOnDisk(
     cancelLazySave?.()
     cancelLazySave = undefined
     saved = whoAndWhere()
-    return file.save({ settings, groups: table.entries })
+    return file.save({ settings, groups: table.entries }).catch((error: unknown) => {
+      cancelLazySave ??= clock.after(LAZY_SAVE_MS, saveInBackground)
+      throw error
+    })
   }
   const saveInBackground = (): void => inBackground(log, 'saving the roster', save())
 
@@ -42,7 +45,9 @@ export function keepOnDisk(
     if (whoAndWhere() === saved) cancelLazySave ??= clock.after(LAZY_SAVE_MS, saveInBackground)
     else saveInBackground()
   })
-  return save()
+  return save().catch((error: unknown) => {
+    if (!(error instanceof FullError)) throw error
+  })
 }
 
 const whoAndWhereIn = memoised(({ members }: Roster) =>

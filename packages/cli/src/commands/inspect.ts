@@ -1,6 +1,6 @@
 /** `status` and `locate`. */
 import { formatBytes, plural, Ref } from '@shoal/core'
-import type { Status } from '@shoal/node'
+import type { JobStatus, Status } from '@shoal/node'
 import { withShoal } from '../connection.ts'
 import { print, table } from '../output.ts'
 import type { CommonFlags } from '../program.ts'
@@ -35,14 +35,28 @@ function describe({ cluster, replication, groups, blocks, underReplicated, warni
         ? `${formatBytes(node.usedBytes)} of ${formatBytes(node.capacityBytes)}`
         : '',
       node.addresses.join(' '),
+      node.jobs
+        .filter(({ state }) => state !== 'idle')
+        .map(describeJob)
+        .join('; '),
     ]),
   )
   return [
     `Cluster ${cluster}: ${plural(replication.perGroup, 'copy', 'copies')} in each of ${plural(replication.groups, 'group')}`,
     '',
-    ...table([['GROUP', 'NODE', 'STATE', 'USED', 'ADDRESS'], ...rows]),
+    ...table([['GROUP', 'NODE', 'STATE', 'USED', 'ADDRESS', 'JOBS'], ...rows]),
     '',
     `${plural(blocks, 'block')}, ${underReplicated.toLocaleString('en-US')} under-replicated`,
     ...warnings.map((warning) => `Warning: ${warning}`),
   ]
+}
+
+function describeJob({ job, state, counts }: JobStatus): string {
+  const figures = Object.entries(counts)
+    .filter(([, count]) => count > 0)
+    .map(([name, count]) => {
+      const words = name.replace(/Bytes$/, '').replace(/[A-Z]/g, (letter) => ` ${letter.toLowerCase()}`)
+      return `${name.endsWith('Bytes') ? formatBytes(count) : count.toLocaleString('en-US')} ${words}`
+    })
+  return `${job} ${state}${figures.length > 0 ? ` (${figures.join(', ')})` : ''}`
 }

@@ -32,6 +32,12 @@ export class DiskFile {
     return this.#buffer.slice(offset, Math.min(offset + length, this.#sizeBytes))
   }
 
+  /** The content without a copy; with `synced`, only as far as no power cut can change it. */
+  view(synced: boolean): Buffer {
+    const end = Math.min(this.#sizeBytes, ...(synced ? this.#unsynced.map(({ offset }) => offset) : []))
+    return Buffer.from(this.#buffer.buffer, this.#buffer.byteOffset, end)
+  }
+
   /** Keeps `bytes`. */
   write(offset: number, bytes: Uint8Array): void {
     this.#change(offset, bytes.length, bytes, Math.max(this.#sizeBytes, offset + bytes.length))

@@ -89,6 +89,11 @@ export class SimDisk {
     file.flipBit(offset ?? randomInt(this.#random, file.sizeBytes), randomInt(this.#random, 8))
   }
 
+  /** For checkers: a file's content, or with `synced`, the part of it that would survive a power cut. */
+  peek(path: string, { synced } = { synced: false }): Buffer {
+    return this.#files.get(path)?.view(synced) ?? Buffer.alloc(0)
+  }
+
   /** The whole paths of the files in `folder`, sorted. */
   paths(folder: string): string[] {
     return this.#namesIn(folder).map((name) => prefixOf(folder) + name)

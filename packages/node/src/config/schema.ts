@@ -64,6 +64,7 @@ export const nameField: z.ZodType<string> = scalar(
 /** The keys that say how a node takes part, as opposed to who and where it is. */
 export const tuningFields = {
   capacity: scalar('must be a size such as 500GB or 2TiB', (value) => parseBytes(value) || undefined).optional(),
+  cache: scalar('must be a size such as 1GB, or 0', parseBytes).optional(),
   merit: mapping(
     { bandwidth: positiveNumber(1_000_000).optional(), cpu: positiveNumber(1_000_000).optional() },
     '{ bandwidth: 5, cpu: 2 }',

@@ -32,6 +32,8 @@ export interface NodeConfig {
   readonly secret?: SecretSource | undefined
   /** Its quota and its weight in the group: bytes, or text such as `500GB`. */
   readonly capacity?: number | string | undefined
+  /** Room for blocks from other groups, beside `capacity`. By default a tenth of that, up to 1 GiB. */
+  readonly cache?: number | string | undefined
   /** The nodes with the highest bandwidth × cpu become the group's superpeers. */
   readonly merit?: { readonly bandwidth?: number | undefined; readonly cpu?: number | undefined } | undefined
   /** The group's share of the ring, against 1 for the others. The highest among its nodes counts. */

@@ -1,0 +1,79 @@
+import { isAlive, isPlaceable } from '@shoal/carp'
+import { answerOf, mapLimited, Ref, type NodeId, type Peer } from '@shoal/core'
+import type { BlockRecord } from '@shoal/disk'
+import { place, type Holder, type Route } from '@shoal/overlay'
+import { Batcher } from '../batcher.ts'
+import type { Context } from '../peers.ts'
+import type { ItemOf, ResultOf } from '../protocol.ts'
+import { copiesWanted, quorumFor, satisfies } from '../quorum.ts'
+import type { Shelf } from '../shelf.ts'
+import { confirm, mend } from './protocol.ts'
+
+const READS_AT_ONCE = 8
+
+/** Gets one of our blocks to the nodes that should have it, and drops our copy if it is then surplus. */
+export class Handover {
+  /** Surplus copies dropped since the node started. */
+  dropped = 0
+  readonly #context: Context
+  readonly #shelf: Shelf
+  readonly #mends: Batcher<ItemOf<typeof mend>, ResultOf<typeof mend>>
+  readonly #confirms: Batcher<ItemOf<typeof confirm>, boolean>
+
+  constructor(context: Context, shelf: Shelf) {
+    this.#context = context
+    this.#shelf = shelf
+    this.#mends = new Batcher(context.runtime, mend)
+    this.#confirms = new Batcher(context.runtime, confirm)
+    context.runtime.transport.handle(confirm, (items) =>
+      mapLimited(items, READS_AT_ONCE, ({ ref, terms }) => shelf.vouch(Ref.decode(ref), terms)),
+    )
+  }
+
+  /** Sees that `peer` has the block, or that a stand-in has if the peer is full. True if the peer has it. */
+  async offer(record: BlockRecord, peer: Holder): Promise<boolean> {
+    const outcome = await this.#tell(peer, record)
+    if (outcome === 'full') await this.#spread(record, await this.#context.overlay.route(record.ref.slot))
+    return outcome === 'held'
+  }
+
+  /** True if our copy is gone. */
+  async handOver(record: BlockRecord): Promise<boolean> {
+    const { runtime, overlay } = this.#context
+    const { ref, terms, sizeBytes } = record
+    const route = await overlay.refresh(ref.slot)
+    const holders = await this.#spread(record, route)
+
+    // However few nodes we can see, the copies that remain must be as many and as far apart as a write's.
+    const quorum = await quorumFor(route, terms.policy, async () => false)
+    const areEnough = holders.length >= copiesWanted(route, terms.policy) && satisfies(holders, quorum)
+    if (!areEnough || holders.some((holder) => holder.id === runtime.transport.self.id || !isAlive(holder)))
+      return false
+    const isGone = await this.#shelf.shed(record, async () => {
+      const ask = (holder: Peer): Promise<unknown> =>
+        answerOf(this.#confirms.ask(holder, { ref: ref.bytes, terms }, sizeBytes))
+      return (await Promise.all(holders.map(ask))).every((answer) => answer === true)
+    })
+    if (isGone) this.dropped++
+    return isGone
+  }
+
+  /** Tells the living holders of the block, with the next in rank for each that is full, and gives them all. */
+  async #spread(record: BlockRecord, route: Route): Promise<Holder[]> {
+    const outcomes = new Map<NodeId, ResultOf<typeof mend>>([[this.#context.runtime.transport.self.id, 'held']])
+    for (;;) {
+      const hasRoom = (holder: Holder): boolean => isPlaceable(holder) && outcomes.get(holder.id) !== 'full'
+      const holders = place(route, record.ref.slot, record.terms.policy, hasRoom)
+      const untold = holders.filter(({ id }) => !outcomes.has(id))
+      if (untold.length === 0) return holders
+      await Promise.all(untold.map(async (holder) => outcomes.set(holder.id, await this.#tell(holder, record))))
+    }
+  }
+
+  async #tell(holder: Holder, { ref, terms, sizeBytes }: BlockRecord): Promise<ResultOf<typeof mend>> {
+    const { runtime, peers } = this.#context
+    if (!peers.isPromising(holder)) return 'later'
+    const item = { ref: ref.bytes, terms, sizeBytes, teller: runtime.transport.self }
+    return (await answerOf(peers.watch(holder, ref.slot, this.#mends.ask(holder, item, sizeBytes)))) ?? 'later'
+  }
+}

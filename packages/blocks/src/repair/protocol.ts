@@ -1,0 +1,48 @@
+/** Repair's messages. Two nodes narrow their difference from one digest, to ranges, to buckets, to refs. */
+import { countSchema, MAX_BLOCK_BYTES, method, peerSchema, refSchema, SLOT_COUNT, termsSchema } from '@shoal/core'
+import { z } from 'zod'
+import { batched, bucketKeySchema } from '../protocol.ts'
+
+export const RANGE_COUNT = 256
+export const SLOTS_PER_RANGE = SLOT_COUNT / RANGE_COUNT
+
+const digestSchema = z.int32()
+
+/** Sends one digest of all that both nodes should hold. If the peer's differs, it answers with one for each range. */
+export const compare = method({
+  name: 'repair.compare',
+  lane: 'control',
+  timeoutMs: 10_000,
+  request: digestSchema,
+  response: z.array(digestSchema).length(RANGE_COUNT).nullable(),
+})
+
+/** Asks whether the peer's digest of a bucket is another. */
+export const differs = batched(
+  { name: 'repair.differs', lane: 'control', timeoutMs: 10_000 },
+  bucketKeySchema.extend({ digest: digestSchema }),
+  z.boolean(),
+)
+
+/** Tells a node that it should hold a block, which `teller` has. If it lacks it, it fetches it from where it likes. */
+export const mend = batched(
+  { name: 'repair.mend', lane: 'control', timeoutMs: 60_000 },
+  z.object({ ref: refSchema, terms: termsSchema, sizeBytes: countSchema.max(MAX_BLOCK_BYTES), teller: peerSchema }),
+  z.enum(['held', 'full', 'later']),
+)
+
+/** Asks for a node's word that it has a sound, durable copy on these terms, and is not about to drop it. */
+export const confirm = batched(
+  { name: 'repair.confirm', lane: 'control', timeoutMs: 30_000 },
+  z.object({ ref: refSchema, terms: termsSchema }),
+  z.boolean(),
+)
+
+/** Checks a bounded number of the node's blocks after a ref, and mends the bad ones. No `next` means the end. */
+export const scrubStep = method({
+  name: 'scrub.step',
+  lane: 'control',
+  timeoutMs: 300_000,
+  request: refSchema.nullable(),
+  response: z.object({ checked: countSchema, damaged: countSchema, mended: countSchema, next: refSchema.nullable() }),
+})

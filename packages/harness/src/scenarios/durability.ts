@@ -1,0 +1,145 @@
+import { randomInt, type Block } from '@shoal/core'
+import type { NodeSession } from '@shoal/node'
+import type { SimCluster, SimNode } from '../sim-cluster.ts'
+import { pick } from './scenario.ts'
+
+const RECORD_HEADER_BYTES = 64
+
+/** What the scenario guarantees about the cluster's size, and so what an acknowledgement and a drop must rest on. */
+export interface Rules {
+  readonly acknowledgedCopies: number
+  readonly acknowledgedGroups: number
+  readonly copiesAfterDrop: number
+}
+
+interface Account {
+  readonly block: Block
+  isAcknowledged: boolean
+  /** The nodes on which we damaged a copy. */
+  readonly damagedOn: string[]
+  /** What each running node's log last showed. */
+  readonly shownBy: Map<string, boolean>
+}
+
+/** Watches the invariants of durability. It believes the disks: what a power cut could take does not count. */
+export class DurabilityChecker {
+  readonly violations: string[] = []
+  drops = 0
+  readonly #sim: SimCluster
+  readonly #rules: Rules
+  readonly #accounts = new Map<string, Account>()
+
+  constructor(sim: SimCluster, rules: Rules) {
+    this.#sim = sim
+    this.#rules = rules
+    for (const node of sim.running) this.#watch(node, node.session)
+    sim.onStart = (node, session) => this.#watch(node, session)
+  }
+
+  /** The acknowledged blocks that must not be lost: we have not destroyed as many copies as an acknowledgement needs. */
+  get promised(): Block[] {
+    return [...this.#accounts.values()].filter((account) => this.#isPromised(account)).map(({ block }) => block)
+  }
+
+  get acknowledged(): number {
+    return [...this.#accounts.values()].filter(({ isAcknowledged }) => isAcknowledged).length
+  }
+
+  onWrite(block: Block): void {
+    this.#accountOf(block)
+  }
+
+  onAcknowledged(block: Block): void {
+    const account = this.#accountOf(block)
+    account.isAcknowledged = true
+    const keepers = this.#keepersOf(account)
+    const groups = new Set(keepers.map(({ group }) => group)).size
+    if (keepers.length >= this.#rules.acknowledgedCopies && groups >= this.#rules.acknowledgedGroups) return
+    this.#report(block, `was acknowledged with synced copies on [${keepers.map(({ name }) => name).join()}]`)
+  }
+
+  /** A read may fail while nodes are away, but it may never give other bytes, or deny that the block exists. */
+  onRead(block: Block, result: Uint8Array | 'not found'): void {
+    if (result !== 'not found' && Buffer.compare(result, block.bytes) !== 0)
+      this.#report(block, 'was read with other bytes')
+    if (result === 'not found' && this.#isPromised(this.#accountOf(block)))
+      this.#report(block, 'was called "not found"')
+  }
+
+  /** Flips one bit somewhere in a node's segments. */
+  rot(node: SimNode): void {
+    const path = pick(this.#sim.random, node.disk.paths('segments'))
+    const content = path === undefined ? undefined : node.disk.peek(path)
+    if (path === undefined || !content?.length) return
+    const offset = randomInt(this.#sim.random, content.length)
+    for (const account of this.#accounts.values()) {
+      const { bytes } = account.block
+      const start = content.indexOf(bytes, Math.max(0, offset - bytes.length + 1))
+      if (start >= 0 && start - RECORD_HEADER_BYTES <= offset) account.damagedOn.push(node.name)
+    }
+    node.disk.flipBit(path, offset)
+  }
+
+  /** The node's disk is gone for good, with whatever it has. */
+  onDestroyed(node: SimNode): void {
+    for (const account of this.#accounts.values()) if (isOnDisk(node, account.block)) account.damagedOn.push(node.name)
+  }
+
+  #watch(node: SimNode, { blockLog }: NodeSession): void {
+    for (const account of this.#accounts.values()) {
+      const shows = blockLog.record(account.block.ref) !== undefined
+      const wasKept = account.shownBy.get(node.name) === true && !account.damagedOn.includes(node.name)
+      // It may have handed the block over while it was starting, so what counts is whether others have it.
+      if (wasKept && !shows) this.#checkLoss(account, node, 'was lost in a crash of')
+      account.shownBy.set(node.name, shows)
+    }
+    blockLog.onChange((slot) => {
+      for (const account of this.#accounts.values()) {
+        if (account.block.ref.slot !== slot) continue
+        const shows = blockLog.record(account.block.ref) !== undefined
+        const wasShown = account.shownBy.get(node.name) === true
+        account.shownBy.set(node.name, shows)
+        if (shows || !wasShown || account.damagedOn.includes(node.name)) continue
+        this.drops++
+        this.#checkLoss(account, node, 'was dropped by')
+      }
+    })
+  }
+
+  #checkLoss(account: Account, node: SimNode, how: string): void {
+    const others = this.#keepersOf(account).filter((keeper) => keeper !== node)
+    if (others.length >= this.#rules.copiesAfterDrop) return
+    this.#report(account.block, `${how} ${node.name}, leaving copies on [${others.map(({ name }) => name).join()}]`)
+  }
+
+  /** A copy that we damaged still counts: its node could not have known. */
+  #keepersOf({ block, damagedOn, shownBy }: Account): SimNode[] {
+    return this.#sim.nodes.filter((node) => {
+      const hasDropped = node.session !== undefined && shownBy.get(node.name) === false
+      return damagedOn.includes(node.name) || (!hasDropped && isOnDisk(node, block))
+    })
+  }
+
+  #isPromised({ isAcknowledged, damagedOn }: Account): boolean {
+    return isAcknowledged && new Set(damagedOn).size < this.#rules.acknowledgedCopies
+  }
+
+  #accountOf(block: Block): Account {
+    const account = this.#accounts.get(block.ref.toString()) ?? {
+      block,
+      isAcknowledged: false,
+      damagedOn: [],
+      shownBy: new Map(),
+    }
+    this.#accounts.set(block.ref.toString(), account)
+    return account
+  }
+
+  #report({ ref }: Block, what: string): void {
+    this.violations.push(`at ${(this.#sim.clock.now() / 1000).toFixed(3)} s, block ${ref.toString()} ${what}`)
+  }
+}
+
+function isOnDisk({ disk }: SimNode, { bytes }: Block): boolean {
+  return disk.paths('segments').some((path) => disk.peek(path, { synced: true }).includes(Buffer.from(bytes)))
+}
