@@ -1,6 +1,6 @@
 import { MAX_MEMBERS, rank } from '@shoal/carp'
 import { answerOf, Budget, deferred, SingleFlight, within, type Peer, type Ref } from '@shoal/core'
-import { holdersIn, place, type Holder, type Route } from '@shoal/overlay'
+import { holdersIn, holdersOn, place, type Holder, type Route } from '@shoal/overlay'
 import type { Hints } from './download.ts'
 import { Paraloader } from './paraloader.ts'
 import type { Context } from './peers.ts'
@@ -89,7 +89,7 @@ export class Reader {
         (route.complete ? undefined : await search.among(await this.#everyone()))
       if (bytes) return bytes
       // Those whom we asked may have told us of others.
-      const unasked = search.unasked((await overlay.route(ref.slot)).groups.flatMap(holdersIn))
+      const unasked = search.unasked(holdersOn(await overlay.route(ref.slot)))
       if (attempt >= (unasked.length > 0 ? MAX_SEARCHES : MIN_SEARCHES)) throw search.verdict(unasked)
     }
   }

@@ -4,6 +4,7 @@ import {
   FullError,
   groupBy,
   isPeerFailure,
+  memoised,
   ShoalError,
   sleep,
   UnreachableError,
@@ -12,7 +13,7 @@ import {
   type NodeId,
   type Terms,
 } from '@shoal/core'
-import { holdersIn, place, type Holder, type Route } from '@shoal/overlay'
+import { holdersOn, place, type Holder, type Route } from '@shoal/overlay'
 import type { Context } from './peers.ts'
 import { quorumFor, satisfies, type Quorum } from './quorum.ts'
 import { refusal } from './refusal.ts'
@@ -37,6 +38,8 @@ export class Replication {
   readonly #acknowledgement = deferred<{ added: boolean }>()
   readonly #progress = new Map<NodeId, Progress>()
   #changed = deferred()
+  /** The first targets, which stand until one of them fails or is slow. */
+  #untroubled: { route: Route; targets: readonly Holder[] } | undefined
   #running = 0
   #retries = 0
   #wasThere = false
@@ -75,23 +78,31 @@ export class Replication {
   /** Starts every step that can be taken now. */
   #advance(route: Route, quorum: Quorum): void {
     const { peers } = this.#context
-    const { slot } = this.#block.ref
     // Nothing is sent until enough nodes have answered, so a write that is refused outright leaves no trace.
     const maySend = this.#isAcknowledged || satisfies(this.#nodesWhere(route, hasAnswered), quorum)
-    const othersSuffice = this.#isAcknowledged || satisfies(this.#nodesWhere(route, isSupplied), quorum)
-    const targets = place(route, slot, this.#terms.policy, (holder) => {
-      const progress = this.#progress.get(holder.id)
-      if (holder.retired || progress instanceof ShoalError) return false
-      return progress === undefined ? peers.isPromising(holder) : progress !== 'slow' || othersSuffice
-    })
+    const targets = this.#targetsOn(route, quorum)
     for (const group of groupBy(targets, (holder) => holder.group).values()) {
       for (const holder of this.#among(group, undefined)) this.#check(holder, route)
       if (maySend) this.#supply(group)
     }
     if (this.#isAcknowledged || satisfies(targets, quorum)) return
     // Who is up is only a hint, so before giving up we try everyone.
-    for (const holder of this.#nodesWhere(route, (progress) => progress === undefined)) this.#check(holder, route)
-    if (this.#among(route.groups.flatMap(holdersIn), 'slow').length > 0) peers.refreshSoon(slot)
+    for (const holder of this.#among(holdersOn(route), undefined).filter(({ retired }) => !retired))
+      this.#check(holder, route)
+    if (this.#nodesWhere(route, (progress) => progress === 'slow').length > 0) peers.refreshSoon(this.#block.ref.slot)
+  }
+
+  /** The holders, with stand-ins for those that have failed, and for slow ones that the acknowledgement needs. */
+  #targetsOn(route: Route, quorum: Quorum): readonly Holder[] {
+    if (this.#untroubled?.route === route) return this.#untroubled.targets
+    const othersSuffice = this.#isAcknowledged || satisfies(this.#nodesWhere(route, isSupplied), quorum)
+    const targets = place(route, this.#block.ref.slot, this.#terms.policy, (holder) => {
+      const progress = this.#progress.get(holder.id)
+      if (holder.retired || progress instanceof ShoalError) return false
+      return progress === undefined ? this.#context.peers.isPromising(holder) : progress !== 'slow' || othersSuffice
+    })
+    if (this.#progress.size === 0) this.#untroubled = { route, targets }
+    return targets
   }
 
   /** Gets the block to those targets of one group that lack it. It crosses to another group at most once. */
@@ -152,6 +163,7 @@ export class Replication {
 
   #note(holder: Holder, progress: Progress): void {
     this.#progress.set(holder.id, progress)
+    if (progress === 'slow' || progress instanceof ShoalError) this.#untroubled = undefined
     this.#changed.resolve()
   }
 
@@ -170,7 +182,7 @@ export class Replication {
   }
 
   #refusal(route: Route, quorum: Quorum): ShoalError {
-    const failures = route.groups.flatMap(holdersIn).flatMap((holder) => {
+    const failures = holdersOn(route).flatMap((holder) => {
       const error = this.#progress.get(holder.id)
       return error instanceof ShoalError ? [{ holder, error }] : []
     })
@@ -181,25 +193,31 @@ export class Replication {
     return holders.filter(({ id }) => this.#progress.get(id) === progress)
   }
 
-  #nodesWhere(route: Route, test: (progress: Progress | undefined) => boolean): Holder[] {
-    return route.groups.flatMap((roster) =>
-      holdersIn(roster).filter(({ id, retired }) => !retired && test(this.#progress.get(id))),
-    )
+  /** Among the unretired nodes that we have dealt with. */
+  #nodesWhere(route: Route, test: (progress: Progress) => boolean): Holder[] {
+    const nodes: Holder[] = []
+    for (const [id, progress] of this.#progress) {
+      const node = test(progress) ? holdersById(route).get(id) : undefined
+      if (node && !node.retired) nodes.push(node)
+    }
+    return nodes
   }
 }
 
-function isHeld(progress: Progress | undefined): boolean {
+const holdersById = memoised((route: Route) => new Map(holdersOn(route).map((holder) => [holder.id, holder])))
+
+function isHeld(progress: Progress): boolean {
   return progress === 'held'
 }
 
-function isSupplied(progress: Progress | undefined): boolean {
+function isSupplied(progress: Progress): boolean {
   return progress === 'sending' || progress === 'held'
 }
 
-function hasAnswered(progress: Progress | undefined): boolean {
+function hasAnswered(progress: Progress): boolean {
   return progress === 'lacking' || isSupplied(progress)
 }
 
-function isSilent(progress: Progress | undefined): boolean {
+function isSilent(progress: Progress): boolean {
   return progress instanceof UnreachableError
 }

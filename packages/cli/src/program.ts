@@ -116,7 +116,7 @@ function addClusterCommands(program: Command): void {
   subcommand('up', 'start a cluster, or the one that is in the folder, and return once it is ready')
     .option('--groups <count>', 'how many groups (default: 3)', count)
     .option('--nodes <count>', 'how many nodes in each group (default: 1)', count)
-    .option('--repair-after <time>', 'how long a node is down before it is out, such as 3s')
+    .option('--repair-after <time>', 'how long a node is down before its copies are rebuilt, such as 3s')
     .addOption(new Option('--from <file>', 'a YAML topology or a batch file').conflicts(['groups', 'nodes']))
     .action(async (_, command: Command) => (await clusters()).up(command.optsWithGlobals()))
   for (const [verb, description] of [

@@ -12,6 +12,10 @@ export const holdersIn: (roster: Roster) => readonly Holder[] = memoised(({ grou
   members.map((member) => ({ ...member, group })),
 )
 
+export function holdersOn({ groups }: Pick<Route, 'groups'>): Holder[] {
+  return groups.flatMap(holdersIn)
+}
+
 /**
  * The nodes that hold `slot`: the best `perGroup` of each of its first `groups` groups. Copies that those cannot
  * take go to their next ranks in turn, then to later groups, one to a node.

@@ -32,7 +32,7 @@ export class Handover {
 
   /** Sees that `peer` has the block, or that a stand-in has if the peer is full. True if the peer has it. */
   async offer(record: BlockRecord, peer: Holder): Promise<boolean> {
-    const outcome = await this.#tell(peer, record)
+    const outcome = await this.#tell(peer, record, [])
     if (outcome === 'full') await this.#spread(record, await this.#context.overlay.route(record.ref.slot))
     return outcome === 'held'
   }
@@ -62,18 +62,19 @@ export class Handover {
   async #spread(record: BlockRecord, route: Route): Promise<Holder[]> {
     const outcomes = new Map<NodeId, ResultOf<typeof mend>>([[this.#context.runtime.transport.self.id, 'held']])
     for (;;) {
-      const hasRoom = (holder: Holder): boolean => isPlaceable(holder) && outcomes.get(holder.id) !== 'full'
+      const full = [...outcomes.keys()].filter((id) => outcomes.get(id) === 'full')
+      const hasRoom = (holder: Holder): boolean => isPlaceable(holder) && !full.includes(holder.id)
       const holders = place(route, record.ref.slot, record.terms.policy, hasRoom)
       const untold = holders.filter(({ id }) => !outcomes.has(id))
       if (untold.length === 0) return holders
-      await Promise.all(untold.map(async (holder) => outcomes.set(holder.id, await this.#tell(holder, record))))
+      await Promise.all(untold.map(async (holder) => outcomes.set(holder.id, await this.#tell(holder, record, full))))
     }
   }
 
-  async #tell(holder: Holder, { ref, terms, sizeBytes }: BlockRecord): Promise<ResultOf<typeof mend>> {
+  async #tell(holder: Holder, { ref, terms, sizeBytes }: BlockRecord, full: NodeId[]): Promise<ResultOf<typeof mend>> {
     const { runtime, peers } = this.#context
     if (!peers.isPromising(holder)) return 'later'
-    const item = { ref: ref.bytes, terms, sizeBytes, teller: runtime.transport.self }
+    const item = { ref: ref.bytes, terms, sizeBytes, teller: runtime.transport.self, full }
     return (await answerOf(peers.watch(holder, ref.slot, this.#mends.ask(holder, item, sizeBytes)))) ?? 'later'
   }
 }

@@ -1,4 +1,4 @@
-import { rank } from '@shoal/carp'
+import { isPlaceable, rank } from '@shoal/carp'
 import { answerOf, Budget, FullError, inBackground, isPeerFailure, Ref, SingleFlight, type Peer } from '@shoal/core'
 import type { BlockRecord } from '@shoal/disk'
 import { holdersIn, place, type Holder } from '@shoal/overlay'
@@ -58,10 +58,17 @@ export class Mender {
     })
   }
 
-  async #mend({ ref: encoded, terms, sizeBytes, teller }: ItemOf<typeof mend>): Promise<Outcome> {
+  async #mend({ ref: encoded, terms, sizeBytes, teller, full }: ItemOf<typeof mend>): Promise<Outcome> {
     const ref = Ref.decode(encoded)
     if (await answerOf(this.#shelf.log.raise(ref, terms))) return 'held'
-    return this.#shelf.isExpected(ref) ? 'later' : this.fetch({ ref, terms, sizeBytes }, teller)
+    // A teller whose view is behind ours would have us fetch again what we have just handed over.
+    const { runtime, overlay } = this.#context
+    const route = overlay.ownRoute(ref.slot)
+    const holders = route
+      ? place(route, ref.slot, terms.policy, (node) => isPlaceable(node) && !full.includes(node.id))
+      : []
+    const isOurs = holders.some(({ id }) => id === runtime.transport.self.id)
+    return isOurs && !this.#shelf.isExpected(ref) ? this.fetch({ ref, terms, sizeBytes }, teller) : 'later'
   }
 
   async #copy(record: BlockRecord, teller: Peer | undefined): Promise<Outcome> {

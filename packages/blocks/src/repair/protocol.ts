@@ -1,10 +1,21 @@
 /** Repair's messages. Two nodes narrow their difference from one digest, to ranges, to buckets, to refs. */
-import { countSchema, MAX_BLOCK_BYTES, method, peerSchema, refSchema, SLOT_COUNT, termsSchema } from '@shoal/core'
+import {
+  countSchema,
+  MAX_BLOCK_BYTES,
+  method,
+  nodeIdSchema,
+  peerSchema,
+  refSchema,
+  SLOT_COUNT,
+  termsSchema,
+} from '@shoal/core'
 import { z } from 'zod'
 import { batched, bucketKeySchema } from '../protocol.ts'
 
 export const RANGE_COUNT = 256
 export const SLOTS_PER_RANGE = SLOT_COUNT / RANGE_COUNT
+
+const MAX_FULL = 4096
 
 const digestSchema = z.int32()
 
@@ -24,10 +35,19 @@ export const differs = batched(
   z.boolean(),
 )
 
-/** Tells a node that it should hold a block, which `teller` has. If it lacks it, it fetches it from where it likes. */
+/**
+ * Tells a node that it should hold a block, which `teller` has: by right, or because the nodes in `full` cannot. If it
+ * lacks the block and agrees, it fetches it from where it likes.
+ */
 export const mend = batched(
   { name: 'repair.mend', lane: 'control', timeoutMs: 60_000 },
-  z.object({ ref: refSchema, terms: termsSchema, sizeBytes: countSchema.max(MAX_BLOCK_BYTES), teller: peerSchema }),
+  z.object({
+    ref: refSchema,
+    terms: termsSchema,
+    sizeBytes: countSchema.max(MAX_BLOCK_BYTES),
+    teller: peerSchema,
+    full: z.array(nodeIdSchema).max(MAX_FULL),
+  }),
   z.enum(['held', 'full', 'later']),
 )
 

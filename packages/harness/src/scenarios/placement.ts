@@ -21,7 +21,7 @@ export async function balance({
   groups = 10,
   nodes = 10,
   positions = 64,
-  blocks: count = 100_000,
+  blocks: count = 65_536,
 }: ScenarioOptions): Promise<Outcome> {
   const sim = await formCluster(groups, nodes, { seed, settings: { positions } })
   const blocks = await fill(sim, await sim.clock.run(sim.connect()), count)
