@@ -8,7 +8,7 @@ import {
   type Runtime,
 } from '@shoal/core'
 import { BATCH_BYTES, MAX_BATCH_ITEMS, type Batched } from './protocol.ts'
-import { Window } from './window.ts'
+import { deadlineMs, windows, type Window } from './window.ts'
 
 interface Waiting<Item, Result> extends Deferred<Result> {
   readonly item: Item
@@ -34,6 +34,7 @@ export class Batcher<Item, Result> {
   readonly #runtime: Runtime
   readonly #method: Batched<Item, Result>
   readonly #lines = new Map<NodeId, Line<Item, Result>>()
+  readonly #windowOf = windows()
 
   constructor(runtime: Runtime, method: Batched<Item, Result>) {
     this.#runtime = runtime
@@ -42,7 +43,13 @@ export class Batcher<Item, Result> {
 
   /** `weightBytes` is what the item costs the link or the peer's disk. */
   ask(peer: Peer, item: Item, weightBytes = 0): Promise<Result> {
-    const line = this.#lines.get(peer.id) ?? { peer, queue: [], window: new Window(), calls: 0, flushDue: false }
+    const line = this.#lines.get(peer.id) ?? {
+      peer,
+      queue: [],
+      window: this.#windowOf(peer.id),
+      calls: 0,
+      flushDue: false,
+    }
     this.#lines.set(peer.id, line)
     line.peer = peer
     const waiting = { ...deferred<Result>(), item, weightBytes: Math.max(weightBytes, MIN_WEIGHT_BYTES) }
@@ -77,7 +84,8 @@ export class Batcher<Item, Result> {
     line.window.open(weightBytes)
     try {
       const items = batch.map(({ item }) => item)
-      const results = await transport.call(line.peer, this.#method, items)
+      const timeoutMs = deadlineMs(this.#method, this.#method.lane === 'bulk' ? weightBytes : 0)
+      const results = await transport.call(line.peer, this.#method, items, { timeoutMs })
       if (results.length !== batch.length) throw new ShoalError(`${this.#method.name} left items unanswered`)
       results.forEach((result, index) => batch[index]?.resolve(result))
     } catch (error) {

@@ -1,5 +1,5 @@
 import type { Roster } from '@shoal/carp'
-import { abortable, MAX_BLOCK_BYTES } from '@shoal/core'
+import { abortable } from '@shoal/core'
 import type {
   Abortable,
   Block,
@@ -66,7 +66,7 @@ export class ClusterStore implements BlockStore {
 
   /** Whether this node would turn away a large block. */
   get isFull(): boolean {
-    return this.#shelf?.hasRoomFor(Math.min(MAX_BLOCK_BYTES, this.#shelf.log.capacityBytes / 20)) === false
+    return this.#shelf?.isFull ?? false
   }
 
   async get(ref: Ref, { signal, sizeBytes }: GetOptions = {}): Promise<Uint8Array> {

@@ -15,6 +15,8 @@ export interface Hints {
   readonly sizeBytes?: number | undefined
   /** The stamp of the route that named the sources. */
   readonly stamp?: number | undefined
+  /** Nobody is waiting, so no piece is asked for twice. */
+  readonly patient?: boolean | undefined
   /** Called when every source that is left is late. */
   readonly onStuck?: (() => void) | undefined
 }

@@ -2,7 +2,7 @@ import { boundedMap, isPeerFailure, sum, type NodeId, type Peer, type Ref } from
 import { Download, isWanted, type Hints, type Piece, type Source } from './download.ts'
 import type { Context } from './peers.ts'
 import { BATCH_BYTES, fetch, MAX_BATCH_ITEMS, type ResultOf } from './protocol.ts'
-import { Window } from './window.ts'
+import { deadlineMs, windows, type Window } from './window.ts'
 
 /** With fewer downloads than this, sources would stand idle, so large blocks are split among them. */
 const SPLIT_BELOW_DOWNLOADS = 4
@@ -31,6 +31,7 @@ export class Paraloader {
   readonly #context: Context
   readonly #takers = new Map<NodeId, Taker>()
   readonly #latencyMs = boundedMap<NodeId, number>(MAX_REMEMBERED_LATENCIES)
+  readonly #windowOf = windows()
   #downloads = 0
   #dealDue = false
 
@@ -77,7 +78,7 @@ export class Paraloader {
     const taker = this.#takers.get(peer.id) ?? {
       peer,
       offered: new Set(),
-      window: new Window(),
+      window: this.#windowOf(peer.id),
       requests: 0,
       lateRequests: 0,
     }
@@ -121,13 +122,18 @@ export class Paraloader {
     const cancel = runtime.clock.after(this.#patienceMs(peer, pieces), () => {
       late = true
       taker.lateRequests++
-      for (const piece of [...[...taker.offered].filter(({ open }) => open), ...pieces]) this.#pile(piece, false)
+      const urgent = pieces.filter(({ download }) => !download.hints.patient)
+      for (const piece of [...[...taker.offered].filter(({ open }) => open), ...urgent]) this.#pile(piece, false)
     })
 
     const items = pieces.map(({ download: { ref, hints }, range }) => ({ ref: ref.bytes, range, stamp: hints.stamp }))
     let results: readonly ResultOf<typeof fetch>[] = []
     try {
-      results = await peers.watch(peer, pieces[0]?.download.ref.slot ?? 0, runtime.transport.call(peer, fetch, items))
+      results = await peers.watch(
+        peer,
+        pieces[0]?.download.ref.slot ?? 0,
+        runtime.transport.call(peer, fetch, items, { timeoutMs: deadlineMs(fetch, weightBytes) }),
+      )
     } catch (error) {
       // What waited for this source alone must not wait for it to fail again.
       for (const piece of [...taker.offered].filter(({ open }) => open)) {

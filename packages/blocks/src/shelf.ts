@@ -1,8 +1,20 @@
-import { answerOf, boundedMap, FullError, sameTerms, type Block, type Clock, type Ref, type Terms } from '@shoal/core'
+import {
+  answerOf,
+  boundedMap,
+  FullError,
+  MAX_BLOCK_BYTES,
+  sameTerms,
+  type Block,
+  type Clock,
+  type Ref,
+  type Terms,
+} from '@shoal/core'
 import type { BlockLog, BlockRecord } from '@shoal/disk'
 
 /** After the disk has refused a write, the node calls itself full for this long. */
 const FULL_FOR_MS = 10_000
+/** It is not asked to take its share back for this long, unless a write succeeds meanwhile. */
+const CRAMPED_FOR_MS = 3_600_000
 /** A block that a writer has asked about is left to that writer for this long. */
 const EXPECTED_FOR_MS = 10_000
 const MAX_EXPECTED = 16_384
@@ -27,6 +39,12 @@ export class Shelf {
     return this.#clock.now() - this.#lastUseAtMs < BUSY_FOR_MS
   }
 
+  /** Whether it would turn away a large block. A node must have more room than this to be worth a round of repair. */
+  get isFull(): boolean {
+    const largeBytes = Math.min(MAX_BLOCK_BYTES, this.log.capacityBytes / 20)
+    return !this.hasRoomFor(largeBytes) || this.#clock.now() - this.#diskFullAtMs < CRAMPED_FOR_MS
+  }
+
   noteUse(): void {
     this.#lastUseAtMs = this.#clock.now()
   }
@@ -46,7 +64,7 @@ export class Shelf {
 
   async put(block: Block, terms: Terms): Promise<void> {
     try {
-      await this.log.put(block, terms)
+      if (await this.log.put(block, terms)) this.#diskFullAtMs = -Infinity
     } catch (error) {
       if (error instanceof FullError && this.hasRoomFor(block.bytes.length)) this.#diskFullAtMs = this.#clock.now()
       throw error

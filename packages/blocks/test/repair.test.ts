@@ -95,6 +95,18 @@ describe('repair', () => {
     assert.ok(items.flatMap(({ body }) => body).length < 100)
   })
 
+  it('sends each block once over a link that is slow and stays so', async () => {
+    const { sim, client, blocks, settled } = await loaded(1, 4, { blocks: 0 })
+    blocks.push(...(await sim.fill(client, 8, 2 ** 20)))
+    const had = countOn(sim, 'g1n2')
+    let sentBytes = 0
+    sim.network.onMessage = ({ method, sizeBytes }) => (sentBytes += method === 'blocks.fetch' ? sizeBytes : 0)
+    for (const { power } of sim.nodes) power.transport.uploadBytesPerSecond = 30_000
+    sim.crash('g1n2')
+    await settled(400_000)
+    assert.equal(Math.round(sentBytes / 2 ** 20), had)
+  })
+
   it('refills a node whose index and one of whose segments are lost', async () => {
     const { sim, settled } = await loaded(3, 1, { segmentBytes: 1 })
     const [{ disk }] = sim.select('g1')
@@ -134,6 +146,15 @@ describe('retiring', () => {
     await settled()
   })
 
+  it('does not forget a node that is only slow to answer, or that may have the only copies', async () => {
+    const { sim, client } = await loaded(1, 3, { settings: { replication: { groups: 1, perGroup: 1 } } })
+    sim.network.link = (from, to) => ({ latencyMs: 1, cut: from === 'client1' && to === 'g1n2' })
+    await assert.rejects(sim.run(retire(client, 'g1n2')), { code: 'UNREACHABLE' })
+    sim.crash('g1n2')
+    await assert.rejects(sim.run(retire(client, 'g1n2')), { message: /may be only on g1n2.*--force/ })
+    assert.equal((await sim.run(retire(client, 'g1n2', { force: true }))).nodes[0].drained, false)
+  })
+
   it('refuses an unknown name and the last node, and says why a drain is stuck', async () => {
     const { sim, client } = await loaded(3, 1)
     await assert.rejects(sim.run(retire(client, 'g9')), { code: 'NOT_FOUND' })
@@ -160,6 +181,12 @@ describe('capacity', () => {
     await sim.clock.advance(90_000)
     for (const block of blocks) assert.deepEqual(sim.holdersOf(block).map(groupOf), ['g1', 'g2', 'g3'])
     assert.match((await status()).warnings.join(), /g1n1 is full/)
+    const messages = sim.record()
+    await sim.clock.advance(120_000)
+    assert.deepEqual(
+      messages.filter(({ method }) => /mend|differs/.test(method)),
+      [],
+    )
     blockLog.capacityBytes = Infinity
     await settled(400_000)
   })
@@ -226,7 +253,7 @@ describe("a group's cache", () => {
       sim.nodes[0].disk.paths('cache'),
       foreign
         .slice(-10)
-        .map(({ ref }) => `cache/${ref}`)
+        .map(({ ref }) => `cache/${String(ref)}`)
         .sort(),
     )
     const [{ holders }] = await sim.run(sim.session('g2n1').store.locate(foreign.at(-1).ref))
@@ -244,6 +271,12 @@ describe("a group's cache", () => {
 describe('status', () => {
   watchForErrors()
 
+  it('admits that a group which took writes alone may have the only copies', async () => {
+    const { sim, status } = await loaded(2, 2)
+    sim.crash('g1')
+    assert.match((await status()).warnings.join(), /Some blocks may be only on the nodes that are down/)
+  })
+
   it('names the loss that the cluster would not survive', async () => {
     const { sim, client, status } = await loaded(2, 2)
     sim.crash('g2')
@@ -257,6 +290,7 @@ describe('status', () => {
         'New blocks are stored in group g1 alone, and would not survive its loss.',
         '105 blocks lack copies.',
         'Losing group g1 would lose every living copy of 105 blocks.',
+        'Some blocks may be only on the nodes that are down. They are not counted here.',
       ],
     )
   })

@@ -59,6 +59,7 @@ function addCareCommands(program: Command): void {
     .command('retire')
     .description('drain a node or a group for good, or forget one that is dead')
     .argument('<target>', "a node's name or id, or a group")
+    .option('--force', 'forget a dead one even if some blocks may have no other copy')
     .action(async (target: string, _, command: Command) => (await care()).retire(target, command.optsWithGlobals()))
   program
     .command('scrub')

@@ -28,6 +28,8 @@ export interface SimNode {
   readonly group: string
   readonly options: SimNodeOptions
   readonly disk: SimDisk
+  /** How many times it has been switched on. */
+  starts: number
   address: string
   bootstrap: readonly string[]
   /** There from the moment that it is switched on. */
@@ -95,7 +97,17 @@ export class SimCluster {
     const name = `${group}n${this.select(group).length + 1}`
     const disk = new SimDisk({ clock: this.clock, random: this.random })
     const bootstrap = this.someAddresses()
-    const node: SimNode = { name, group, options, disk, address: name, bootstrap, power: undefined, session: undefined }
+    const node: SimNode = {
+      name,
+      group,
+      options,
+      disk,
+      starts: 0,
+      address: name,
+      bootstrap,
+      power: undefined,
+      session: undefined,
+    }
     this.nodes.push(node)
     for (const target of [name, group]) this.#byTarget.set(target, [...this.select(target), node])
     await this.start(node)
@@ -112,6 +124,7 @@ export class SimCluster {
     const storage = node.disk.mount()
     const power = { transport, clock }
     node.power = power
+    node.starts++
     try {
       const { weight = 1, merit = 1, quotaBytes, capacityBytes = quotaBytes ?? 1e12 } = options
       const view =

@@ -1,12 +1,15 @@
 /** Takes a node or a group out of the cluster for good. */
-import { amend, type Roster } from '@shoal/carp'
+import { amend, isAlive, type Roster } from '@shoal/carp'
 import { InvalidInputError, listed, NotFoundError, plural, sleep, sum, UnreachableError } from '@shoal/core'
-import { holdersIn, type Holder } from '@shoal/overlay'
+import { holdersIn, holdersOn, type Holder } from '@shoal/overlay'
+import type { Report } from './report.ts'
 import type { Session } from './session.ts'
 import { callRoll, type RollCall } from './status.ts'
 import type { Retirement, RetireOptions } from './types.ts'
+import { couldHoldAWrite } from './warnings.ts'
 
 const POLL_MS = 500
+const VERDICT_MS = 20_000
 /** If no block has left for this long, the wait ends with the reason. The nodes go on trying. */
 const STALL_MS = 60_000
 
@@ -15,28 +18,51 @@ export async function retire(session: Session, target: string, options: RetireOp
   let roll = await callRoll(session)
   const leaving = select(roll.groups, target)
   const isLeaving = ({ id }: { id: string }): boolean => leaving.some((node) => node.id === id)
-  const staying = (): Holder[] => roll.groups.flatMap(holdersIn).filter((node) => !node.retired && !isLeaving(node))
-  if (!staying().some(({ id }) => roll.reports.has(id))) {
+  const staying = (): Holder[] => holdersOn(roll).filter((node) => !node.retired && !isLeaving(node))
+  const isSilent = ({ id }: Holder): boolean => !roll.reports.has(id)
+
+  // One missed answer is not death: the cluster must have judged a node before it is forgotten.
+  for (const deadlineMs = clock.now() + VERDICT_MS; ; roll = await callRoll(session)) {
+    const unjudged = holdersOn(roll).filter((node) => isLeaving(node) && isSilent(node) && isAlive(node))
+    if (unjudged.length === 0 || staying().every(isSilent)) break
+    if (clock.now() >= deadlineMs) {
+      throw new UnreachableError(
+        `${namesOf(unjudged)} cannot be reached from here, but the cluster can still reach it.`,
+      )
+    }
+    await sleep(clock, POLL_MS)
+  }
+  if (staying().every(isSilent)) {
     throw new InvalidInputError(`without ${target}, no node would be up to take its blocks. Add or start one first.`)
   }
-  const wasUp = leaving.filter(({ id }) => roll.reports.has(id))
+  const absent = [...leaving, ...staying()].filter(isSilent)
+  const isRisky = couldHoldAWrite(absent, [...leaving, ...staying()], session.overlay.settings.replication)
+  if (isRisky && leaving.some(isSilent) && !options.force) {
+    throw new InvalidInputError(
+      `some blocks may be only on ${namesOf(absent)}, which cannot be reached. Start what can be started, ` +
+        'or give those blocks up with --force. Nothing was changed.',
+    )
+  }
 
+  const draining = leaving.filter((node) => !isSilent(node))
+  const lastReports = new Map<string, Report>()
   for (let fewest = Infinity, progressAtMs = clock.now(); ; roll = await callRoll(session)) {
     options.signal?.throwIfAborted()
+    for (const [id, report] of roll.reports) lastReports.set(id, report)
     const roster = roll.groups.find(({ members }) => members.some(isLeaving))
     const members = roster?.members.filter(isLeaving) ?? []
-    const reports = wasUp.map(({ id }) => roll.reports.get(id))
-    const blocksLeft = sum(reports.map((report) => report?.blocks ?? 0))
-    const isKnown = members.every(({ retired }) => retired) && reports.every((report) => report?.retired)
+    const reports = draining.flatMap(({ id }) => lastReports.get(id) ?? [])
+    const blocksLeft = sum(reports.map(({ blocks }) => blocks))
+    const isKnown = [...members, ...reports].every(({ retired }) => retired)
     if (isKnown && blocksLeft === 0) break
     if (roster && !isKnown) await session.overlay.proclaim(amend(roster, members, { retired: true }), roll.groups)
 
     options.onProgress?.({ blocksLeft })
     if (blocksLeft < fewest) [fewest, progressAtMs] = [blocksLeft, clock.now()]
-    if (clock.now() - progressAtMs > STALL_MS) throw stalled(target, blocksLeft, [...wasUp, ...staying()], roll)
+    if (clock.now() - progressAtMs > STALL_MS) throw stalled(target, blocksLeft, [...draining, ...staying()], roll)
     await sleep(clock, POLL_MS)
   }
-  return { nodes: leaving.map((node) => ({ id: node.id, name: node.name, drained: wasUp.includes(node) })) }
+  return { nodes: leaving.map((node) => ({ id: node.id, name: node.name, drained: draining.includes(node) })) }
 }
 
 /** A node's id or name, or a group's name. A name that could mean two things is refused: retiring is never undone. */
@@ -64,13 +90,18 @@ function stalled(
   needed: readonly Holder[],
   { reports }: RollCall,
 ): UnreachableError {
-  const silent = needed.filter(({ id }) => !reports.has(id)).map(({ name }) => name)
-  const reason =
-    silent.length > 0
-      ? `${listed(silent)} cannot be reached. Start what is down, or retire what is gone for good`
-      : 'the other nodes have no room for them. Add a node, or raise `capacity`'
+  const silent = needed.filter(({ id }) => !reports.has(id))
+  const full = needed.filter(({ id }) => reports.get(id)?.full && !reports.get(id)?.retired)
+  let reason = 'they are moving slowly'
+  if (full.length > 0) reason = `there is no room on ${namesOf(full)}. Add a node, or raise \`capacity\``
+  if (silent.length > 0)
+    reason = `${namesOf(silent)} cannot be reached. Start what is down, or retire what is gone for good`
   return new UnreachableError(
-    `${target} is not drained yet, with ${plural(blocksLeft, 'block')} left on the nodes that answer: ${reason}. ` +
+    `${target} is not drained yet, with ${plural(blocksLeft, 'block')} left: ${reason}. ` +
       'Keep it running: it goes on by itself, and `retire` can be run again to wait for it.',
   )
+}
+
+function namesOf(nodes: readonly Holder[]): string {
+  return listed(nodes.map(({ name }) => name).sort())
 }

@@ -103,6 +103,8 @@ export interface NodeStatus {
 }
 
 export interface RetireOptions extends Abortable {
+  /** Forget a dead target even if some blocks may have no other copy. */
+  readonly force?: boolean | undefined
   readonly onProgress?: ((progress: { readonly blocksLeft: number }) => void) | undefined
 }
 

@@ -88,11 +88,25 @@ function* dataRisks(nodes: readonly Node[], { census, policy }: Findings): Gener
     yield `Losing group ${name} would lose every living copy of ${plural(count, 'block')}.`
 
   // A block with no living copy is in no census. It can exist only if the absent nodes could have acknowledged it.
-  const groups = new Set(nodes.map(({ group }) => group)).size
-  const absent = nodes.filter(({ isUp }) => !isUp)
-  if (satisfies(absent, quorumOf({ nodes: nodes.length, groups, livingGroups: groups }, policy))) {
+  if (
+    couldHoldAWrite(
+      nodes.filter(({ isUp }) => !isUp),
+      nodes,
+      policy,
+    )
+  ) {
     yield 'Some blocks may be only on the nodes that are down. They are not counted here.'
   }
+}
+
+/** Whether `some` of a cluster's nodes could have acknowledged a write by themselves, even with the others down. */
+export function couldHoldAWrite(
+  some: readonly { group: string }[],
+  all: readonly { group: string }[],
+  policy: Policy,
+): boolean {
+  const groups = new Set(all.map(({ group }) => group)).size
+  return satisfies(some, quorumOf({ nodes: all.length, groups, livingGroups: 1 }, policy))
 }
 
 function eitherOf(kind: string, names: readonly string[]): string {

@@ -1,10 +1,11 @@
-import { merge, type Roster } from '@shoal/carp'
+import { memberOf, merge, type Roster } from '@shoal/carp'
 import { positionsOf, ringProtocol, type Cursor, type EntryKind, type Found, type Successors } from '@shoal/chord'
 import {
   answerOf,
   boundedMap,
   compareText,
   firstAnswer,
+  inBackground,
   mapLimited,
   SingleFlight,
   type Peer,
@@ -19,6 +20,7 @@ import type { ClusterSettings } from './settings.ts'
 /** A route this young is not asked for again, so that a burst of complaints costs one look-up. */
 const FRESH_MS = 250
 const MAX_REFRESHES_REMEMBERED = 1024
+const PASS_BACK_MS = 10_000
 const SURVEY_AT_ONCE = 16
 const MAX_SURVEY_PAGES = 64
 
@@ -42,6 +44,7 @@ export class Overlay {
   readonly #mappings: MappingTable
   readonly #lookups = new SingleFlight<number, Route>()
   readonly #refreshes = boundedMap<string, { done: Promise<unknown>; doneAtMs: number }>(MAX_REFRESHES_REMEMBERED)
+  readonly #passedBackAtMs = boundedMap<string, number>(MAX_REFRESHES_REMEMBERED)
 
   constructor(runtime: Runtime, settings: ClusterSettings, home: string | undefined, access: RingAccess) {
     this.settings = settings
@@ -96,7 +99,7 @@ export class Overlay {
     return groups.find(({ group }) => group === this.home)
   }
 
-  /** Spreads the operator's verdict on a group: to its members, and to the superpeers of `groups` in case none is up. */
+  /** Spreads news of a group: to its members, and to the superpeers of `groups` in case none is up. */
   async proclaim(roster: Roster, groups: readonly Roster[]): Promise<void> {
     const { stabilise } = ringProtocol(this.#kind.schema)
     const audience = new Set([...roster.members, ...groups.flatMap((group) => this.#kind.standingOf(group).superpeers)])
@@ -130,7 +133,19 @@ export class Overlay {
       ? transport.call(peer, ringProtocol(this.#kind.schema).lookup, key)
       : this.#access.lookup(key, this.#mappings))
     this.#mappings.learn(found, clock.now())
-    return this.#mappings.get(key)?.route ?? routeOf(found)
+    const route = this.#mappings.get(key)?.route ?? routeOf(found)
+    for (const told of found.entries) this.#passBack(told, route)
+    return route
+  }
+
+  /** We may be the only one to have heard a node's last words. Until the ring has too, its verdicts will not stick here. */
+  #passBack(told: Roster, { groups }: Route): void {
+    const { clock, log } = this.#runtime
+    const ours = groups.find(({ group }) => group === told.group)
+    const isAhead = ours?.members.some(({ id, incarnation }) => incarnation > (memberOf(told, id)?.incarnation ?? 0))
+    if (!ours || !isAhead || clock.now() - (this.#passedBackAtMs.get(ours.group) ?? -Infinity) < PASS_BACK_MS) return
+    this.#passedBackAtMs.set(ours.group, clock.now())
+    inBackground(log, 'passing news back', this.proclaim(ours, groups))
   }
 
   async #tableOf(peer: Peer): Promise<Roster[]> {

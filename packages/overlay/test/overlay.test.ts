@@ -82,6 +82,23 @@ describe('the mapping table', () => {
     assert.deepEqual(sim.holdersOf(block), ['g1n1', 'g2n1', 'g3n1'])
   })
 
+  it('learns that a node is down though only we had heard of its last restart', async () => {
+    const sim = await World.of(2, 2)
+    const client = await sim.run(sim.connect({ bootstrap: ['g2n1'] }))
+    sim.crash('g1n1')
+    sim.partition((name) => name === 'g1n1' || name === 'client1')
+    await sim.run(sim.restart('g1n1'))
+    await sim.run(client.overlay.refresh(0, { id: 'g1n1', addresses: ['g1n1'] }))
+    sim.crash('g1n1')
+    sim.heal()
+    for (let look = 0; look < 3; look++) await sim.run(client.overlay.survey().then(() => sim.clock.advance(10_000)))
+    const [{ members }] = await sim.run(client.overlay.survey())
+    assert.deepEqual(
+      members.map(({ liveness }) => liveness),
+      ['down', 'up'],
+    )
+  })
+
   it('lets a client outlive its bootstrap node', async () => {
     const sim = await World.of(3, 2)
     const client = await sim.run(sim.connect({ bootstrap: ['g1n1'] }))

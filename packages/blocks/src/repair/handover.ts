@@ -1,7 +1,7 @@
 import { isAlive, isPlaceable } from '@shoal/carp'
 import { answerOf, mapLimited, Ref, type NodeId, type Peer } from '@shoal/core'
 import type { BlockRecord } from '@shoal/disk'
-import { place, type Holder, type Route } from '@shoal/overlay'
+import { holdersOn, place, type Holder, type Route } from '@shoal/overlay'
 import { Batcher } from '../batcher.ts'
 import type { Context } from '../peers.ts'
 import type { ItemOf, ResultOf } from '../protocol.ts'
@@ -30,43 +30,46 @@ export class Handover {
     )
   }
 
-  /** Sees that `peer` has the block, or that a stand-in has if the peer is full. True if the peer has it. */
+  /** Sees that `peer` has the block, or that a stand-in has if the peer is full. False if neither could be done. */
   async offer(record: BlockRecord, peer: Holder): Promise<boolean> {
     const outcome = await this.#tell(peer, record, [])
-    if (outcome === 'full') await this.#spread(record, await this.#context.overlay.route(record.ref.slot))
-    return outcome === 'held'
+    if (outcome !== 'full') return outcome === 'held'
+    return (await this.#spread(record, await this.#context.overlay.route(record.ref.slot))).allHold
   }
 
-  /** True if our copy is gone. */
-  async handOver(record: BlockRecord): Promise<boolean> {
+  /** Our copy is gone, or must be tried again, or stands in for these full nodes. */
+  async handOver(record: BlockRecord): Promise<'gone' | 'later' | Holder[]> {
     const { runtime, overlay } = this.#context
     const { ref, terms, sizeBytes } = record
     const route = await overlay.refresh(ref.slot)
-    const holders = await this.#spread(record, route)
+    const { holders, full } = await this.#spread(record, route)
+    if (holders.some(({ id }) => id === runtime.transport.self.id)) return full.length > 0 ? full : 'later'
 
     // However few nodes we can see, the copies that remain must be as many and as far apart as a write's.
     const quorum = await quorumFor(route, terms.policy, async () => false)
     const areEnough = holders.length >= copiesWanted(route, terms.policy) && satisfies(holders, quorum)
-    if (!areEnough || holders.some((holder) => holder.id === runtime.transport.self.id || !isAlive(holder)))
-      return false
+    if (!areEnough || !holders.every(isAlive)) return 'later'
     const isGone = await this.#shelf.shed(record, async () => {
       const ask = (holder: Peer): Promise<unknown> =>
         answerOf(this.#confirms.ask(holder, { ref: ref.bytes, terms }, sizeBytes))
       return (await Promise.all(holders.map(ask))).every((answer) => answer === true)
     })
     if (isGone) this.dropped++
-    return isGone
+    return isGone ? 'gone' : 'later'
   }
 
   /** Tells the living holders of the block, with the next in rank for each that is full, and gives them all. */
-  async #spread(record: BlockRecord, route: Route): Promise<Holder[]> {
+  async #spread(record: BlockRecord, route: Route): Promise<{ holders: Holder[]; full: Holder[]; allHold: boolean }> {
     const outcomes = new Map<NodeId, ResultOf<typeof mend>>([[this.#context.runtime.transport.self.id, 'held']])
     for (;;) {
       const full = [...outcomes.keys()].filter((id) => outcomes.get(id) === 'full')
       const hasRoom = (holder: Holder): boolean => isPlaceable(holder) && !full.includes(holder.id)
       const holders = place(route, record.ref.slot, record.terms.policy, hasRoom)
       const untold = holders.filter(({ id }) => !outcomes.has(id))
-      if (untold.length === 0) return holders
+      if (untold.length === 0) {
+        const allHold = holders.every(({ id }) => outcomes.get(id) === 'held')
+        return { holders, full: full.length > 0 ? holdersOn(route).filter(({ id }) => full.includes(id)) : [], allHold }
+      }
       await Promise.all(untold.map(async (holder) => outcomes.set(holder.id, await this.#tell(holder, record, full))))
     }
   }

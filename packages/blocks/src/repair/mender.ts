@@ -96,6 +96,9 @@ export class Mender {
     )
     const far: Peer[] = holders.filter((holder) => !near.includes(holder))
     if (teller && ![...near, ...far].some(({ id }) => id === teller.id)) far.push(teller)
-    return (await this.#reader.from(near, ref, { sizeBytes })) ?? this.#reader.from(far, ref, { sizeBytes })
+    return (
+      (await this.#reader.from(near, ref, { sizeBytes, patient: true })) ??
+      this.#reader.from(far, ref, { sizeBytes, patient: true })
+    )
   }
 }

@@ -4,6 +4,7 @@ import {
   MAX_BLOCK_BYTES,
   method,
   nodeIdSchema,
+  nothingSchema,
   peerSchema,
   refSchema,
   SLOT_COUNT,
@@ -25,7 +26,15 @@ export const compare = method({
   lane: 'control',
   timeoutMs: 10_000,
   request: digestSchema,
-  response: z.array(digestSchema).length(RANGE_COUNT).nullable(),
+  response: z.object({ ranges: z.array(digestSchema).length(RANGE_COUNT), full: z.boolean() }).nullable(),
+})
+
+export const isFull = method({
+  name: 'repair.full',
+  lane: 'control',
+  timeoutMs: 10_000,
+  request: nothingSchema,
+  response: z.boolean(),
 })
 
 /** Asks whether the peer's digest of a bucket is another. */

@@ -1,6 +1,6 @@
 import { isAlive, isPlaceable, type Roster } from '@shoal/carp'
-import { hash48, inBackground, mapLimited, memoised, pagesOf, repeat, Rotation, sleep, SLOT_COUNT } from '@shoal/core'
-import type { JobStatus, NodeId, Slot, Worker } from '@shoal/core'
+import { hash48, inBackground, memoised, repeat, Rotation, sleep, SLOT_COUNT } from '@shoal/core'
+import type { JobStatus, NodeId, Worker } from '@shoal/core'
 import { holdersIn, type Holder } from '@shoal/overlay'
 import type { Context } from '../peers.ts'
 import type { Shelf } from '../shelf.ts'
@@ -9,20 +9,21 @@ import { Handover } from './handover.ts'
 import { Inventory } from './inventory.ts'
 import type { Mender } from './mender.ts'
 import { Reconciler } from './reconciler.ts'
+import { Surplus } from './surplus.ts'
 
 const TICK_MS = 1000
 /** With nothing amiss, one peer is compared with in this many ticks. */
 const ROUTINE_TICKS = 5
+const BUSY_ROUTINE_TICKS = 60
+const REMATCH_MS = 15_000
 const PEERS_AT_ONCE = 4
 /** The inventory gives the event loop back after this many slots. */
 const SLOTS_PER_TURN = 1024
 const SLOTS_PER_LOAD = 8192
-const SURPLUS_SLOTS_AT_ONCE = 256
-const SURPLUS_BLOCKS_AT_ONCE = 256
 
 /**
  * Decides when to repair. It compares with every peer when the cluster changes, and otherwise with one now and then.
- * It hands surplus copies over as they appear. What fails is tried again, ever less often, until the next change.
+ * What fails is tried again, ever less often, until the next change.
  */
 export class Repairer implements Worker {
   readonly #context: Context
@@ -35,10 +36,10 @@ export class Repairer implements Worker {
   readonly #turns: Rotation<Holder>
   /** The peers that may lack something of ours. */
   readonly #owed = new Map<NodeId, Backoff>()
+  /** When to compare in our turn with peers that found us different. */
+  readonly #rematchAtMs = new Map<NodeId, number>()
   readonly #reconciling = new Set<NodeId>()
-  readonly #dueSurplus = new Set<Slot>()
-  readonly #surplusRetry: Backoff
-  #isHandingOver = false
+  readonly #surplus: Surplus
   #seen: { placement: number; living: number } | undefined
   #ticks = 0
 
@@ -51,18 +52,20 @@ export class Repairer implements Worker {
     this.#groups = groups
     this.#inventory = new Inventory(runtime.transport.self.id, shelf.log, overlay)
     this.#handover = new Handover(context, shelf)
-    this.#reconciler = new Reconciler(context, shelf.log, this.#inventory, this.#handover, (peer) => {
-      if (this.#inventory.sharers.includes(peer)) this.#owe(peer)
+    this.#reconciler = new Reconciler(context, shelf, this.#inventory, this.#handover, (peer) => {
+      // Writes in flight make any two nodes differ, so an answer in kind must not come at once.
+      if (this.#inventory.sharers.includes(peer) && !this.#rematchAtMs.has(peer))
+        this.#rematchAtMs.set(peer, runtime.clock.now() + (shelf.isBusy ? BUSY_ROUTINE_TICKS * TICK_MS : REMATCH_MS))
     })
     this.#turns = new Rotation(runtime.random, ({ id }) => id)
-    this.#surplusRetry = new Backoff(runtime.clock)
+    this.#surplus = new Surplus(context, shelf, this.#inventory, this.#handover)
     repeat(runtime, 'repair', TICK_MS, () => this.#tick())
   }
 
   get status(): JobStatus {
     const surplus = this.#inventory.surplusBlocks
     const isWorking =
-      this.#mender.isWorking || this.#isHandingOver || [...this.#reconciling].some((id) => this.#owed.has(id))
+      this.#mender.isWorking || this.#surplus.isWorking || [...this.#reconciling].some((id) => this.#owed.has(id))
     return {
       job: 'repair',
       state: isWorking ? 'working' : surplus > 0 || this.#owed.size > 0 ? 'waiting' : 'idle',
@@ -77,10 +80,14 @@ export class Repairer implements Worker {
       this.#inventory.prune()
       this.#owed.clear()
       for (const peer of this.#inventory.sharers) this.#owe(peer)
-      this.#surplusRetry.reset()
+      this.#reconciler.onClusterChanged()
+      this.#surplus.startOver()
     }
-    this.#reconcileSome(++this.#ticks % ROUTINE_TICKS === 0)
-    if (!this.#isHandingOver) inBackground(this.#context.runtime.log, 'handing blocks over', this.#handOverSurplus())
+    for (const [peer, atMs] of this.#rematchAtMs) {
+      if (this.#context.runtime.clock.now() >= atMs && this.#rematchAtMs.delete(peer)) this.#owe(peer)
+    }
+    this.#reconcileSome(++this.#ticks % (this.#shelf.isBusy ? BUSY_ROUTINE_TICKS : ROUTINE_TICKS) === 0)
+    inBackground(this.#context.runtime.log, 'handing blocks over', this.#surplus.work())
   }
 
   /** Brings the inventory up to date. True if someone has come, gone or restarted since the last time. */
@@ -99,7 +106,7 @@ export class Repairer implements Worker {
 
     for (let turn = 0; turn < SLOT_COUNT / SLOTS_PER_TURN; turn++) {
       const slots = this.#inventory.update(SLOTS_PER_TURN)
-      for (const slot of slots) if (this.#inventory.surplusSlots.has(slot)) this.#dueSurplus.add(slot)
+      this.#surplus.add(slots)
       if (slots.length < SLOTS_PER_TURN) break
       await sleep(clock, 0)
     }
@@ -145,29 +152,6 @@ export class Repairer implements Worker {
         if (isWhole) this.#owed.delete(peer.id)
         else this.#owe(peer.id).postpone()
       }
-    }
-  }
-
-  async #handOverSurplus(): Promise<void> {
-    const { surplusSlots } = this.#inventory
-    if (surplusSlots.size === 0) this.#surplusRetry.reset()
-    else if (this.#surplusRetry.isDue) {
-      for (const slot of surplusSlots) this.#dueSurplus.add(slot)
-      this.#surplusRetry.postpone()
-    }
-    if (this.#dueSurplus.size === 0) return
-    this.#isHandingOver = true
-    try {
-      for (const slots of pagesOf([...this.#dueSurplus], SURPLUS_SLOTS_AT_ONCE)) {
-        for (const slot of slots) this.#dueSurplus.delete(slot)
-        const stock = slots.flatMap((slot) => this.#inventory.surplusIn(slot))
-        const records = stock.flatMap(({ slot, policy }) => this.#shelf.log.list(slot, policy))
-        const gone = await mapLimited(records, SURPLUS_BLOCKS_AT_ONCE, (record) => this.#handover.handOver(record))
-        // Where some could go, the rest may soon be able to.
-        if (gone.includes(true)) this.#surplusRetry.reset()
-      }
-    } finally {
-      this.#isHandingOver = false
     }
   }
 }

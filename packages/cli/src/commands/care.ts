@@ -5,11 +5,14 @@ import { withShoal } from '../connection.ts'
 import { print, tell, withProgress } from '../output.ts'
 import type { CommonFlags } from '../program.ts'
 
-export function retire(target: string, flags: CommonFlags): Promise<void> {
+export function retire(target: string, flags: CommonFlags & { force?: boolean }): Promise<void> {
   return withShoal(flags, async (shoal) => {
     const retirement = await withProgress((show) =>
       attempt(`retire ${target}`, () =>
-        shoal.retire(target, { onProgress: ({ blocksLeft }) => show(`${plural(blocksLeft, 'block')} to hand over`) }),
+        shoal.retire(target, {
+          force: flags.force,
+          onProgress: ({ blocksLeft }) => show(`${plural(blocksLeft, 'block')} to hand over`),
+        }),
       ),
     )
     await print(flags, retirement, () =>

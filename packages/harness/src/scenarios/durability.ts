@@ -4,6 +4,8 @@ import type { SimCluster, SimNode } from '../sim-cluster.ts'
 import { pick } from './scenario.ts'
 
 const RECORD_HEADER_BYTES = 64
+/** A node's word on its copy can be this old by the time that another acts on it. */
+const WORD_IN_FLIGHT_MS = 60_000
 
 /** What the scenario guarantees about the cluster's size, and so what an acknowledgement and a drop must rest on. */
 export interface Rules {
@@ -15,8 +17,10 @@ export interface Rules {
 interface Account {
   readonly block: Block
   isAcknowledged: boolean
-  /** The nodes on which we damaged a copy. */
-  readonly damagedOn: string[]
+  /** We destroyed every copy, and as many as an acknowledgement needs. */
+  isExcused: boolean
+  /** When we damaged each node's copy. A fresh copy there clears the mark. */
+  readonly damagedAtMs: Map<string, number>
   /** What each running node's log last showed. */
   readonly shownBy: Map<string, boolean>
 }
@@ -28,6 +32,7 @@ export class DurabilityChecker {
   readonly #sim: SimCluster
   readonly #rules: Rules
   readonly #accounts = new Map<string, Account>()
+  readonly #watchedStart = new Map<SimNode, number>()
 
   constructor(sim: SimCluster, rules: Rules) {
     this.#sim = sim
@@ -36,7 +41,7 @@ export class DurabilityChecker {
     sim.onStart = (node, session) => this.#watch(node, session)
   }
 
-  /** The acknowledged blocks that must not be lost: we have not destroyed as many copies as an acknowledgement needs. */
+  /** The acknowledged blocks that must not be lost. */
   get promised(): Block[] {
     return [...this.#accounts.values()].filter((account) => this.#isPromised(account)).map(({ block }) => block)
   }
@@ -75,20 +80,28 @@ export class DurabilityChecker {
     for (const account of this.#accounts.values()) {
       const { bytes } = account.block
       const start = content.indexOf(bytes, Math.max(0, offset - bytes.length + 1))
-      if (start >= 0 && start - RECORD_HEADER_BYTES <= offset) account.damagedOn.push(node.name)
+      if (start >= 0 && start - RECORD_HEADER_BYTES <= offset) this.#markDamaged(account, node)
     }
     node.disk.flipBit(path, offset)
   }
 
   /** The node's disk is gone for good, with whatever it has. */
   onDestroyed(node: SimNode): void {
-    for (const account of this.#accounts.values()) if (isOnDisk(node, account.block)) account.damagedOn.push(node.name)
+    for (const account of this.#accounts.values()) if (isOnDisk(node, account.block)) this.#markDamaged(account, node)
+  }
+
+  #markDamaged(account: Account, node: SimNode): void {
+    if (this.#hasDropped(account, node)) return
+    account.damagedAtMs.set(node.name, this.#sim.clock.now())
+    const isGone = this.#keepersOf(account).every(({ name }) => account.damagedAtMs.has(name))
+    if (isGone && account.damagedAtMs.size >= this.#rules.acknowledgedCopies) account.isExcused = true
   }
 
   #watch(node: SimNode, { blockLog }: NodeSession): void {
+    this.#watchedStart.set(node, node.starts)
     for (const account of this.#accounts.values()) {
       const shows = blockLog.record(account.block.ref) !== undefined
-      const wasKept = account.shownBy.get(node.name) === true && !account.damagedOn.includes(node.name)
+      const wasKept = account.shownBy.get(node.name) === true && !account.damagedAtMs.has(node.name)
       // It may have handed the block over while it was starting, so what counts is whether others have it.
       if (wasKept && !shows) this.#checkLoss(account, node, 'was lost in a crash of')
       account.shownBy.set(node.name, shows)
@@ -99,7 +112,8 @@ export class DurabilityChecker {
         const shows = blockLog.record(account.block.ref) !== undefined
         const wasShown = account.shownBy.get(node.name) === true
         account.shownBy.set(node.name, shows)
-        if (shows || !wasShown || account.damagedOn.includes(node.name)) continue
+        if (shows && !wasShown) account.damagedAtMs.delete(node.name)
+        if (shows || !wasShown || account.damagedAtMs.has(node.name)) continue
         this.drops++
         this.#checkLoss(account, node, 'was dropped by')
       }
@@ -112,23 +126,30 @@ export class DurabilityChecker {
     this.#report(account.block, `${how} ${node.name}, leaving copies on [${others.map(({ name }) => name).join()}]`)
   }
 
-  /** A copy that we damaged still counts: its node could not have known. */
-  #keepersOf({ block, damagedOn, shownBy }: Account): SimNode[] {
+  /** A copy that we have only just damaged still counts: its node could not have known. */
+  #keepersOf(account: Account): SimNode[] {
     return this.#sim.nodes.filter((node) => {
-      const hasDropped = node.session !== undefined && shownBy.get(node.name) === false
-      return damagedOn.includes(node.name) || (!hasDropped && isOnDisk(node, block))
+      const damagedAtMs = account.damagedAtMs.get(node.name) ?? -Infinity
+      if (this.#sim.clock.now() - damagedAtMs < WORD_IN_FLIGHT_MS) return true
+      return !this.#hasDropped(account, node) && isOnDisk(node, account.block)
     })
   }
 
-  #isPromised({ isAcknowledged, damagedOn }: Account): boolean {
-    return isAcknowledged && new Set(damagedOn).size < this.#rules.acknowledgedCopies
+  /** A dropped block's bytes stay on the disk for a while. What a node does while it starts, we do not see. */
+  #hasDropped({ shownBy }: Account, node: SimNode): boolean {
+    return this.#watchedStart.get(node) === node.starts && shownBy.get(node.name) === false
+  }
+
+  #isPromised({ isAcknowledged, isExcused }: Account): boolean {
+    return isAcknowledged && !isExcused
   }
 
   #accountOf(block: Block): Account {
     const account = this.#accounts.get(block.ref.toString()) ?? {
       block,
       isAcknowledged: false,
-      damagedOn: [],
+      isExcused: false,
+      damagedAtMs: new Map(),
       shownBy: new Map(),
     }
     this.#accounts.set(block.ref.toString(), account)

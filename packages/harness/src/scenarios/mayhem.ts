@@ -96,7 +96,7 @@ export class Mayhem {
       this.#restart(1)
       return survivors.every(({ session }) => session !== undefined)
     }, 600_000)
-    for (const { name } of this.#destroyed) await sim.clock.run(retire(this.#options.operator, name))
+    for (const { name } of this.#destroyed) await sim.clock.run(retire(this.#options.operator, name, { force: true }))
   }
 
   #restart(share: number): void {
