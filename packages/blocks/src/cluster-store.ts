@@ -10,6 +10,7 @@ import type {
   ScrubOptions,
   ScrubResult,
   Storage,
+  Terms,
   Worker,
 } from '@shoal/core'
 import type { BlockLog } from '@shoal/disk'
@@ -52,7 +53,7 @@ export class ClusterStore implements BlockStore {
     this.#writer = new Writer(context)
     if (local === undefined) return
 
-    const shelf = new Shelf(runtime.clock, local.log)
+    const shelf = new Shelf(runtime, local.storage, local.log)
     const mender = new Mender(context, shelf, this.#reader)
     new Keeper(context, shelf)
     new GroupCache(runtime, local.storage, this.#reader, local.cacheBytes)
@@ -76,8 +77,16 @@ export class ClusterStore implements BlockStore {
 
   async put(block: Block, { signal }: Abortable = {}): Promise<{ added: boolean }> {
     signal?.throwIfAborted()
-    const terms = { policy: this.#context.overlay.settings.replication, epoch: 0 }
-    return abortable(this.#writer.put(block, terms), signal)
+    return abortable(this.#writer.put(block, this.#terms), signal)
+  }
+
+  /** Makes a stored block as safe as a write of it would. Its bytes are fetched only if its holders are not enough. */
+  async secure(ref: Ref): Promise<void> {
+    if (!(await this.#writer.isSafe(ref, this.#terms))) await this.put({ ref, bytes: await this.get(ref) })
+  }
+
+  get #terms(): Terms {
+    return { policy: this.#context.overlay.settings.replication, epoch: 0 }
   }
 
   /** Waits, for at most `timeoutMs`, for the copies that follow an acknowledgement. */

@@ -48,7 +48,11 @@ export class Reader {
     const route = await overlay.route(ref.slot)
     const holders = this.#holdersOf(ref, route)
     if (overlay.home !== undefined && !holders.some(({ group }) => group === overlay.home)) {
-      const cached = await within(runtime.clock, CACHE_PATIENCE_MS, answerOf(this.#throughCache(ref, sizeBytes)))
+      const cached = await within(
+        runtime.clock,
+        CACHE_PATIENCE_MS,
+        answerOf(this.#throughCache(overlay.home, ref, sizeBytes)),
+      )
       if (cached && ref.names(cached)) return cached
     }
 
@@ -62,9 +66,9 @@ export class Reader {
     return (await Promise.race([direct, elsewhere])) ?? this.#widen(ref, sizeBytes)
   }
 
-  async #throughCache(ref: Ref, sizeBytes: number | undefined): Promise<Uint8Array | null> {
+  async #throughCache(home: string, ref: Ref, sizeBytes: number | undefined): Promise<Uint8Array | null> {
     const { runtime, overlay, peers } = this.#context
-    const members = (await overlay.homeRoster())?.members ?? []
+    const members = (await overlay.rosterOf(home))?.members ?? []
     const [owner] = rank(
       members.filter((member) => !member.retired && peers.isPromising(member)),
       ref.slot,

@@ -3,18 +3,22 @@ import {
   boundedMap,
   FullError,
   MAX_BLOCK_BYTES,
+  repeat,
   sameTerms,
   type Block,
   type Clock,
   type Ref,
+  type Runtime,
+  type Storage,
   type Terms,
 } from '@shoal/core'
 import type { BlockLog, BlockRecord } from '@shoal/disk'
 
 /** After the disk has refused a write, the node calls itself full for this long. */
 const FULL_FOR_MS = 10_000
-/** It is not asked to take its share back for this long, unless a write succeeds meanwhile. */
-const CRAMPED_FOR_MS = 3_600_000
+/** Until a write succeeds, it looks this often for room, by writing a file as large as a block can be. */
+const ROOM_PROBE_MS = 30_000
+const PROBE_PATH = 'probe'
 /** A block that a writer has asked about is left to that writer for this long. */
 const EXPECTED_FOR_MS = 10_000
 const MAX_EXPECTED = 16_384
@@ -29,9 +33,15 @@ export class Shelf {
   #diskFullAtMs = -Infinity
   #lastUseAtMs = -Infinity
 
-  constructor(clock: Clock, log: BlockLog) {
-    this.#clock = clock
+  constructor(runtime: Runtime, storage: Storage, log: BlockLog) {
+    this.#clock = runtime.clock
     this.log = log
+    repeat(runtime, 'looking for room', ROOM_PROBE_MS, async () => {
+      if (this.#diskFullAtMs === -Infinity) return
+      const written = storage.write(PROBE_PATH, new Uint8Array(MAX_BLOCK_BYTES), { durable: false })
+      if (await answerOf(written.then(() => true))) this.#diskFullAtMs = -Infinity
+      await storage.remove(PROBE_PATH)
+    })
   }
 
   /** Whether users are reading or writing here now. Background jobs then go slowly. */
@@ -42,7 +52,7 @@ export class Shelf {
   /** Whether it would turn away a large block. A node must have more room than this to be worth a round of repair. */
   get isFull(): boolean {
     const largeBytes = Math.min(MAX_BLOCK_BYTES, this.log.capacityBytes / 20)
-    return !this.hasRoomFor(largeBytes) || this.#clock.now() - this.#diskFullAtMs < CRAMPED_FOR_MS
+    return !this.hasRoomFor(largeBytes) || this.#diskFullAtMs > -Infinity
   }
 
   noteUse(): void {

@@ -1,10 +1,13 @@
-import { Budget, within, type Block, type Terms } from '@shoal/core'
+import { answerOf, Budget, deferred, within, type Block, type Ref, type Terms } from '@shoal/core'
+import { place, type Holder } from '@shoal/overlay'
 import type { Context } from './peers.ts'
+import { quorumFor, satisfies } from './quorum.ts'
 import { Replication } from './replication.ts'
 
 /** What unfinished writes may hold. Copies that trail an acknowledgement count, so the slowest holder sets the pace. */
 const BUDGET_BYTES = 32 * 1024 * 1024
 const MIN_CHARGE_BYTES = 16 * 1024
+const CHECK_PATIENCE_MS = 2000
 
 /** Replicates blocks, in bounded memory. */
 export class Writer {
@@ -26,6 +29,24 @@ export class Writer {
     } finally {
       if (this.#unacknowledged.get(key) === write) this.#unacknowledged.delete(key)
     }
+  }
+
+  /** Whether the holders that answer soon meet the acknowledgement rule, with their terms raised to these. */
+  async isSafe(ref: Ref, terms: Terms): Promise<boolean> {
+    const { runtime, overlay, peers } = this.#context
+    const route = await overlay.route(ref.slot)
+    const quorum = await quorumFor(route, terms.policy, (roster) => peers.isSilent(roster, ref))
+    const held: Holder[] = []
+    const enough = deferred<true>()
+    const checks = place(route, ref.slot, terms.policy, (node) => !node.retired && peers.isPromising(node)).map(
+      async (holder) => {
+        const answer = await answerOf(peers.check(holder, ref, { terms, stamp: route.stamp }))
+        if (answer?.held && !answer.stale) held.push(holder)
+        if (satisfies(held, quorum)) enough.resolve(true)
+      },
+    )
+    await within(runtime.clock, CHECK_PATIENCE_MS, Promise.race([enough.promise, Promise.all(checks)]))
+    return satisfies(held, quorum)
   }
 
   /** Waits, for at most `timeoutMs`, until every write so far has all of its copies. */

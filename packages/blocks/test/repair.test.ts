@@ -79,7 +79,9 @@ describe('repair', () => {
 
   it('never lets two nodes each drop their copy on the word of the other', async () => {
     const { sim, blocks } = await loaded(3, 1, { blocks: 1 })
-    const [a, b] = ['g1n1', 'g2n1'].map((name) => new Shelf(sim.clock, sim.session(name).blockLog))
+    const [a, b] = ['g1n1', 'g2n1'].map(
+      (name) => new Shelf(sim.session(name).runtime, undefined, sim.session(name).blockLog),
+    )
     const record = a.log.record(blocks[0].ref)
     const shed = (shelf, other) => shelf.shed(record, () => other.vouch(record.ref, record.terms))
     assert.deepEqual(await sim.run(Promise.all([shed(a, b), shed(b, a)])).then((gone) => gone.every(Boolean)), false)
@@ -282,7 +284,7 @@ describe('status', () => {
     sim.crash('g2')
     await sim.fill(client, 5)
     assert.deepEqual(
-      (await status()).warnings.filter((warning) => !warning.startsWith('Losing node')),
+      (await status()).warnings.filter((warning) => !/^Losing node|catalog/.test(warning)),
       [
         'Group g2 is down.',
         'Writes would stop without any one of nodes g1n1 and g1n2.',

@@ -1,9 +1,11 @@
 /** How a command fails: one paragraph on standard error, and an exit status that says what kind of failure it was. */
 
-export const EXIT = { done: 0, failed: 1, wrongCall: 2, notFound: 4, unreachable: 5 } as const
+export const EXIT = { done: 0, failed: 1, wrongCall: 2, conflict: 3, notFound: 4, unreachable: 5 } as const
 
 const EXIT_BY_CODE = new Map<unknown, number>([
   ['INVALID_INPUT', EXIT.wrongCall],
+  ['CONFLICT', EXIT.conflict],
+  ['UNKNOWN_OUTCOME', EXIT.unreachable],
   ['NOT_FOUND', EXIT.notFound],
   ['UNREACHABLE', EXIT.unreachable],
 ])

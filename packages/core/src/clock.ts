@@ -2,6 +2,8 @@
 export interface Clock {
   /** Milliseconds since an arbitrary moment. It never goes back, and means nothing on another node. */
   now(): number
+  /** Milliseconds since 1970, for people. It may be wrong, and may jump. */
+  wallTime(): number
   /** Calls `action` once after `delayMs`, unless the returned function is called first. Zero means "after this turn". */
   after(delayMs: number, action: () => void): () => void
 }
@@ -10,6 +12,7 @@ const MAX_TIMER_MS = 2 ** 31 - 1
 
 export const systemClock: Clock = {
   now: () => performance.now(),
+  wallTime: () => Date.now(),
   after(delayMs, action) {
     if (delayMs <= 0) {
       const immediate = setImmediate(action)

@@ -28,6 +28,18 @@ export class UnreachableError extends ShoalError {
   override readonly code: string = 'UNREACHABLE'
 }
 
+/** A change was sent, and no answer came. It may have been made, or may still be: look before trying it again. */
+export class UnknownOutcomeError extends UnreachableError {
+  override readonly name: string = 'UnknownOutcomeError'
+  override readonly code: string = 'UNKNOWN_OUTCOME'
+}
+
+/** A condition did not hold. Nothing was changed. */
+export class ConflictError extends ShoalError {
+  override readonly name: string = 'ConflictError'
+  override readonly code: string = 'CONFLICT'
+}
+
 /** A peer answered but will not talk to us: another secret, cluster or protocol version. */
 export class RefusedError extends ShoalError {
   override readonly name: string = 'RefusedError'

@@ -18,6 +18,7 @@ export function stoppableClock(clock: Clock): Clock & { stop(): void } {
   let stopped = false
   return {
     now: () => clock.now(),
+    wallTime: () => clock.wallTime(),
     after(delayMs, action) {
       if (stopped) return () => undefined
       const cancel = clock.after(delayMs, () => {
@@ -51,7 +52,7 @@ export function repeat(
   { clock, random, log }: Omit<Runtime, 'transport'>,
   what: string,
   pauseMs: number,
-  round: () => Promise<void> | void,
+  round: () => unknown,
 ): void {
   const run = async (): Promise<void> => {
     try {

@@ -13,8 +13,11 @@ export interface Storage {
   list(folder: string): Promise<string[]>
   /** Removes a file, if it is there. */
   remove(path: string): Promise<void>
-  /** Opens an ordered map. A damaged one is a `CorruptError`: `remove` its path, `tables/NAME`, to start afresh. */
-  table(name: string): Promise<Table>
+  /**
+   * Opens an ordered map. A damaged one is a `CorruptError`: `remove` its path, `tables/NAME`, to start afresh.
+   * With `verified`, so is each read of a damaged entry, for a table that has nothing else to be checked against.
+   */
+  table(name: string, options?: { readonly verified: boolean }): Promise<Table>
   close(): Promise<void>
 }
 

@@ -6,6 +6,8 @@ import { select, type Tuning } from './topology.ts'
 
 const STARTS_AT_ONCE = 4
 const SETTLE_TIMEOUT_MS = 60_000
+/** A space that has lost its majority never gets its voters in place, and must not stop the cluster from starting. */
+const VOTERS_TIMEOUT_MS = 20_000
 const POLL_MS = 100
 
 /** How the nodes of a test cluster are run: as processes, or in this one. */
@@ -75,13 +77,18 @@ export class Fleet {
   /** Waits until all nodes that answer agree on the cluster, with `started` in it. */
   async #settle(started: readonly PlacedNode[]): Promise<void> {
     const session = await openClient(await loadConfig(this.layout.clientFile), silentLogger)
+    const votersDueMs = systemClock.now() + VOTERS_TIMEOUT_MS
     try {
       for (const deadlineMs = systemClock.now() + SETTLE_TIMEOUT_MS; ; await sleep(systemClock, POLL_MS)) {
         const { groups, reports } = await callRoll(session)
         const answering = groups.flatMap(({ members }) => members).filter(({ id }) => reports.has(id))
         const missing = started.filter(({ name }) => !answering.some((member) => member.name === name))
         const views = new Set(Array.from(reports.values(), ({ viewStamp }) => viewStamp))
-        if (missing.length === 0 && views.size === 1 && answering.every(isAlive)) return
+        // Voters can be expected to reach their places only if all who are needed for that are up.
+        const isWhole = groups.every(({ members }) => members.every(({ id, retired }) => retired || reports.has(id)))
+        const areVotersMoving = isWhole && [...reports.values()].some(({ misplaced }) => misplaced > 0)
+        const isAgreed = missing.length === 0 && views.size === 1 && answering.every(isAlive)
+        if (isAgreed && (!areVotersMoving || systemClock.now() > votersDueMs)) return
         if (systemClock.now() < deadlineMs) continue
         const why =
           missing.length > 0 ? `${listed(missing.map(({ name }) => name))} did not join` : 'its nodes disagree'

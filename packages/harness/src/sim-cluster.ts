@@ -13,6 +13,7 @@ export interface SimClusterOptions {
   readonly outAfterMs?: number
   readonly segmentBytes?: number
   readonly cacheBytes?: number
+  readonly entriesKept?: number
   /** A safeguard to take away from every node. */
   readonly without?: string | undefined
 }
@@ -132,9 +133,21 @@ export class SimCluster {
         (node === this.nodes[0]
           ? { settings: this.settings, groups: [] }
           : await fetchView(world, bootstrap, group, weight))
-      const { outAfterMs = 600_000, segmentBytes, cacheBytes = 2 ** 30 } = this.#options
+      const { outAfterMs = 600_000, segmentBytes, entriesKept, cacheBytes = 2 ** 30 } = this.#options
+      const isFounding = node === this.nodes[0] && node.starts === 1
       const profile = { name, weight, merit, capacityBytes }
-      const plan = { group, view, profile, bootstrap, quotaBytes, cacheBytes, outAfterMs, segmentBytes }
+      const plan = {
+        group,
+        view,
+        profile,
+        bootstrap,
+        quotaBytes,
+        cacheBytes,
+        outAfterMs,
+        segmentBytes,
+        entriesKept,
+        isFounding,
+      }
       const session = await assembleNode(world, storage, plan)
       if (node.power !== power) return
       node.session = session

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict'
 import { runScenario } from '../src/index.ts'
 
 describe('the simulator', () => {
-  for (const seed of [3, 8, 9, 10]) {
+  for (const seed of [3, 8, 10, 27]) {
     it(`loses nothing, and heals, in fault run ${seed}`, async () => {
       const { figures, violations } = await runScenario('faults', { seed })
       assert.deepEqual(violations, [])

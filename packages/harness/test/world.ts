@@ -1,6 +1,7 @@
 /** Shorthand for tests that run on a simulated cluster. */
 import assert from 'node:assert/strict'
 import { randomBytes, rawBlock } from '@shoal/core'
+import { backendOf, shoalOn } from '@shoal/node'
 import { SimCluster } from '../src/index.ts'
 
 const made = []
@@ -26,6 +27,24 @@ export class World extends SimCluster {
 
   run(promise) {
     return this.clock.run(promise)
+  }
+
+  /** The SDK on a node, or on a new client. */
+  async shoal(node) {
+    return shoalOn(backendOf(node ? this.session(node) : await this.run(this.connect())))
+  }
+
+  /** Every running node's replica of a space that has data. */
+  replicasOf(space) {
+    return this.running.flatMap(({ name, session }) =>
+      [...session.spaces.host.replicas.values()]
+        .filter((each) => each.name === space && !each.isBlank)
+        .map((replica) => ({ name, replica })),
+    )
+  }
+
+  leaderOf(space) {
+    return this.replicasOf(space).find(({ replica }) => replica.raft.leadership)?.name
   }
 
   block(sizeBytes = 100) {
@@ -78,4 +97,10 @@ export class World extends SimCluster {
   }
 }
 
-export const groupOf = (name) => name.replace(/n\d+$/, '')
+export const groupOf = (name: string) => name.replace(/n\d+$/, '')
+
+export async function collect(iterable, most = Infinity) {
+  const items = []
+  for await (const item of iterable) if (items.push(item) === most) break
+  return items
+}

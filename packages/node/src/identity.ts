@@ -16,7 +16,7 @@ const identitySchema = z.object({
   diskBytes: z.number().positive(),
   /** The cluster that it has joined or founded. */
   cluster: z.string().optional(),
-  /** It has minted that id, and has yet to start for the first time. */
+  /** It has minted that id, and has yet to finish its first start, which makes the catalog. */
   founding: z.boolean().optional(),
   /** Where it last listened, so that commands on this machine can find it. */
   addresses: z.array(z.string()),

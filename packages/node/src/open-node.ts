@@ -41,13 +41,14 @@ export async function openNode(config: Config, log: Logger): Promise<NodeSession
       ? { settings: settingsFrom(config, { ...DEFAULT_SETTINGS, id: cluster ?? newClusterId() }), groups: [] }
       : (remembered ?? (await fetchView(world, config.bootstrap, group, weight)))
     cluster = view.settings.id
+    await update({ cluster, founding: founds || identity.founding ? true : undefined })
     if (remembered === undefined) await viewFile(storage).save(view)
-    await update({ cluster, founding: undefined })
     warnOfIgnoredSettings(config, view.settings, log)
 
     const { bandwidth = 1, cpu = 1 } = config.merit ?? {}
     const name = config.name ?? `${group.slice(0, 56)}-${transport.self.id.slice(-6)}`
-    return await assembleNode(world, storage, {
+    const session = await assembleNode(world, storage, {
+      isFounding: identity.founding === true,
       group,
       view,
       profile: { name, weight, merit: bandwidth * cpu, capacityBytes: config.capacity ?? identity.diskBytes },
@@ -57,6 +58,11 @@ export async function openNode(config: Config, log: Logger): Promise<NodeSession
       quotaBytes: config.capacity,
       outAfterMs: config.repair?.after ?? DEFAULT_OUT_AFTER_MS,
     })
+    await update({ founding: undefined }).catch(async (error: unknown) => {
+      await session.close()
+      throw error
+    })
+    return session
   } catch (error) {
     await transport?.close()
     await storage.close()

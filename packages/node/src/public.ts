@@ -4,12 +4,14 @@ import { parse } from '@shoal/xml'
 export {
   ClosedError,
   ConfigError,
+  ConflictError,
   CorruptError,
   FullError,
   InvalidInputError,
   NotFoundError,
   RefusedError,
   ShoalError,
+  UnknownOutcomeError,
   UnreachableError,
 } from '@shoal/core'
 export type {
@@ -24,6 +26,7 @@ export type {
   ScrubResult,
 } from '@shoal/core'
 export type { ReadOptions } from '@shoal/files'
+export type { Change, Condition, Entry, Lock, Recovery, SpaceInfo, Transaction } from '@shoal/names'
 export { XmlError, type XmlDocument } from '@shoal/xml'
 export type { ClientConfig, NodeConfig } from './config/types.ts'
 export { connect, startNode, type StartOptions } from './start.ts'

@@ -17,6 +17,9 @@ const reportSchema = z.object({
   jobs: z.array(jobSchema),
   usedBytes: countSchema,
   blocks: countSchema,
+  /** The spaces that it votes in, and how many of them have other voters than the ring nominates. */
+  spaces: countSchema,
+  misplaced: countSchema,
   /** Equal on nodes that know the same of the same groups. */
   viewStamp: countSchema,
 })

@@ -54,12 +54,14 @@ export async function retire(session: Session, target: string, options: RetireOp
     const reports = draining.flatMap(({ id }) => lastReports.get(id) ?? [])
     const blocksLeft = sum(reports.map(({ blocks }) => blocks))
     const isKnown = [...members, ...reports].every(({ retired }) => retired)
-    if (isKnown && blocksLeft === 0) break
+    const spacesLeft = sum(reports.map(({ spaces }) => spaces))
+    if (isKnown && blocksLeft + spacesLeft === 0) break
     if (roster && !isKnown) await session.overlay.proclaim(amend(roster, members, { retired: true }), roll.groups)
 
     options.onProgress?.({ blocksLeft })
-    if (blocksLeft < fewest) [fewest, progressAtMs] = [blocksLeft, clock.now()]
-    if (clock.now() - progressAtMs > STALL_MS) throw stalled(target, blocksLeft, [...draining, ...staying()], roll)
+    if (blocksLeft + spacesLeft < fewest) [fewest, progressAtMs] = [blocksLeft + spacesLeft, clock.now()]
+    const left = `${plural(blocksLeft, 'block')} left${spacesLeft > 0 ? `, and votes in ${plural(spacesLeft, 'space')}` : ''}`
+    if (clock.now() - progressAtMs > STALL_MS) throw stalled(target, left, [...draining, ...staying()], roll)
     await sleep(clock, POLL_MS)
   }
   return { nodes: leaving.map((node) => ({ id: node.id, name: node.name, drained: draining.includes(node) })) }
@@ -84,12 +86,7 @@ function select(groups: readonly Roster[], target: string): Holder[] {
   throw new InvalidInputError(`${target} names more than one thing. Give a node's id: ${listed(choices)}.`)
 }
 
-function stalled(
-  target: string,
-  blocksLeft: number,
-  needed: readonly Holder[],
-  { reports }: RollCall,
-): UnreachableError {
+function stalled(target: string, left: string, needed: readonly Holder[], { reports }: RollCall): UnreachableError {
   const silent = needed.filter(({ id }) => !reports.has(id))
   const full = needed.filter(({ id }) => reports.get(id)?.full && !reports.get(id)?.retired)
   let reason = 'they are moving slowly'
@@ -97,7 +94,7 @@ function stalled(
   if (silent.length > 0)
     reason = `${namesOf(silent)} cannot be reached. Start what is down, or retire what is gone for good`
   return new UnreachableError(
-    `${target} is not drained yet, with ${plural(blocksLeft, 'block')} left: ${reason}. ` +
+    `${target} is not drained yet, with ${left}: ${reason}. ` +
       'Keep it running: it goes on by itself, and `retire` can be run again to wait for it.',
   )
 }

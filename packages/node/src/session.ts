@@ -1,8 +1,9 @@
 /** The layers of a node or a client, wired together on whatever world they are given: real or simulated. */
 import { ClusterStore } from '@shoal/blocks'
-import type { Profile } from '@shoal/carp'
+import type { Profile, Roster } from '@shoal/carp'
 import { RefusedError, stoppableClock, type Runtime, type Storage } from '@shoal/core'
 import { BlockLog } from '@shoal/disk'
+import { Catalog, SpaceKeeper } from '@shoal/names'
 import { connectOverlay, Participant, viewFile, type ClusterView, type Overlay } from '@shoal/overlay'
 import { report } from './report.ts'
 
@@ -13,6 +14,7 @@ export interface Session {
   readonly runtime: Runtime
   readonly overlay: Overlay
   readonly store: ClusterStore
+  readonly catalog: Catalog
   /** Stops all work and closes the transport. `abruptly` does not wait for trailing copies. */
   close(options?: { abruptly?: boolean }): Promise<void>
 }
@@ -20,6 +22,7 @@ export interface Session {
 export interface NodeSession extends Session {
   readonly participant: Participant
   readonly blockLog: BlockLog
+  readonly spaces: SpaceKeeper
 }
 
 export interface NodePlan {
@@ -30,7 +33,10 @@ export interface NodePlan {
   readonly quotaBytes?: number | undefined
   readonly cacheBytes: number
   readonly outAfterMs: number
+  /** This is the founder's first start. */
+  readonly isFounding: boolean
   readonly segmentBytes?: number | undefined
+  readonly entriesKept?: number | undefined
 }
 
 /** If this fails, the transport and the storage are still the caller's to close. */
@@ -58,21 +64,20 @@ export async function assembleNode(world: Runtime, storage: Storage, plan: NodeP
       viewFile: file,
     })
     const { overlay } = participant
-    const store = new ClusterStore(runtime, overlay, {
-      log: blockLog,
-      storage,
-      cacheBytes: plan.cacheBytes,
-      groups: () => participant.ring.table.entries,
-    })
+    const groups = (): Roster[] => participant.ring.table.entries
+    const store = new ClusterStore(runtime, overlay, { log: blockLog, storage, cacheBytes: plan.cacheBytes, groups })
+    const catalog = new Catalog(runtime, overlay)
+    const spaces = await SpaceKeeper.open(runtime, overlay, catalog, { ...plan, storage, groups })
     transport.handle(report, () => ({
       superpeer: participant.role === 'superpeer',
       cutOff: participant.isCutOff,
       refusal: participant.refusal?.message,
       retired: participant.membership.self.retired,
       full: store.isFull,
-      jobs: store.workers.map(({ status }) => status),
+      jobs: [...store.workers, spaces].map(({ status }) => status),
       usedBytes: blockLog.usedBytes,
       blocks: blockLog.blockCount,
+      ...spaces.counts,
       viewStamp: participant.viewStamp,
     }))
     await participant.start()
@@ -85,9 +90,10 @@ export async function assembleNode(world: Runtime, storage: Storage, plan: NodeP
     const close: Session['close'] = async ({ abruptly } = {}) => {
       if (!abruptly) await store.drain(DRAIN_TIMEOUT_MS)
       await halt()
+      await spaces.gossip.idle()
       await storage.close()
     }
-    return { runtime, overlay, store, participant, blockLog, close }
+    return { runtime, overlay, store, catalog, participant, blockLog, spaces, close }
   } catch (error) {
     await halt()
     throw error
@@ -111,7 +117,7 @@ export async function assembleClient(
       if (!abruptly) await store.drain(DRAIN_TIMEOUT_MS)
       await halt()
     }
-    return { runtime, overlay, store, close }
+    return { runtime, overlay, store, catalog: new Catalog(runtime, overlay), close }
   } catch (error) {
     await halt()
     throw error

@@ -1,12 +1,14 @@
 /** The SDK, over a node's or a client's session. */
 import { abortable, ClosedError, InvalidInputError, rawBlock, Ref, type Abortable, type BlockStore } from '@shoal/core'
 import { fileSize, getFile, putFile, readFile } from '@shoal/files'
+import { namesOn, spacesOn, type Access } from '@shoal/names'
 import { formatAddress } from '@shoal/net'
-import { importXml, loadXml, saveXml } from '@shoal/xml'
+import { importXml, loadXml, saveXml, type SavedXml } from '@shoal/xml'
 import { retire } from './retire.ts'
 import type { Session } from './session.ts'
 import { statusOf } from './status.ts'
-import type { Shoal } from './types.ts'
+import type { Files, Shoal } from './types.ts'
+import { Values } from './values.ts'
 
 /** Where the SDK's steps run. */
 export interface Backend {
@@ -35,6 +37,18 @@ export function shoalOn(backend: Backend): Shoal {
     get: (ref, options) => use(options, (session) => session.store.get(ref, { sizeBytes: options?.sizeBytes })),
     put: (block, options) => use(options, (session) => session.store.put(block)),
   }
+  const values = new Values(store, (ref, options) => use(options, (session) => session.store.secure(ref)))
+  const access: Access = { use, secure: (ref, options) => values.secure(ref, options) }
+  const importFile: Files['import'] = async (source, options) => {
+    const stored = await guard(options, () => putFile(store, source, options))
+    values.noteStored(stored.ref, { kind: 'file', size: stored.size })
+    return stored
+  }
+  const storeXml = async (options: Abortable | undefined, work: () => Promise<SavedXml>): Promise<SavedXml> => {
+    const stored = await guard(options, work)
+    values.noteStored(stored.ref)
+    return stored
+  }
   const { self } = backend.session.runtime.transport
 
   return {
@@ -44,22 +58,25 @@ export function shoalOn(backend: Backend): Shoal {
       async put(content, options) {
         const block = rawBlock(copyOf(content))
         await store.put(block, options)
+        values.noteStored(block.ref, { kind: 'file', size: block.bytes.length })
         return block.ref
       },
       get: async (ref, options) => copyOf(await store.get(Ref.from(ref), options)),
     },
     files: {
-      put: async (source, options) => (await guard(options, () => putFile(store, source, options))).ref,
-      import: (source, options) => guard(options, () => putFile(store, source, options)),
+      put: async (source, options) => (await importFile(source, options)).ref,
+      import: importFile,
       get: (ref, options) => getFile(store, ref, options),
       read: (ref, options) => readFile(store, ref, options),
       size: (ref, options) => fileSize(store, ref, options),
     },
     xml: {
-      save: async (document, options) => (await saveXml(store, document, options)).ref,
-      import: (source, options) => guard(options, () => importXml(store, source, options)),
+      save: async (document, options) => (await storeXml(options, () => saveXml(store, document, options))).ref,
+      import: (source, options) => storeXml(options, () => importXml(store, source, options)),
       load: (ref, options) => loadXml(store, ref, options),
     },
+    names: namesOn(access),
+    spaces: spacesOn(access),
     status: (options) => use(options, statusOf),
     retire: (target, options) => use(options, (session) => retire(session, target, options)),
     scrub: (options) => use(options, (session) => session.store.scrub(options)),

@@ -1,7 +1,8 @@
 /** The cluster as it is now, from asking every node. */
 import type { Census } from '@shoal/blocks'
-import { groupStateOf, stateOf, type Roster, type State } from '@shoal/carp'
+import { groupStateOf, stateOf, unretired, type Roster, type State } from '@shoal/carp'
 import { answerOf, compareText, mapLimited } from '@shoal/core'
+import { findReplicas, spaceWarnings } from '@shoal/names'
 import { formatAddress } from '@shoal/net'
 import { holdersIn, type Holder } from '@shoal/overlay'
 import { report, type Report } from './report.ts'
@@ -32,6 +33,7 @@ export async function statusOf(session: Session): Promise<Status> {
   const { groups: rosters, reports } = await callRoll(session)
   const living = rosters.flatMap(holdersIn).filter(({ id }) => reports.has(id))
   const census: Census = await session.store.census(rosters, living)
+  const replicas = await findReplicas(session.runtime, living)
   const groups = rosters.map((roster): GroupStatus => {
     const nodes = holdersIn(roster).map((node) => nodeStatus(node, reports.get(node.id)))
     nodes.sort((a, b) => compareText(a.name, b.name))
@@ -43,7 +45,10 @@ export async function statusOf(session: Session): Promise<Status> {
     groups,
     blocks: census.blocks,
     underReplicated: census.underReplicated,
-    warnings: warningsFor({ groups, reports, census, policy: settings.replication }),
+    warnings: [
+      ...warningsFor({ groups, reports, census, policy: settings.replication }),
+      ...spaceWarnings(replicas, rosters.flatMap(unretired).length),
+    ],
   }
 }
 

@@ -11,6 +11,7 @@ import type {
   ScrubResult,
 } from '@shoal/core'
 import type { ReadOptions } from '@shoal/files'
+import type { Names, Spaces } from '@shoal/names'
 import type { XmlDocument } from '@shoal/xml'
 
 /** A running node or a connected client. A write that has resolved is durable. */
@@ -22,6 +23,8 @@ export interface Shoal {
   readonly blocks: Blocks
   readonly files: Files
   readonly xml: XmlDocuments
+  readonly names: Names
+  readonly spaces: Spaces
   /** Asks every node how it is, and counts the copies that they really have. */
   status(options?: Abortable): Promise<Status>
   /** Every block of a value, with the living nodes that really hold it. */
@@ -98,7 +101,7 @@ export interface NodeStatus {
   readonly usedBytes: number
   readonly capacityBytes: number
   readonly blocks: number
-  /** What repair, scrubbing and compaction are doing there. */
+  /** What its background jobs are doing. */
   readonly jobs: readonly JobStatus[]
 }
 

@@ -40,9 +40,11 @@ function* absences({ groups, reports }: Findings): Generator<string> {
       for (const { name, state } of missing)
         yield `Node ${name} ${state === 'suspect' ? 'does not answer' : `is ${state}`}.`
     for (const { id, name } of group.nodes) {
-      const { cutOff, refusal, full, retired, blocks = 0 } = reports.get(id) ?? {}
+      const { cutOff, refusal, full, retired, blocks = 0, spaces = 0 } = reports.get(id) ?? {}
       if (retired && blocks > 0)
         yield `Node ${name} is retired, but has ${plural(blocks, 'block')} to hand over. Keep it running.`
+      else if (retired && spaces > 0)
+        yield `Node ${name} is retired, but still votes in ${plural(spaces, 'space')}. Keep it running.`
       if (full && !retired) yield `Node ${name} is full. New copies go to other nodes.`
       if (refusal) yield `Node ${name} is refused by one of its bootstrap nodes: ${refusal}`
       if (cutOff) yield `Node ${name} is cut off: it can reach no other node.`

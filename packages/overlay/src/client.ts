@@ -1,7 +1,7 @@
 /** The overlay of a client, which has no part of the ring and asks members for every route. */
 import type { Roster } from '@shoal/carp'
 import { ringProtocol, type Found } from '@shoal/chord'
-import { answerOf, pagesOf, RefusedError, shuffled, within, type Peer, type Runtime } from '@shoal/core'
+import { answerOf, pagesOf, RefusedError, repeat, shuffled, within, type Peer, type Runtime } from '@shoal/core'
 import { findGuide } from './bootstrap.ts'
 import { rostersOnRing } from './entries.ts'
 import type { MappingTable } from './mapping-table.ts'
@@ -9,6 +9,7 @@ import { Overlay } from './overlay.ts'
 
 /** How long one member has to itself before others are asked as well. */
 const HEAD_START_MS = 1000
+const FOLLOW_MS = 15_000
 const WAVE = 32
 const MAX_ASKED = 512
 
@@ -54,7 +55,14 @@ export async function connectOverlay(runtime: Runtime, { bootstrap, group }: Cli
     return configured
   }
 
-  const overlay = new Overlay(runtime, settings, group, { known: () => undefined, catchUp: async () => {}, lookup })
+  const overlay = new Overlay(runtime, settings, group, {
+    known: () => undefined,
+    roster: () => undefined,
+    catchUp: async () => {},
+    lookup,
+  })
   await overlay.route(0)
+  // An idle client must hear of new nodes while some of those that it knows are still there to tell it.
+  repeat(runtime, 'following the cluster', FOLLOW_MS, () => overlay.refresh(0))
   return overlay
 }

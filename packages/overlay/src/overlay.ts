@@ -8,6 +8,7 @@ import {
   inBackground,
   mapLimited,
   SingleFlight,
+  type NodeId,
   type Peer,
   type Runtime,
   type Slot,
@@ -28,6 +29,7 @@ const MAX_SURVEY_PAGES = 64
 export interface RingAccess {
   /** The answer, if our own part of the ring gives it. */
   known(key: number): Successors<Roster> | undefined
+  roster(name: string): Roster | undefined
   /** Brings our own part of the ring up to date: from `peer`, or else from our superpeers. */
   catchUp(peer?: Peer): Promise<unknown>
   lookup(key: number, remembered: MappingTable): Promise<Found<Roster>>
@@ -91,12 +93,13 @@ export class Overlay {
     return this.route(slot)
   }
 
-  /** The roster of `home`, if the cluster has such a group. */
-  async homeRoster(): Promise<Roster | undefined> {
-    if (this.home === undefined) return undefined
-    const [position = 0] = positionsOf({ name: this.home, positionCount: 1 })
-    const { groups } = await this.route(Math.floor(position / keyOf(1)))
-    return groups.find(({ group }) => group === this.home)
+  /** A group's roster, if the cluster has such a group. It is asked for afresh if it lacks `member`. */
+  async rosterOf(name: string, member?: NodeId): Promise<Roster | undefined> {
+    const [position = 0] = positionsOf({ name, positionCount: 1 })
+    const slot = Math.floor(position / keyOf(1))
+    const find = ({ groups }: Route): Roster | undefined => groups.find(({ group }) => group === name)
+    const known = this.#access.roster(name) ?? find(await this.route(slot))
+    return member === undefined || (known && memberOf(known, member)) ? known : find(await this.refresh(slot))
   }
 
   /** Spreads news of a group: to its members, and to the superpeers of `groups` in case none is up. */

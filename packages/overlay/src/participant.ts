@@ -61,6 +61,7 @@ export class Participant {
     this.ring = ring
     this.overlay = new Overlay(runtime, settings, group, {
       known: (key) => ring.table.answer(key),
+      roster: (name) => ring.table.get(name),
       catchUp: (peer) => (peer ? ring.meet(peer) : ring.follow()),
       lookup: (key) => ring.lookup(key),
     })

@@ -38,6 +38,10 @@ export class PackedDocument implements XmlDocument {
     this.#top = decodeBlock(XML_DOCUMENT_KIND, this.ref, root.envelope)
   }
 
+  get exportedBytes(): number {
+    return exportedBytesOf(this.#top)
+  }
+
   equals(other: XmlDocument): boolean {
     return other instanceof PackedDocument && this.ref.equals(other.ref)
   }
@@ -55,7 +59,7 @@ export class PackedDocument implements XmlDocument {
   }
 
   async *stream({ signal, onProgress }: OperationOptions = {}): AsyncGenerator<Uint8Array> {
-    const totalBytes = exportedBytesOf(this.#top)
+    const totalBytes = this.exportedBytes
     const parts = this.#parts({ signal })
     let bytes = 0
     try {

@@ -52,7 +52,16 @@ export async function saveXml(
 }
 
 /** Opens a stored document, reading only its root block. */
-export async function loadXml(store: BlockStore, ref: RefLike, { signal }: Abortable = {}): Promise<XmlDocument> {
+export function loadXml(store: BlockStore, ref: RefLike, options?: Abortable): Promise<XmlDocument> {
+  return open(store, ref, options)
+}
+
+/** The size of a stored document's text, from its root block. */
+export async function exportedSize(store: BlockStore, ref: RefLike, options?: Abortable): Promise<number> {
+  return (await open(store, ref, options)).exportedBytes
+}
+
+async function open(store: BlockStore, ref: RefLike, { signal }: Abortable = {}): Promise<PackedDocument> {
   const root = Ref.from(ref)
   const block = { ref: root, bytes: await store.get(root, { signal }) }
   const envelope = root.codec === 'raw' ? undefined : openEnvelope(block)

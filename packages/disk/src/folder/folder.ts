@@ -99,9 +99,9 @@ class Folder implements Storage {
     })
   }
 
-  table(name: string): Promise<Table> {
+  table(name: string, { verified } = { verified: false }): Promise<Table> {
     return this.#at(`tables/${name}`, async (fullPath) => {
-      const table = this.#tables.get(fullPath) ?? new BufferedTable(await LmdbTable.open(fullPath))
+      const table = this.#tables.get(fullPath) ?? new BufferedTable(await LmdbTable.open(fullPath, verified))
       this.#tables.set(fullPath, table)
       return table
     })

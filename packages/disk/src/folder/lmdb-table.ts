@@ -1,11 +1,11 @@
 import { constants } from 'node:os'
 import { join } from 'node:path'
-import { FullError, systemClock, within, type TableChange, type TableEntry } from '@shoal/core'
+import { CorruptError, FullError, systemClock, within, type TableChange, type TableEntry } from '@shoal/core'
 import { open, type RootDatabase } from 'lmdb'
 import { RealFile } from './files.ts'
 import { checkLmdbFile, SEAL_BYTES, sealed } from './lmdb-check.ts'
 
-export const MAX_KEY_BYTES = 1024
+export const MAX_KEY_BYTES = 1536
 
 /** More than LMDB writes as it creates a table. */
 const STARTING_BYTES = 64 * 1024
@@ -15,14 +15,16 @@ const NO_ROOM: readonly unknown[] = [constants.errno.ENOSPC, constants.errno.EDQ
 /** An ordered map in a folder of its own, changed by durable transactions. */
 export class LmdbTable {
   readonly #path: string
+  readonly #verified: boolean
   readonly #db: RootDatabase<Uint8Array, Uint8Array>
 
-  static async open(path: string): Promise<LmdbTable> {
+  static async open(path: string, verified = false): Promise<LmdbTable> {
     await prepare(path)
-    return new LmdbTable(path)
+    return new LmdbTable(path, verified)
   }
 
-  private constructor(path: string) {
+  private constructor(path: string, verified: boolean) {
+    this.#verified = verified
     this.#path = path
     this.#db = open({
       path,
@@ -38,7 +40,7 @@ export class LmdbTable {
 
   get(key: Uint8Array): Uint8Array | undefined {
     const value = this.#db.getBinaryFast(key)
-    return value && new Uint8Array(value.subarray(0, value.length - SEAL_BYTES))
+    return value && this.#unsealed(key, value)
   }
 
   range(start: Uint8Array, end: Uint8Array, limit: number): TableEntry[] {
@@ -46,7 +48,7 @@ export class LmdbTable {
     const entries = this.#db.getRange({ ...(start.length > 0 && { start }), end, limit })
     return Array.from(entries, ({ key, value }) => ({
       key: new Uint8Array(key),
-      value: new Uint8Array(value.subarray(0, -SEAL_BYTES)),
+      value: this.#unsealed(key, value),
     }))
   }
 
@@ -68,6 +70,14 @@ export class LmdbTable {
 
   close(): Promise<void> {
     return this.#db.close()
+  }
+
+  #unsealed(key: Uint8Array, stored: Uint8Array): Uint8Array {
+    // LMDB's buffer is longer than its `length` says, so the end is counted from the start.
+    const whole = stored.subarray(0, stored.length)
+    const value = new Uint8Array(whole.subarray(0, -SEAL_BYTES))
+    if (!this.#verified || Buffer.compare(sealed(key, value), whole) === 0) return value
+    throw new CorruptError(`an entry of the table ${this.#path} is damaged`)
   }
 }
 

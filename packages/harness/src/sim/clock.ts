@@ -2,6 +2,7 @@ import type { Clock } from '@shoal/core'
 import { TimerHeap, type Timer } from './timer-heap.ts'
 
 const DEFAULT_LIMIT_MS = 3_600_000
+const START_OF_TIME_MS = Date.UTC(2030, 0, 1)
 const POLL_MS = 100
 /** The real event loop gets a turn this often, so that signals and a test's own timeout still work. */
 const EVENTS_PER_TURN = 4096
@@ -25,6 +26,10 @@ export class SimClock implements Clock {
 
   now(): number {
     return this.#nowMs
+  }
+
+  wallTime(): number {
+    return START_OF_TIME_MS + this.#nowMs
   }
 
   after(delayMs: number, action: () => void): () => void {
@@ -71,6 +76,7 @@ export class SimClock implements Clock {
     let stopped = false
     return {
       now: () => this.#nowMs,
+      wallTime: () => this.wallTime(),
       after: (delayMs, action) =>
         this.after(delayMs, () => {
           if (!stopped) action()

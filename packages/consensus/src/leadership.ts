@@ -1,0 +1,187 @@
+import type { Log } from './log.ts'
+import { Progress } from './progress.ts'
+import { isMajority, membersOf, type Body, type Membership, type Ready, type Timing, type VoterId } from './types.ts'
+
+const MAX_APPEND_BYTES = 256 * 1024
+
+interface Context {
+  readonly id: VoterId
+  readonly term: number
+  readonly log: Log
+  readonly timing: Timing
+  readonly send: (to: VoterId, body: Body) => void
+}
+
+/** One term in office: replication, commitment, reads and the handing over of the office. */
+export class Leadership {
+  readonly progress = new Map<VoterId, Progress>()
+  readonly #context: Context
+  /** Nothing is known to be committed until this, our own first entry, is. */
+  readonly #firstIndex: number
+  /** Each waits for a round of heartbeats that began after it did. */
+  #reads: { id: number; round: number; index: number }[] = []
+  #newReads: number[] = []
+  #round = 0
+  #ticks = 0
+  #transfer: { to: VoterId; ticks: number } | undefined
+
+  constructor(context: Context) {
+    const { log, term } = context
+    this.#context = context
+    this.#firstIndex = log.last.index + 1
+    this.#track()
+    log.append({ index: this.#firstIndex, term })
+  }
+
+  get #membership(): Membership {
+    return this.#context.log.membershipAt().membership
+  }
+
+  /** One change at a time, and none before we have committed in this term: else two majorities could be disjoint. */
+  get mayChangeMembership(): boolean {
+    const { log } = this.#context
+    return !this.#transfer && log.commit >= Math.max(this.#firstIndex, log.membershipAt().index)
+  }
+
+  /** Everything is committed, and every member that answers has it. */
+  get isSettled(): boolean {
+    const { log } = this.#context
+    const isLevel = ([id, { match }]: [VoterId, Progress]): boolean =>
+      match === log.last.index || !this.isResponsive(id)
+    const isWaiting = this.#transfer !== undefined || this.#reads.length + this.#newReads.length > 0
+    return !isWaiting && log.commit === log.last.index && [...this.progress].every(isLevel)
+  }
+
+  isResponsive(id: VoterId): boolean {
+    return (
+      id === this.#context.id || (this.progress.get(id)?.silentTicks ?? Infinity) < this.#context.timing.electionTicks
+    )
+  }
+
+  /** False if a majority has gone silent, so that we must step down. */
+  tick(): boolean {
+    const { log, timing } = this.#context
+    for (const progress of this.progress.values()) {
+      progress.silentTicks++
+      progress.stalledTicks = progress.match < log.last.index ? progress.stalledTicks + 1 : 0
+    }
+    if (this.#transfer && ++this.#transfer.ticks > timing.electionTicks) this.#transfer = undefined
+    if (++this.#ticks % timing.heartbeatTicks === 0) this.heartbeat(false)
+    return isMajority(this.#membership, (voter) => this.isResponsive(voter))
+  }
+
+  heartbeat(rest: boolean): void {
+    const { log, send } = this.#context
+    for (const [to, { match }] of this.progress) {
+      send(to, { type: 'heartbeat', commit: Math.min(match, log.commit), round: this.#round, rest })
+    }
+  }
+
+  /** The entry's index; undefined while the office is being handed over. */
+  propose(content: { data: Uint8Array } | { membership: Membership }): number | undefined {
+    const { log, term } = this.#context
+    if (this.#transfer) return undefined
+    const index = log.last.index + 1
+    log.append({ index, term, ...content })
+    if ('membership' in content) this.#track()
+    return index
+  }
+
+  read(id: number): void {
+    this.#newReads.push(id)
+  }
+
+  transferTo(to: VoterId): void {
+    if (this.#transfer || !this.#membership.voters.includes(to) || !this.progress.has(to)) return
+    this.#transfer = { to, ticks: 0 }
+    this.#handOverIfLevel()
+  }
+
+  receive(from: VoterId, body: Body): void {
+    const progress = this.progress.get(from)
+    if (progress === undefined) return
+    progress.silentTicks = 0
+    if (body.type === 'appended') {
+      progress.onAppended(body.index)
+      if (from === this.#transfer?.to) this.#handOverIfLevel()
+    } else if (body.type === 'mismatch') progress.onMismatch(body.index, body.hint)
+    else if (body.type === 'heard') {
+      progress.round = Math.max(progress.round, body.round)
+      // It is there, and yet its log does not grow: an append or its answer was lost.
+      if (progress.mode !== 'snapshot' && progress.stalledTicks > this.#context.timing.electionTicks / 2) {
+        progress.probeFrom(progress.mode === 'probing' ? progress.next : progress.match + 1)
+      }
+    }
+  }
+
+  snapshotEnded(to: VoterId): void {
+    const progress = this.progress.get(to)
+    if (progress?.mode !== 'snapshot') return
+    // If it failed, the probe finds out, and so paces the next attempt.
+    progress.probeFrom(this.#context.log.last.index + 1)
+  }
+
+  /** Does what has piled up since the last time, so that all of it shares its messages. */
+  flush(): Pick<Ready, 'reads' | 'snapshotsFor'> {
+    this.#advanceCommit()
+    const snapshotsFor = [...this.progress].flatMap(([to, progress]) => (this.#replicate(to, progress) ? [] : [to]))
+    return { reads: this.#confirmReads(), snapshotsFor }
+  }
+
+  #advanceCommit(): void {
+    const { id, log } = this.#context
+    const matches = this.#membership.voters.map((voter) =>
+      voter === id ? log.stable : (this.progress.get(voter)?.match ?? 0),
+    )
+    const agreed = matches.sort((a, b) => b - a)[Math.floor(matches.length / 2)] ?? 0
+    // Counting copies proves nothing for an entry of an earlier term.
+    if (agreed >= this.#firstIndex) log.commit = Math.max(log.commit, agreed)
+  }
+
+  /** False if it needs entries that we no longer have. */
+  #replicate(to: VoterId, progress: Progress): boolean {
+    const { log, send } = this.#context
+    while (progress.maySend && (progress.mode === 'probing' || progress.next <= log.last.index)) {
+      const index = progress.next - 1
+      const term = log.termAt(index)
+      if (term === undefined) {
+        if (!this.isResponsive(to)) return true
+        progress.mode = 'snapshot'
+        return false
+      }
+      const entries = log.slice(progress.next, log.last.index, MAX_APPEND_BYTES)
+      send(to, { type: 'append', previous: { index, term }, entries, commit: log.commit })
+      progress.onSent(index + entries.length)
+    }
+    return true
+  }
+
+  /** A read is safe once a majority has shown, after it began, that we still lead. No clock is involved. */
+  #confirmReads(): Ready['reads'] {
+    const { id: self, log } = this.#context
+    if (this.#newReads.length > 0 && log.commit >= this.#firstIndex) {
+      const round = ++this.#round
+      for (const id of this.#newReads.splice(0)) this.#reads.push({ id, round, index: log.commit })
+      this.heartbeat(false)
+    }
+    const isConfirmed = (round: number): boolean =>
+      isMajority(this.#membership, (voter) => voter === self || (this.progress.get(voter)?.round ?? 0) >= round)
+    const firstWaiting = this.#reads.findIndex(({ round }) => !isConfirmed(round))
+    return this.#reads.splice(0, firstWaiting < 0 ? Infinity : firstWaiting)
+  }
+
+  #handOverIfLevel(): void {
+    const { log, send } = this.#context
+    const to = this.#transfer?.to
+    if (to !== undefined && this.progress.get(to)?.match === log.last.index) send(to, { type: 'takeOver' })
+  }
+
+  /** A member that is removed is sent nothing more, so it never has a longer log than the voters who could replace us. */
+  #track(): void {
+    const { id, log } = this.#context
+    const members = membersOf(this.#membership).filter((member) => member !== id)
+    for (const member of this.progress.keys()) if (!members.includes(member)) this.progress.delete(member)
+    for (const member of members)
+      if (!this.progress.has(member)) this.progress.set(member, new Progress(log.last.index + 1))
+  }
+}

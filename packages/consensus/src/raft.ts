@@ -1,0 +1,254 @@
+import { invariant, randomInt, type Random } from '@shoal/core'
+import { Leadership } from './leadership.ts'
+import { Log, type EntryReader } from './log.ts'
+import { isMajority, membersOf } from './types.ts'
+import type { Body, DurableState, Membership, Message, Ready, SnapshotInfo, Timing, VoterId } from './types.ts'
+
+const MAX_APPLY_BYTES = 1024 * 1024
+
+export interface RaftOptions {
+  readonly id: VoterId
+  readonly state: DurableState
+  readonly read: EntryReader
+  readonly timing: Timing
+  readonly random: Random
+}
+
+/**
+ * One replica of a Raft group. It does no I/O and reads no clock: ticks, messages and proposals go in, and `ready`
+ * says what to store, apply and send. Ticks decide only when to try something, never whether it is safe.
+ */
+export class Raft {
+  readonly id: VoterId
+  readonly log: Log
+  readonly #timing: Timing
+  readonly #random: Random
+  #term: number
+  #votedFor: VoterId | null
+  #leader: VoterId | undefined
+  #leadership: Leadership | undefined
+  #campaign: { readonly type: 'preVote' | 'vote'; readonly votes: Set<VoterId> } | undefined
+  #quietTicks = 0
+  #timeoutTicks = 0
+  #outbox: Message[] = []
+  #hasPromised = false
+  #syncedTerm: number
+
+  constructor({ id, state, read, timing, random }: RaftOptions) {
+    this.id = id
+    this.log = new Log(state, read)
+    this.#timing = timing
+    this.#random = random
+    this.#term = this.#syncedTerm = state.term
+    this.#votedFor = state.votedFor
+    this.#restartTimer()
+  }
+
+  get term(): number {
+    return this.#term
+  }
+
+  /** Who leads this term, as far as we know. */
+  get leader(): VoterId | undefined {
+    return this.#leader
+  }
+
+  /** There while we lead. */
+  get leadership(): Leadership | undefined {
+    return this.#leadership
+  }
+
+  get membership(): Membership {
+    return this.log.membershipAt().membership
+  }
+
+  /** Makes a blank replica one of a new group's first voters. All of them must be given the same list. */
+  found(voters: readonly VoterId[]): void {
+    if (this.log.last.index > 0 || !voters.includes(this.id)) return
+    this.log.restore({ index: 1, term: 1, membership: { voters, learners: [] } })
+    this.#term = Math.max(this.#term, 1)
+    this.#hasPromised = true
+  }
+
+  tick(): void {
+    if (this.#leadership) {
+      if (!this.#leadership.tick()) this.#follow(this.#term, undefined)
+    } else if (++this.#quietTicks >= this.#timeoutTicks) this.campaign()
+  }
+
+  /** Asks whether we could win, and stands only if so: a replica that was cut off must not unseat a sound leader. */
+  campaign(): void {
+    if (!this.#leadership) this.#stand('preVote', false)
+  }
+
+  /** Stops shielding the leader from challengers, for when its silence has gone unmeasured. */
+  forgetLeader(): void {
+    if (!this.#leadership) this.#leader = undefined
+  }
+
+  /** Adds or removes one learner or voter, or promotes one. False if that cannot be done now. */
+  changeMembership(membership: Membership): boolean {
+    const [before, after] = [this.membership.voters, membership.voters]
+    const changed = [...before.filter((id) => !after.includes(id)), ...after.filter((id) => !before.includes(id))]
+    invariant(changed.length <= 1, 'voters change one at a time')
+    invariant(new Set(membersOf(membership)).size === membersOf(membership).length, 'a member is listed once')
+    if (!this.#leadership?.mayChangeMembership) return false
+    invariant(after.includes(this.id), 'a leader hands over before it is removed')
+    return this.#leadership.propose({ membership }) !== undefined
+  }
+
+  receive(message: Message): void {
+    if (message.term < this.#term) return this.#answerStale(message)
+    if (message.term > this.#term && !this.#adoptTerm(message)) return
+    const { from } = message
+    switch (message.type) {
+      case 'preVote':
+      case 'vote':
+        return this.#consider(message)
+      case 'preVoted':
+      case 'voted':
+        return this.#count(message)
+      case 'append':
+        this.#follow(this.#term, from)
+        return this.#append(message)
+      case 'heartbeat':
+        this.#follow(this.#term, from)
+        this.log.commit = Math.max(this.log.commit, message.commit)
+        return this.#send(from, { type: 'heard', round: message.round })
+      case 'takeOver':
+        return this.#stand('vote', true)
+      default:
+        return this.#leadership?.receive(from, message)
+    }
+  }
+
+  /** Offers a snapshot whose last piece has come. If true, its content must replace the state with the next `ready`. */
+  restore(from: VoterId, term: number, snapshot: SnapshotInfo): boolean {
+    if (term < this.#term) return false
+    this.#follow(term, from)
+    const isNews = snapshot.index > this.log.commit && this.log.termAt(snapshot.index) !== snapshot.term
+    if (isNews) this.log.restore(snapshot)
+    else this.log.commit = Math.max(this.log.commit, snapshot.index)
+    this.#hasPromised ||= isNews
+    this.#send(from, { type: 'appended', index: this.log.commit })
+    return isNews
+  }
+
+  /** Takes the work that has piled up. Its write must be readable before the next call, and be followed by `persisted`. */
+  ready(): Ready {
+    const { log } = this
+    const { reads = [], snapshotsFor = [] } = this.#leadership?.flush() ?? {}
+    const [entries, committed] = [log.takeUnsaved(), log.takeCommitted(MAX_APPLY_BYTES)]
+    const mustSync = this.#hasPromised || entries.length > 0
+    // A leader promises nothing by sending entries, so long as its term is on disk.
+    const mayGoNow = ({ type, term }: Message): boolean =>
+      (type === 'append' || type === 'heartbeat') && term <= this.#syncedTerm
+    const messages = this.#outbox
+    this.#outbox = []
+    this.#hasPromised = false
+    const { base, applied, memberships } = log
+    return {
+      state: { term: this.#term, votedFor: this.#votedFor, base, lastIndex: log.last.index, applied, memberships },
+      entries,
+      committed,
+      mustSync,
+      sendNow: messages.filter(mayGoNow),
+      sendAfterSync: messages.filter((message) => !mayGoNow(message)),
+      reads,
+      snapshotsFor,
+    }
+  }
+
+  /** Says that a `ready` is stored, and synced if it had to be. True if there may be more to do at once. */
+  persisted({ state, entries }: Ready): boolean {
+    this.#syncedTerm = Math.max(this.#syncedTerm, state.term)
+    this.log.onPersisted(entries.at(-1))
+    return this.log.applied < this.log.commit || (this.#leadership !== undefined && entries.length > 0)
+  }
+
+  /** False if the message is to be ignored. */
+  #adoptTerm(message: Message): boolean {
+    const isChallenge = (message.type === 'preVote' || message.type === 'vote') && !message.isTransfer
+    if (isChallenge && this.#leader !== undefined && this.#quietTicks < this.#timing.electionTicks) return false
+    // A pre-vote, and a yes to one, speak of a term that has not begun.
+    if (message.type !== 'preVote' && !(message.type === 'preVoted' && message.granted))
+      this.#follow(message.term, undefined)
+    return true
+  }
+
+  /** The answer carries our term, which is all that the sender needs to hear. */
+  #answerStale({ type, from }: Message): void {
+    if (type === 'append' || type === 'heartbeat') this.#send(from, { type: 'heard', round: 0 })
+    if (type === 'preVote') this.#send(from, { type: 'preVoted', granted: false })
+  }
+
+  #consider({ type, from, term, last }: Message & { type: 'preVote' | 'vote' }): void {
+    const isFree = type === 'preVote' ? term > this.#term : (this.#votedFor ?? from) === from
+    const granted = isFree && this.log.isCoveredBy(last)
+    if (granted && type === 'vote') {
+      this.#votedFor = from
+      this.#hasPromised = true
+      this.#restartTimer()
+    }
+    this.#send(from, { type: type === 'vote' ? 'voted' : 'preVoted', granted }, granted ? term : this.#term)
+  }
+
+  #stand(type: 'preVote' | 'vote', isTransfer: boolean): void {
+    this.#follow(type === 'vote' && this.membership.voters.includes(this.id) ? this.#term + 1 : this.#term, undefined)
+    if (!this.membership.voters.includes(this.id)) return
+    if (type === 'vote') this.#votedFor = this.id
+    this.#campaign = { type, votes: new Set() }
+    const term = type === 'vote' ? this.#term : this.#term + 1
+    for (const voter of this.membership.voters) {
+      if (voter !== this.id) this.#send(voter, { type, last: this.log.last, isTransfer }, term)
+    }
+    this.#count({ type: type === 'vote' ? 'voted' : 'preVoted', from: this.id, to: this.id, term, granted: true })
+  }
+
+  #count({ type, from, term, granted }: Message & { type: 'preVoted' | 'voted' }): void {
+    const campaign = this.#campaign
+    const isOurs =
+      type === 'voted' ? campaign?.type === 'vote' : campaign?.type === 'preVote' && term === this.#term + 1
+    if (!campaign || !isOurs || !granted) return
+    campaign.votes.add(from)
+    if (!isMajority(this.membership, (voter) => campaign.votes.has(voter))) return
+    if (campaign.type === 'preVote') return this.#stand('vote', false)
+    this.#follow(term, this.id)
+    const send = (to: VoterId, body: Body): void => this.#send(to, body)
+    this.#leadership = new Leadership({ id: this.id, term, log: this.log, timing: this.#timing, send })
+  }
+
+  #append({ from, previous, entries, commit }: Message & { type: 'append' }): void {
+    const { log } = this
+    // What is committed here is the same everywhere, also where it is compacted away.
+    if (previous.index > log.commit && log.termAt(previous.index) !== previous.term) {
+      const hint = previous.index > log.last.index ? log.last.index : log.commit
+      return this.#send(from, { type: 'mismatch', index: previous.index, hint })
+    }
+    log.merge(entries)
+    const index = Math.max(log.commit, previous.index + entries.length)
+    log.commit = Math.max(log.commit, Math.min(commit, index))
+    this.#send(from, { type: 'appended', index })
+  }
+
+  #follow(term: number, leader: VoterId | undefined): void {
+    if (term > this.#term) {
+      this.#term = term
+      this.#votedFor = null
+      this.#hasPromised = true
+    }
+    this.#leader = leader
+    this.#leadership = this.#campaign = undefined
+    this.#restartTimer()
+  }
+
+  #restartTimer(): void {
+    const { electionTicks } = this.#timing
+    this.#quietTicks = 0
+    this.#timeoutTicks = electionTicks + randomInt(this.#random, electionTicks)
+  }
+
+  #send(to: VoterId, body: Body, term = this.#term): void {
+    this.#outbox.push({ ...body, from: this.id, to, term })
+  }
+}

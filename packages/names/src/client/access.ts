@@ -1,0 +1,75 @@
+/** What the SDK's names need from the node or client that they run on. */
+import { InvalidInputError, Ref, sleep, type Abortable, type Runtime } from '@shoal/core'
+import type { Overlay } from '@shoal/overlay'
+import type { Answer, Command, Outcome, Query, SpacePolicy, Version } from '../state/commands.ts'
+import type { Change, ValueInfo } from '../types.ts'
+import { SpaceClosedError, type Catalog } from './catalog.ts'
+import { Attempt, type SpaceLink } from './space-link.ts'
+
+export const KEEP_ALL: SpacePolicy = { history: null }
+
+export interface Parts {
+  readonly runtime: Runtime
+  readonly overlay: Overlay
+  readonly catalog: Catalog
+}
+
+export interface Access {
+  /** Runs a step, and may run it again on other parts if the first were cut off. */
+  use<T>(options: Abortable | undefined, step: (parts: Parts) => Promise<T>): Promise<T>
+  /** Makes sure that all of a value is durable, so that a name may be bound to it. */
+  secure(ref: Ref, options: Abortable | undefined): Promise<ValueInfo>
+}
+
+export function ask(access: Access, space: string, query: Query, options: Abortable = {}): Promise<Answer> {
+  return access.use(options, ({ catalog }) =>
+    catalog.use(space, async (link) => {
+      const { answer } = await link.read(query, { signal: options.signal })
+      if (answer.closed) throw new SpaceClosedError(`space ${space} has been removed`)
+      return answer
+    }),
+  )
+}
+
+export function tell(
+  access: Access,
+  space: string,
+  command: Command,
+  options: Abortable & { create?: boolean } = {},
+): Promise<Outcome> {
+  const attempt = new Attempt()
+  const write = async (link: SpaceLink): Promise<Outcome> => {
+    const outcome = await link.write(command, attempt, options)
+    if (outcome.type !== 'closed') return outcome
+    // The answer is that of the first try to arrive, so none took effect.
+    attempt.isInDoubt = false
+    attempt.since = undefined
+    throw new SpaceClosedError(`space ${space} has been removed`)
+  }
+  return access.use(options, ({ catalog }) => catalog.use(space, write, options.create ? KEEP_ALL : undefined))
+}
+
+export function changeOf(space: string, { key, version, revision, timeMs, value }: Version): Change {
+  const stamp = { name: `${space}/${key}`, version, revision, time: new Date(timeMs) }
+  if (value?.ref === undefined) return { ...stamp, ref: null }
+  return { ...stamp, ref: Ref.decode(value.ref), kind: value.kind === 'xml' ? 'xml' : 'file', size: value.size ?? 0 }
+}
+
+export function requireCount(
+  what: string,
+  value: number | undefined,
+  least: number,
+  most = Number.MAX_SAFE_INTEGER - 1,
+): void {
+  if (value === undefined || (Number.isInteger(value) && value >= least && value <= most)) return
+  const range = most < Number.MAX_SAFE_INTEGER - 1 ? `from ${least} to ${most}` : `${least} or more`
+  throw new InvalidInputError(`${what} must be a whole number, ${range}, and not ${String(value)}`)
+}
+
+export function pause(access: Access, options: Abortable | undefined, longestMs: number): Promise<void> {
+  return access.use(options, ({ runtime }) => sleep(runtime.clock, longestMs * runtime.random.next()))
+}
+
+export function now(access: Access): Promise<number> {
+  return access.use(undefined, async ({ runtime }) => runtime.clock.now())
+}

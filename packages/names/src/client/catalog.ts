@@ -1,0 +1,231 @@
+import { isAlive } from '@shoal/carp'
+import {
+  answerOf,
+  boundedMap,
+  ConflictError,
+  firstAnswer,
+  invariant,
+  messageOf,
+  NotFoundError,
+  SingleFlight,
+  UnknownOutcomeError,
+  UnreachableError,
+} from '@shoal/core'
+import type { NodeId, Runtime } from '@shoal/core'
+import { holdersOn, place, type Holder, type Overlay } from '@shoal/overlay'
+import { CATALOG, prepare, spaceRecordSchema, start, swapCatalogRecord } from '../protocol.ts'
+import type { CatalogRecord, SpaceRecord, Whereabouts } from '../protocol.ts'
+import { isNewer } from '../replica/catalog-record.ts'
+import { MAX_PAGE, type Command, type Outcome, type Query, type SpacePolicy, type Version } from '../state/commands.ts'
+import { decode, encode } from '../store/area.ts'
+import { mintId, slotOf, VOTERS } from '../voter.ts'
+import { SpaceGoneError, SpaceLink, type Reading } from './space-link.ts'
+
+const MAX_LINKS = 4096
+const MAX_TRIES = 8
+const NODES_ASKED = 8
+const [SPACES, REMOVED] = ['space/', 'removed/']
+
+type Stored = SpaceRecord & { readonly version: number }
+
+/** The space that records the others. It is consulted to open a space, not for each operation. */
+export class Catalog {
+  readonly #runtime: Runtime
+  readonly #overlay: Overlay
+  readonly #links = boundedMap<string, SpaceLink>(MAX_LINKS)
+  readonly #openings = new SingleFlight<string, SpaceLink>()
+  #record: CatalogRecord | undefined
+
+  constructor(runtime: Runtime, overlay: Overlay) {
+    this.#runtime = runtime
+    this.#overlay = overlay
+  }
+
+  /** Runs `work` on a space, and again on its successor if it turns out to have been replaced. */
+  async use<T>(name: string, work: (space: SpaceLink) => Promise<T>, create?: SpacePolicy): Promise<T> {
+    for (let tries = 1; ; tries++) {
+      const space =
+        this.#links.get(name) ??
+        (await this.#openings.run(`${name} ${create !== undefined}`, () => this.#open(name, create)))
+      try {
+        return await work(space)
+      } catch (error) {
+        const isGone =
+          error instanceof SpaceGoneError || (error instanceof Error && error.cause instanceof SpaceGoneError)
+        if (isGone && this.#links.get(name) === space) this.#links.delete(name)
+        if (error instanceof SpaceClosedError) await this.strike(name, space.id)
+        if (!(error instanceof SpaceGoneError) || tries === MAX_TRIES) throw error
+      }
+    }
+  }
+
+  async recordOf(name: string): Promise<Stored | undefined> {
+    const [found] = (await this.#read({ type: 'get', key: SPACES + name })).answer.versions
+    return found && storedIn(found)
+  }
+
+  async wasRemoved(id: string): Promise<boolean> {
+    return (await this.#read({ type: 'get', key: REMOVED + id })).answer.versions.length > 0
+  }
+
+  async *list(): AsyncGenerator<{ name: string; record: SpaceRecord }> {
+    for (let after: string | undefined, isMore = true; isMore;) {
+      const { versions } = (await this.#read({ type: 'list', prefix: SPACES, after, limit: MAX_PAGE })).answer
+      for (const version of versions) yield { name: version.key.slice(SPACES.length), record: storedIn(version) }
+      after = versions.at(-1)?.key
+      isMore = versions.length === MAX_PAGE
+    }
+  }
+
+  /** The replicas are made first, blank, so that the one entry can fix both the space's id and its first voters. */
+  async create(name: string, policy: SpacePolicy): Promise<void> {
+    const { random, transport } = this.#runtime
+    const id = mintId(random)
+    const prepared = await this.#prepareVoters(name, id)
+    const voters = prepared.map(({ voter }) => voter)
+    const revision = await this.#replace(name, 0, { id, firstVoters: voters, voters, asOf: 1, policy })
+    if (revision === undefined) throw new ConflictError(`space ${name} exists already`)
+    await Promise.all(
+      prepared.map(({ node }) => answerOf(transport.call(node, start, { space: id, firstVoters: voters }))),
+    )
+    if (policy.history !== null)
+      await this.use(name, (space) => space.write({ type: 'configure', policy, asOf: revision }))
+  }
+
+  async configure(name: string, changes: Partial<SpacePolicy>): Promise<void> {
+    const amended = await this.amend(name, (record) => {
+      if (record === undefined) throw notFound(name)
+      return { ...record, policy: { ...record.policy, ...changes } }
+    })
+    if (amended)
+      await this.use(name, (space) =>
+        space.write({ type: 'configure', policy: amended.policy, asOf: amended.revision }),
+      )
+  }
+
+  async recordVoters(name: string, id: string, where: Whereabouts): Promise<void> {
+    await this.amend(name, (record) =>
+      record?.id === id && record.asOf < where.asOf ? { ...record, ...where } : undefined,
+    )
+  }
+
+  /** Takes a space that is closed out of the catalog. */
+  async strike(name: string, id: string): Promise<void> {
+    await this.amend(name, (record) => (record?.id === id ? null : undefined))
+  }
+
+  /**
+   * Replaces a record by what `change` makes of it: null removes it, and undefined leaves it. A space that loses its
+   * record is noted as removed, which is what lets its replicas go.
+   */
+  async amend(
+    name: string,
+    change: (record: SpaceRecord | undefined) => SpaceRecord | null | undefined,
+  ): Promise<(SpaceRecord & { revision: number }) | undefined> {
+    for (let tries = 0; tries < MAX_TRIES; tries++) {
+      const stored = await this.recordOf(name)
+      const changed = change(stored && spaceRecordSchema.parse(stored))
+      if (changed === undefined) return undefined
+      const revision = await this.#replace(
+        name,
+        stored?.version ?? 0,
+        changed,
+        changed?.id === stored?.id ? undefined : stored?.id,
+      )
+      if (revision !== undefined) return changed ? { ...changed, revision } : undefined
+    }
+    throw new ConflictError(`the record of space ${name} keeps changing. Try again.`)
+  }
+
+  /** The catalog's own record: the newest that a few nodes have. Each is also told the newest that we have. */
+  async locate(news?: CatalogRecord): Promise<CatalogRecord> {
+    const { transport } = this.#runtime
+    if (news) this.#record = news
+    const route = await this.#overlay.refresh(slotOf(CATALOG))
+    const nodes = [...new Set([...place(route, slotOf(CATALOG), VOTERS, isAlive), ...holdersOn(route)])]
+    const swap = async (node: Holder): Promise<true | undefined> => {
+      const theirs = await transport.call(node, swapCatalogRecord, this.#record ?? null)
+      if (theirs && isNewer(theirs, this.#record)) this.#record = theirs
+      return theirs ? true : undefined
+    }
+    // One answer will do. The others still count when they come, for the next time.
+    const heard = Promise.any(
+      nodes.slice(0, NODES_ASKED).map(async (node) => (await swap(node)) ?? Promise.reject(new Error('none'))),
+    )
+    if (!(await heard.then(undefined, () => false))) await firstAnswer(nodes.slice(NODES_ASKED).filter(isAlive), swap)
+    if (this.#record) return this.#record
+    throw new UnreachableError('the catalog of spaces cannot be reached: no node that answers knows where it is.')
+  }
+
+  async #open(name: string, create: SpacePolicy | undefined): Promise<SpaceLink> {
+    const lookUp = name === CATALOG ? () => this.locate() : () => this.recordOf(name)
+    let known = await lookUp()
+    if (known === undefined && create) {
+      await this.create(name, create).catch((error: unknown) => {
+        if (error instanceof UnknownOutcomeError)
+          throw new UnreachableError(`space ${name} cannot be made: ${messageOf(error.cause)}`)
+        if (!(error instanceof ConflictError)) throw error
+      })
+      known = await lookUp()
+    }
+    if (known === undefined) throw notFound(name)
+    const link = new SpaceLink(this.#runtime, this.#overlay, name, known, lookUp)
+    this.#links.set(name, link)
+    return link
+  }
+
+  async #prepareVoters(name: string, id: string): Promise<{ node: Holder; voter: string }[]> {
+    const route = await this.#overlay.refresh(slotOf(name))
+    const answers = new Map<NodeId, string | undefined>()
+    const seats = Math.min(VOTERS.groups, holdersOn(route).filter(({ retired }) => !retired).length)
+    for (;;) {
+      const isUsable = (node: Holder): boolean =>
+        !node.retired && (answers.has(node.id) ? !!answers.get(node.id) : isAlive(node))
+      const nodes = place(route, slotOf(name), VOTERS, isUsable)
+      const unasked = nodes.filter((node) => !answers.has(node.id))
+      if (unasked.length === 0 && 2 * nodes.length > seats)
+        return nodes.map((node) => ({ node, voter: answers.get(node.id) ?? '' }))
+      if (unasked.length === 0)
+        throw new UnreachableError(`space ${name} cannot be made: too few nodes can be reached to vote in it.`)
+      const ask = (node: Holder): Promise<string | undefined> =>
+        answerOf(this.#runtime.transport.call(node, prepare, { name, id }))
+      await Promise.all(unasked.map(async (node) => answers.set(node.id, await ask(node))))
+    }
+  }
+
+  /** The revision of the change; undefined if the record is no longer at `version`. */
+  async #replace(
+    name: string,
+    version: number,
+    record: SpaceRecord | null,
+    removedId?: string,
+  ): Promise<number | undefined> {
+    const key = SPACES + name
+    const changes = [
+      { key, value: record && { data: encode(record) } },
+      ...(removedId ? [{ key: REMOVED + removedId, value: {} }] : []),
+    ]
+    const outcome = await this.#write({ type: 'change', conditions: [{ key, version }], changes })
+    return outcome.type === 'changed' ? outcome.made[0]?.[1] : undefined
+  }
+
+  #read(query: Query): Promise<Reading> {
+    return this.use(CATALOG, (space) => space.read(query))
+  }
+
+  #write(command: Command): Promise<Outcome> {
+    return this.use(CATALOG, (space) => space.write(command))
+  }
+}
+
+/** The space has been closed, and whoever removed it may not have got as far as the catalog. */
+export class SpaceClosedError extends SpaceGoneError {}
+
+function storedIn({ value, version }: Version): Stored {
+  invariant(value?.data, "a space's record has data")
+  return { ...spaceRecordSchema.parse(decode(value.data)), version }
+}
+
+function notFound(name: string): NotFoundError {
+  return new NotFoundError(`there is no space ${name}`)
+}

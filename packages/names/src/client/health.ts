@@ -1,0 +1,68 @@
+/** How the spaces are, from asking the nodes for their replicas. It needs no space to be working. */
+import type { VoterId } from '@shoal/consensus'
+import { answerOf, groupBy, listed, mapLimited, type Runtime } from '@shoal/core'
+import type { Holder } from '@shoal/overlay'
+import { CATALOG, listReplicas, REPLICAS_PER_PAGE, type ReplicaInfo } from '../protocol.ts'
+import { homeOf } from '../voter.ts'
+
+const NODES_AT_ONCE = 32
+
+export interface Sighting extends ReplicaInfo {
+  readonly node: Holder
+}
+
+/** The replicas that have data, on those of `nodes` that answer. */
+export async function findReplicas({ transport }: Runtime, nodes: readonly Holder[]): Promise<Sighting[]> {
+  const lists = await mapLimited(nodes, NODES_AT_ONCE, async (node) => {
+    const found: Sighting[] = []
+    for (let isMore = true; isMore;) {
+      const page = (await answerOf(transport.call(node, listReplicas, found.at(-1)?.id ?? ''))) ?? []
+      found.push(...page.map((info) => ({ ...info, node })))
+      isMore = page.length === REPLICAS_PER_PAGE
+    }
+    return found
+  })
+  return lists.flat().filter(({ last, closed }) => last.index > 0 && !closed)
+}
+
+/** The replica with the most complete log comes first. */
+export function byCompleteness(a: Sighting, b: Sighting): number {
+  return b.last.term - a.last.term || b.last.index - a.last.index
+}
+
+export function spaceWarnings(replicas: readonly Sighting[], nodeCount: number): string[] {
+  const stopped: string[] = []
+  const atRisk: { name: string; group: string }[] = []
+  for (const sightings of groupBy(replicas, ({ id }) => id).values()) {
+    const [{ name, where } = { name: '', where: { voters: [] } }] = sightings.toSorted(byCompleteness)
+    const living = where.voters.filter((voter) => sightings.some((each) => each.voter === voter))
+    const isMajority = (voters: readonly VoterId[]): boolean => 2 * voters.length > where.voters.length
+    if (!isMajority(living)) stopped.push(name)
+    else {
+      const groups = [...new Set(living.map((voter) => homeOf(voter).group))]
+      const vital = groups.filter((group) => !isMajority(living.filter((voter) => homeOf(voter).group !== group)))
+      atRisk.push(...vital.map((group) => ({ name, group })))
+    }
+  }
+  const advice = 'Start them, or if they are gone for good, see `shoal recover`'
+  const isCatalogSeen = replicas.some(({ name }) => name === CATALOG)
+  if (!isCatalogSeen) stopped.push(CATALOG)
+  return [
+    ...(stopped.length > 0 ? [`Too few voters are up for ${describe(stopped)}. ${advice}.`] : []),
+    ...Array.from(
+      groupBy(nodeCount > 1 ? atRisk : [], ({ group }) => group),
+      ([group, spaces]) => {
+        return `Losing group ${group} would stop ${describe(spaces.map(({ name }) => name))}.`
+      },
+    ).sort(),
+  ]
+}
+
+function describe(names: readonly string[]): string {
+  const spaces = [...new Set(names)].filter((name) => name !== CATALOG).sort()
+  const catalog = names.includes(CATALOG) ? ['the catalog of spaces'] : []
+  return [
+    ...catalog,
+    ...(spaces.length > 0 ? [`${spaces.length > 1 ? 'spaces' : 'space'} ${listed(spaces)}`] : []),
+  ].join(', and ')
+}

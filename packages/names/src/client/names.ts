@@ -1,0 +1,115 @@
+import { ConflictError, InvalidInputError, invariant, NotFoundError, type Abortable } from '@shoal/core'
+import { parseName, parsePrefix } from '../name.ts'
+import { MAX_PAGE } from '../state/commands.ts'
+import type { Change, Entry, Names } from '../types.ts'
+import { ask, changeOf, now, pause, requireCount, type Access } from './access.ts'
+import { acquire } from './lock.ts'
+import { transact, type Wish } from './transaction.ts'
+import { Watches } from './watch.ts'
+
+/** How long `modify` goes on losing races before it gives up, and how long it may pause between two tries. */
+const MODIFY_PATIENCE_MS = 120_000
+const MAX_BACKOFF_MS = 500
+
+export function namesOn(access: Access): Names {
+  const watches = new Watches(access)
+
+  const change = async (wish: Wish, options: Abortable | undefined): Promise<Change[]> => {
+    await watches.started()
+    return transact(access, wish, options)
+  }
+  const bind = async (wish: Wish, options: Abortable | undefined): Promise<Entry> => {
+    const [made] = await change(wish, options)
+    invariant(made?.ref, 'a binding makes a version')
+    return made
+  }
+
+  const lookup: Names['lookup'] = async (name, options = {}) => {
+    const { space, key } = parseName(name)
+    const { version } = options
+    requireCount('a version', version, 1)
+    const [found] = (await ask(access, space, { type: 'get', key, version }, options)).versions
+    const entry = found && changeOf(space, found)
+    if (entry?.ref) return entry
+    if (version === undefined) throw new NotFoundError(`${name} is not bound`)
+    throw new NotFoundError(
+      entry ? `version ${version} of ${name} is its removal` : `${name} has no version ${version}`,
+    )
+  }
+
+  return {
+    lookup,
+    transaction: change,
+    bind: (name, ref, options) =>
+      bind({ conditions: [{ name, ref: null }], changes: [{ name, ref: ref ?? '' }] }, options),
+    update: (name, ref, expected, options) =>
+      bind(
+        { conditions: expected === undefined ? [] : [{ name, ref: expected }], changes: [{ name, ref: ref ?? '' }] },
+        options,
+      ),
+
+    async unbind(name, expected, options) {
+      const [made] = await change(
+        { conditions: [{ name, ref: expected, mustBeBound: true }], changes: [{ name, ref: null }] },
+        options,
+      )
+      invariant(made, 'unbinding a bound name makes a version')
+      return made
+    },
+
+    async modify(name, decide, options) {
+      const startedAtMs = await now(access)
+      for (let tries = 1; ; tries++) {
+        const triedAtMs = await now(access)
+        const entry = await lookup(name, { signal: options?.signal }).catch((error: unknown) => {
+          if (error instanceof NotFoundError) return undefined
+          throw error
+        })
+        const ref = await decide(entry)
+        try {
+          return await bind(
+            { conditions: [{ name, version: entry?.version ?? 0 }], changes: [{ name, ref: ref ?? '' }] },
+            options,
+          )
+        } catch (error) {
+          const nowMs = await now(access)
+          if (!(error instanceof ConflictError) || nowMs - startedAtMs > MODIFY_PATIENCE_MS) throw error
+          // Rivals need about as long as we did, so that is the unit of the pause.
+          await pause(
+            access,
+            options,
+            Math.max(nowMs - triedAtMs, Math.min(MAX_BACKOFF_MS, (nowMs - triedAtMs) * 2 ** tries)),
+          )
+        }
+      }
+    },
+
+    async *list(prefix, options = {}) {
+      const { space, key } = parsePrefix(prefix)
+      const from = options.after === undefined ? undefined : parsePrefix(options.after)
+      if (from && from.space !== space) throw new InvalidInputError(`\`after\` must be a name in space ${space}`)
+      requireCount('a limit', options.limit, 0)
+      for (let after = from?.key, left = options.limit ?? Infinity; left > 0;) {
+        const limit = Math.min(left, MAX_PAGE)
+        const { versions } = await ask(access, space, { type: 'list', prefix: key, after, limit }, options)
+        for (const entry of versions.map((version) => changeOf(space, version))) if (entry.ref) yield entry
+        after = versions.at(-1)?.key
+        left = versions.length < limit ? 0 : left - limit
+      }
+    },
+
+    async *history(name, options) {
+      const { space, key } = parseName(name)
+      for (let below: number | undefined, isMore = true; isMore;) {
+        const { versions } = await ask(access, space, { type: 'history', key, below, limit: MAX_PAGE }, options)
+        if (below === undefined && versions.length === 0) throw new NotFoundError(`${name} has never been bound`)
+        for (const version of versions) yield changeOf(space, version)
+        below = versions.at(-1)?.version
+        isMore = versions.length === MAX_PAGE
+      }
+    },
+
+    watch: (prefix, options) => watches.open(prefix, options),
+    lock: (name, options) => acquire(access, name, options),
+  }
+}

@@ -1,0 +1,110 @@
+/** Every change of names is a transaction. */
+import {
+  ConflictError,
+  InvalidInputError,
+  invariant,
+  mapLimited,
+  NotFoundError,
+  Ref,
+  sum,
+  type Abortable,
+} from '@shoal/core'
+import { parseName, type Name } from '../name.ts'
+import { MAX_COMMAND_BYTES, MAX_OPERATIONS, type Condition, type Version } from '../state/commands.ts'
+import type { Change, Condition as UserCondition, Transaction } from '../types.ts'
+import { changeOf, requireCount, tell, type Access } from './access.ts'
+
+const SECURED_AT_ONCE = 32
+const OPERATION_BYTES = 100
+
+/** `mustBeBound` is a condition of our own, whose failure is a `NotFoundError`. */
+export type Wish = Omit<Transaction, 'conditions'> & {
+  readonly conditions?: readonly (UserCondition & { mustBeBound?: true })[] | undefined
+}
+
+export async function transact(access: Access, wish: Wish, options: Abortable = {}): Promise<Change[]> {
+  const { space, conditions, changes: refs } = checked(wish)
+  const changes = await mapLimited(refs, SECURED_AT_ONCE, async ({ key, ref }) => ({
+    key,
+    value: ref && { ref: ref.bytes, ...(await access.secure(ref, options)) },
+  }))
+
+  // In a space that is not there, no key is bound. Only a transaction that would bind something there makes it.
+  const doomed = conditions.find(({ bound, ref, version, lock }) => bound || ref || version || lock !== undefined)
+  const create = doomed === undefined && changes.some(({ value }) => value !== null)
+  const outcome = await tell(
+    access,
+    space,
+    { type: 'change', conditions, changes },
+    { signal: options.signal, create },
+  ).catch((error: unknown) => {
+    if (!(error instanceof NotFoundError)) throw error
+    if (doomed) throw failure(space, doomed, null)
+    return { type: 'changed', timeMs: 0, made: [] } as const
+  })
+  if (outcome.type === 'conflict') throw failure(space, conditions[outcome.condition], outcome.current)
+  invariant(outcome.type === 'changed', 'a change is made or meets a conflict')
+  return changes.flatMap(({ key, value }, index) => {
+    const [version = 0, revision = 0] = outcome.made[index] ?? []
+    return version > 0 ? [changeOf(space, { key, value, version, revision, timeMs: outcome.timeMs })] : []
+  })
+}
+
+function checked(wish: Wish): { space: string; conditions: Condition[]; changes: { key: string; ref: Ref | null }[] } {
+  const { conditions = [], changes }: Partial<Wish> = wish ?? {}
+  if (!isList(changes) || !isList(conditions))
+    throw new InvalidInputError('a transaction is { conditions: […], changes: […] }')
+  const count = conditions.length + changes.length
+  if (count === 0) throw new InvalidInputError('a transaction needs a condition or a change')
+  if (count > MAX_OPERATIONS) {
+    throw new InvalidInputError(
+      `the transaction is too large: it has ${count} conditions and changes, and the limit is ${MAX_OPERATIONS}`,
+    )
+  }
+
+  const names: Name[] = []
+  const keyOf = (name: string): string => names[names.push(parseName(name)) - 1]?.key ?? ''
+  const parsed = {
+    conditions: conditions.map(({ name, ref, version, lock, mustBeBound }): Condition => {
+      requireCount('a version', version, 0)
+      requireCount('a lock token', lock, 1)
+      if (ref === undefined && version === undefined && lock === undefined && !mustBeBound) {
+        throw new InvalidInputError(`the condition on ${name} needs a ref, null, a version or a lock`)
+      }
+      const expected = ref === null || ref === undefined ? undefined : Ref.from(ref).bytes
+      return { key: keyOf(name), bound: ref === null ? false : mustBeBound, ref: expected, version, lock }
+    }),
+    changes: changes.map(({ name, ref }) => ({ key: keyOf(name), ref: ref === null ? null : Ref.from(ref) })),
+  }
+
+  const spaces = [...new Set(names.map(({ space }) => space))]
+  if (spaces.length > 1)
+    throw new InvalidInputError(`a transaction stays in one space, and this one has ${spaces[0]} and ${spaces[1]}`)
+  if (new Set(parsed.changes.map(({ key }) => key)).size < changes.length)
+    throw new InvalidInputError('a transaction changes each name once')
+  const sizeBytes = sum(names.map(({ key }) => OPERATION_BYTES + Buffer.byteLength(key)))
+  if (sizeBytes > MAX_COMMAND_BYTES) {
+    throw new InvalidInputError(
+      `the transaction is too large: it has ${sizeBytes} bytes, and the limit is ${MAX_COMMAND_BYTES}`,
+    )
+  }
+  return { space: spaces[0] ?? '', ...parsed }
+}
+
+function isList(value: unknown): value is readonly object[] {
+  return Array.isArray(value) && value.every((item) => item instanceof Object)
+}
+
+function failure(space: string, condition: Condition | undefined, current: Version | null): Error {
+  invariant(condition, 'a conflict names its condition')
+  const name = `${space}/${condition.key}`
+  if (current === null && condition.bound) return new NotFoundError(`${name} is not bound`)
+  const state = current
+    ? `is at version ${current.version}, bound to ${String(changeOf(space, current).ref)}`
+    : 'is not bound'
+  const lock = condition.lock === undefined ? '' : `, or its lock no longer has the token ${condition.lock}`
+  const isOnlyLock = condition.bound === undefined && condition.ref === undefined && condition.version === undefined
+  if (isOnlyLock)
+    return new ConflictError(`the lock of ${name} no longer has the token ${condition.lock}. Nothing was changed.`)
+  return new ConflictError(`${name} ${state}, which is not what was expected${lock}. Nothing was changed.`)
+}

@@ -1,0 +1,8 @@
+export type { Access } from './client/access.ts'
+export { Catalog } from './client/catalog.ts'
+export { findReplicas, spaceWarnings } from './client/health.ts'
+export { namesOn } from './client/names.ts'
+export { spacesOn } from './client/spaces.ts'
+export { SpaceKeeper } from './keeper.ts'
+export { parseName, parsePrefix } from './name.ts'
+export * from './public.ts'

@@ -1,0 +1,157 @@
+import { isAlive, type Roster } from '@shoal/carp'
+import { membersOf } from '@shoal/consensus'
+import { CorruptError, hash48, inBackground, memoised, repeat, StateFile } from '@shoal/core'
+import type { JobStatus, Runtime, Storage, Table, Worker } from '@shoal/core'
+import { holdersIn, type Overlay } from '@shoal/overlay'
+import { z } from 'zod'
+import type { Catalog } from './client/catalog.ts'
+import { CATALOG, generationOf } from './protocol.ts'
+import { CatalogGossip } from './replica/catalog-record.ts'
+import { Desk } from './replica/desk.ts'
+import { Host } from './replica/host.ts'
+import { Janitor } from './replica/janitor.ts'
+import { DEFAULT_ENTRIES_KEPT, type Replica } from './replica/replica.ts'
+import { Snapshots } from './replica/snapshots.ts'
+import { nomineesOn, Steward } from './replica/steward.ts'
+import { Ledger } from './store/ledger.ts'
+import { homeOf, mintId, slotOf } from './voter.ts'
+
+const REVIEW_MS = 250
+const SNAPSHOT_PIECE_KEYS = 4096
+
+export interface KeeperOptions {
+  readonly storage: Storage
+  /** The rosters that this node knows. */
+  readonly groups: () => readonly Roster[]
+  /** True only until the founder's first start has finished. */
+  readonly isFounding: boolean
+  /** How long a log is kept. A small one makes snapshots frequent, in many pieces. */
+  readonly entriesKept?: number | undefined
+}
+
+/** A node's part in the spaces: its replicas, and the jobs that look after them. */
+export class SpaceKeeper implements Worker {
+  readonly host: Host
+  readonly gossip: CatalogGossip
+  readonly #overlay: Overlay
+  readonly #groups: () => readonly Roster[]
+  /** For each replica, how its members' nodes were when we last looked. */
+  readonly #seen = new WeakMap<Replica, string>()
+  #clusterStamp = 0
+
+  static async open(
+    runtime: Runtime,
+    overlay: Overlay,
+    catalog: Catalog,
+    options: KeeperOptions,
+  ): Promise<SpaceKeeper> {
+    const gossip = await CatalogGossip.open(runtime, options.storage, options.groups)
+    const ledger = new Ledger(await openTable(runtime, options))
+    const keeper = new SpaceKeeper(runtime, overlay, catalog, ledger, gossip, options)
+    if (options.isFounding && gossip.record === undefined) await keeper.#foundCatalog(runtime)
+    return keeper
+  }
+
+  private constructor(
+    runtime: Runtime,
+    overlay: Overlay,
+    catalog: Catalog,
+    ledger: Ledger,
+    gossip: CatalogGossip,
+    options: KeeperOptions,
+  ) {
+    const { entriesKept = DEFAULT_ENTRIES_KEPT } = options
+    this.gossip = gossip
+    this.#overlay = overlay
+    this.#groups = options.groups
+    this.host = new Host(runtime, overlay, ledger, entriesKept, {
+      onSnapshotWanted: (replica, to) => inBackground(runtime.log, 'sending a snapshot', snapshots.send(replica, to)),
+      onLeading: (replica) => steward.attend(replica),
+      onAbandoned: (replica) => janitor.audit(replica),
+    })
+    const snapshots = new Snapshots(runtime, overlay, this.host, Math.min(entriesKept, SNAPSHOT_PIECE_KEYS))
+    const janitor = new Janitor(runtime, this.host, catalog, gossip)
+    const steward = new Steward(runtime, overlay, this.host, {
+      clusterStamp: () => this.#clusterStamp,
+      onElected: (replica) => janitor.audit(replica),
+      record: ({ name, id }, where) =>
+        name === CATALOG
+          ? gossip.proclaim({ ...where, id, generation: generationOf(id) })
+          : catalog.recordVoters(name, id, where),
+    })
+    new Desk(runtime, this.host, (replica, group) => steward.noteWrite(replica, group))
+    repeat(runtime, 'reviewing the spaces', REVIEW_MS, () => this.#review())
+  }
+
+  get counts(): { spaces: number; misplaced: number } {
+    const replicas = [...this.host.replicas.values()].filter(({ isBlank }) => !isBlank)
+    return { spaces: replicas.length, misplaced: replicas.filter((replica) => !this.#isInPlace(replica)).length }
+  }
+
+  get status(): JobStatus {
+    const { counts } = this
+    const isMoving = [...this.host.replicas.values()].some((replica) => replica.isAwake && !this.#isInPlace(replica))
+    return { job: 'voters', state: isMoving ? 'working' : counts.misplaced > 0 ? 'waiting' : 'idle', counts }
+  }
+
+  /** Only the founder does this, and only once. */
+  async #foundCatalog({ random }: Runtime): Promise<void> {
+    const [begun] = this.host.replicas.values()
+    const replica = await this.host.prepare(begun ?? { name: CATALOG, id: `1.${mintId(random)}` })
+    replica.raft.found([replica.raft.id])
+    replica.touch()
+    await this.host.sync()
+    await this.gossip.learn({ ...replica.where, id: replica.id, generation: generationOf(replica.id) })
+  }
+
+  /** Quiet spaces send nothing, so it is the overlay that tells them when a voter has come, gone or restarted. */
+  #review(): void {
+    if (this.host.replicas.size === 0) return
+    const stamp = this.#groups().reduce((all, roster) => all ^ stampOf(roster), 0)
+    if (stamp === this.#clusterStamp) return
+    this.#clusterStamp = stamp
+    const nodes = new Map(
+      this.#groups()
+        .flatMap(holdersIn)
+        .map((node) => [node.id, node]),
+    )
+    for (const replica of this.host.replicas.values()) {
+      const members = membersOf(replica.raft.membership).map((member) => nodes.get(homeOf(member).node))
+      const seen = members.map((node) => (node && isAlive(node) ? node.incarnation : '')).join()
+      const isNews = members.length > 1 && seen !== this.#seen.get(replica)
+      this.#seen.set(replica, seen)
+      if (!replica.isBlank && (isNews || !this.#isInPlace(replica))) replica.wake()
+    }
+  }
+
+  #isInPlace({ name, raft }: Replica): boolean {
+    const route = this.#overlay.ownRoute(slotOf(name))
+    const nominees = route ? nomineesOn(route, name).map(({ id }) => id) : []
+    const { voters, learners } = raft.membership
+    const seated = voters.map((voter) => homeOf(voter).node)
+    return learners.length === 0 && voters.includes(raft.id) && seated.sort().join() === nominees.sort().join()
+  }
+}
+
+const stampOf = memoised(({ members }: Roster) =>
+  hash48(
+    JSON.stringify(members.map((node) => [node.id, node.incarnation, isAlive(node) || node.liveness, node.retired])),
+  ),
+)
+
+const tableChoiceSchema = z.object({ table: z.string() })
+
+/** A damaged table is left where it is, for it may be the last copy. With others to learn from, the node starts a new one. */
+async function openTable({ log, random }: Runtime, { storage, groups }: KeeperOptions): Promise<Table> {
+  const choice = new StateFile(storage, 'names.json', tableChoiceSchema)
+  const { table = 'names' } = (await choice.load()) ?? {}
+  try {
+    return await storage.table(table, { verified: true })
+  } catch (error) {
+    if (!(error instanceof CorruptError) || groups().flatMap(({ members }) => members).length === 1) throw error
+    log.warn({ reason: error.message }, 'the table of names is damaged, so this node rejoins its spaces as a learner')
+    const fresh = `names-${mintId(random)}`
+    await choice.save({ table: fresh })
+    return storage.table(fresh, { verified: true })
+  }
+}

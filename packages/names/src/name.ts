@@ -1,0 +1,47 @@
+/** A name is `SPACE/KEY`. */
+import { InvalidInputError } from '@shoal/core'
+
+export const MAX_KEY_BYTES = 1024
+const SPACE_PATTERN = /^[a-z0-9][a-z0-9._-]{0,62}$/
+
+export interface Name {
+  readonly space: string
+  /** Opaque: a slash in it means nothing to Shoal. */
+  readonly key: string
+}
+
+export function parseSpace(space: string): string {
+  if (typeof space === 'string' && SPACE_PATTERN.test(space)) return space
+  throw new InvalidInputError(
+    `${quoted(space)} is not the name of a space: that is 1 to 63 lower-case letters, digits, dots, dashes or ` +
+      'underscores, starting with a letter or digit',
+  )
+}
+
+/** `SPACE`, or `SPACE/` and the start of a key. */
+export function parsePrefix(prefix: string): Name {
+  if (typeof prefix !== 'string')
+    throw new InvalidInputError(`a name is text, such as "plays/hamlet", not ${typeof prefix}`)
+  const [space = ''] = prefix.split('/', 1)
+  const name = { space: parseSpace(space), key: prefix.slice(space.length + 1) }
+  const sizeBytes = Buffer.byteLength(name.key)
+  if (sizeBytes > MAX_KEY_BYTES) {
+    throw new InvalidInputError(
+      `the key of ${quoted(prefix)} is too long: it has ${sizeBytes} bytes, and the limit is ${MAX_KEY_BYTES}`,
+    )
+  }
+  // Half a surrogate pair has no UTF-8, so two such keys could become one.
+  if (/\p{Surrogate}/u.test(name.key)) throw new InvalidInputError(`the key of ${quoted(prefix)} is not valid Unicode`)
+  return name
+}
+
+export function parseName(name: string): Name {
+  const parsed = parsePrefix(name)
+  if (parsed.key !== '') return parsed
+  throw new InvalidInputError(`${quoted(name)} is not a name: a name is SPACE/KEY, such as ${parsed.space}/notes.txt`)
+}
+
+export function quoted(text: unknown): string {
+  const shown = String(text)
+  return JSON.stringify(shown.length > 80 ? `${shown.slice(0, 80)}…` : shown)
+}

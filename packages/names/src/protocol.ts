@@ -1,0 +1,163 @@
+/** The messages about spaces. */
+import { membershipSchema, messageSchema, snapshotInfoSchema, voterIdSchema, votersSchema } from '@shoal/consensus'
+import { bytesSchema, countSchema, method, nameSchema, nothingSchema } from '@shoal/core'
+import { z } from 'zod'
+import { answerSchema, commandSchema, outcomeSchema, querySchema, spacePolicySchema } from './state/commands.ts'
+
+/** No user's space can have this name. */
+export const CATALOG = '(catalog)'
+export const MAX_LETTERS = 4096
+export const REPLICAS_PER_PAGE = 1000
+/** How long a leader keeps a watcher waiting before it answers that nothing has happened. */
+export const WATCH_WAIT_MS = 10_000
+
+const control = { lane: 'control', timeoutMs: 2000 } as const
+const spaceId = z.string().max(64)
+const spaceKey = z.object({ name: z.string().max(64), id: spaceId })
+
+/** Where a space's voters were last known to be. Of two, the one with the higher `asOf` is newer. */
+const whereaboutsSchema = z.object({ voters: votersSchema, asOf: countSchema })
+export type Whereabouts = z.infer<typeof whereaboutsSchema>
+
+/** A space as the catalog records it. It starts from `firstVoters`, and from nothing else. */
+export const spaceRecordSchema = whereaboutsSchema.extend({
+  id: spaceId,
+  firstVoters: votersSchema,
+  policy: spacePolicySchema,
+})
+export type SpaceRecord = z.infer<typeof spaceRecordSchema>
+
+/** The catalog's own record, which nodes gossip. Each recovery raises `generation`. */
+export const catalogRecordSchema = whereaboutsSchema.extend({ id: spaceId, generation: countSchema })
+export type CatalogRecord = z.infer<typeof catalogRecordSchema>
+
+export const swapCatalogRecord = method({
+  ...control,
+  name: 'names.catalog',
+  request: catalogRecordSchema.nullable(),
+  response: catalogRecordSchema.nullable(),
+})
+
+/** `doubt` is a leader that the caller could not reach. */
+const addressed = z.object({ space: spaceId, doubt: voterIdSchema.optional() })
+
+/**
+ * `elsewhere`: this replica does not lead, and did nothing. `unsure`: it led, and no longer knows what became of the
+ * request. `absent`: the node has no replica. `blank`: it has one that is yet to start.
+ */
+const detourSchema = z.object({
+  status: z.enum(['elsewhere', 'unsure', 'absent', 'blank']),
+  leader: voterIdSchema.optional(),
+  where: whereaboutsSchema.optional(),
+})
+export type Detour = z.infer<typeof detourSchema>
+
+const done = z.object({ status: z.literal('done'), index: countSchema })
+
+export const write = method({
+  ...control,
+  name: 'names.write',
+  request: addressed.extend({
+    id: z.string().max(64),
+    since: countSchema,
+    command: commandSchema,
+    group: nameSchema.optional(),
+  }),
+  response: z.union([done.extend({ outcome: outcomeSchema }), detourSchema]),
+})
+
+export const read = method({
+  ...control,
+  name: 'names.read',
+  request: addressed.extend({ query: querySchema }),
+  response: z.union([
+    done.extend({
+      answer: answerSchema,
+      members: z.object({ leader: voterIdSchema, membership: membershipSchema }).optional(),
+    }),
+    detourSchema,
+  ]),
+})
+
+const letters = z.array(z.object({ space: spaceId, message: messageSchema })).max(MAX_LETTERS)
+export type Letter = z.infer<typeof letters>[number]
+
+/** Raft's messages for all the spaces that two nodes share. The answer lists the letters whose addressee is not there. */
+export const post = method({
+  ...control,
+  name: 'names.post',
+  timeoutMs: 5000,
+  request: letters,
+  response: z.array(countSchema),
+})
+export const postBulk = method({ ...post, name: 'names.postBulk', lane: 'bulk', timeoutMs: 30_000 })
+
+/** Has a node make a blank replica, unless it has one, and gives its voter id. */
+export const prepare = method({ ...control, name: 'names.prepare', request: spaceKey, response: voterIdSchema })
+
+export const start = method({
+  ...control,
+  name: 'names.start',
+  request: z.object({ space: spaceId, firstVoters: votersSchema }),
+  response: nothingSchema,
+})
+
+/** Tells a node that its replica's removal from the space is committed. */
+export const dismiss = method({
+  ...control,
+  name: 'names.dismiss',
+  request: z.object({ space: spaceId, voter: voterIdSchema, asOf: countSchema }),
+  response: nothingSchema,
+})
+
+/** One piece of a snapshot. The last has `info`. False means that the shipment is not wanted. */
+export const ship = method({
+  name: 'names.ship',
+  lane: 'bulk',
+  timeoutMs: 60_000,
+  request: z.object({
+    space: spaceId,
+    from: voterIdSchema,
+    to: voterIdSchema,
+    term: countSchema,
+    shipment: z.string().max(64),
+    piece: countSchema,
+    changes: z.array(z.object({ key: bytesSchema.refine((key) => key.length <= 1100), value: bytesSchema.optional() })),
+    info: snapshotInfoSchema.optional(),
+  }),
+  response: z.boolean(),
+})
+export type Piece = ReturnType<typeof ship.request.parse>
+
+const replicaInfoSchema = spaceKey.extend({
+  voter: voterIdSchema,
+  where: whereaboutsSchema,
+  last: z.object({ index: countSchema, term: countSchema }),
+  revision: countSchema,
+  timeMs: countSchema,
+  closed: z.boolean(),
+})
+export type ReplicaInfo = z.infer<typeof replicaInfoSchema>
+
+/** A page of the node's replicas, after the given space id. */
+export const listReplicas = method({
+  ...control,
+  name: 'names.replicas',
+  timeoutMs: 10_000,
+  request: spaceId,
+  response: z.array(replicaInfoSchema).max(REPLICAS_PER_PAGE),
+})
+
+/** Makes the node's replica the only voter of a new space, and gives its new voter id. */
+export const refound = method({
+  ...control,
+  name: 'names.refound',
+  timeoutMs: 10_000,
+  request: z.object({ space: spaceId, newId: spaceId }),
+  response: voterIdSchema,
+})
+
+/** A catalog's id starts with its generation. */
+export function generationOf(catalogId: string): number {
+  return Number.parseInt(catalogId, 10)
+}

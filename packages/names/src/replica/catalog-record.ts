@@ -1,0 +1,76 @@
+import { isAlive, type Roster } from '@shoal/carp'
+import {
+  answerOf,
+  inBackground,
+  mapLimited,
+  repeat,
+  shuffled,
+  StateFile,
+  type Peer,
+  type Runtime,
+  type Storage,
+} from '@shoal/core'
+import { catalogRecordSchema, swapCatalogRecord, type CatalogRecord } from '../protocol.ts'
+
+const GOSSIP_INTERVAL_MS = 10_000
+const TOLD_AT_ONCE = 32
+
+export function isNewer(record: CatalogRecord, than: CatalogRecord | undefined): boolean {
+  if (than === undefined || record.generation !== than.generation) return record.generation > (than?.generation ?? -1)
+  return record.id === than.id ? record.asOf > than.asOf : record.id > than.id
+}
+
+/** Where the catalog is, as this node knows it. No catalog can say that, so it is gossiped and kept on disk. */
+export class CatalogGossip {
+  record: CatalogRecord | undefined
+  readonly #runtime: Runtime
+  readonly #file: StateFile<CatalogRecord>
+  readonly #groups: () => readonly Roster[]
+
+  static async open(runtime: Runtime, storage: Storage, groups: () => readonly Roster[]): Promise<CatalogGossip> {
+    const gossip = new CatalogGossip(runtime, new StateFile(storage, 'catalog.json', catalogRecordSchema), groups)
+    const stored = await answerOf(gossip.#file.load())
+    if (stored && isNewer(stored, gossip.record)) gossip.record = stored
+    return gossip
+  }
+
+  private constructor(runtime: Runtime, file: StateFile<CatalogRecord>, groups: () => readonly Roster[]) {
+    this.#runtime = runtime
+    this.#file = file
+    this.#groups = groups
+    runtime.transport.handle(swapCatalogRecord, async (theirs) => {
+      if (theirs) await this.learn(theirs)
+      return this.record ?? null
+    })
+    repeat(runtime, 'gossip about the catalog', GOSSIP_INTERVAL_MS, () => {
+      const [peer] = shuffled(runtime.random, this.#living())
+      if (peer) inBackground(runtime.log, 'gossip about the catalog', this.#swapWith(peer))
+    })
+  }
+
+  async learn(record: CatalogRecord): Promise<void> {
+    if (!isNewer(record, this.record)) return
+    this.record = record
+    await answerOf(this.#file.save(record))
+  }
+
+  /** Tells every node that we know. */
+  async proclaim(record: CatalogRecord): Promise<void> {
+    await this.learn(record)
+    await mapLimited(this.#living(), TOLD_AT_ONCE, (peer) => this.#swapWith(peer))
+  }
+
+  idle(): Promise<void> {
+    return this.#file.idle()
+  }
+
+  async #swapWith(peer: Peer): Promise<void> {
+    const theirs = await answerOf(this.#runtime.transport.call(peer, swapCatalogRecord, this.record ?? null))
+    if (theirs) await this.learn(theirs)
+  }
+
+  #living(): Peer[] {
+    const { id } = this.#runtime.transport.self
+    return this.#groups().flatMap(({ members }) => members.filter((member) => member.id !== id && isAlive(member)))
+  }
+}

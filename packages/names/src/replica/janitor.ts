@@ -1,0 +1,79 @@
+import { membersOf } from '@shoal/consensus'
+import { answerOf, Budget, inBackground, repeat, type Runtime } from '@shoal/core'
+import type { Catalog } from '../client/catalog.ts'
+import { CATALOG, generationOf } from '../protocol.ts'
+import type { CatalogGossip } from './catalog-record.ts'
+import type { Host } from './host.ts'
+import type { Replica } from './replica.ts'
+
+const ROUND_MS = 10_000
+const AUDITS_AT_ONCE = 8
+/** A blank replica may be about to be used, for a space that is being made or as a learner. It gets this long. */
+const BLANK_GRACE_MS = 60_000
+
+/** Finds out what became of the replicas that have lost touch with their space, and removes those that it has left. */
+export class Janitor {
+  readonly #runtime: Runtime
+  readonly #host: Host
+  readonly #catalog: Catalog
+  readonly #gossip: CatalogGossip
+  readonly #turns = new Budget(AUDITS_AT_ONCE)
+  readonly #auditing = new Set<Replica>()
+  /** Those whose audit could not be finished. */
+  readonly #doubtful = new Set<Replica>()
+  readonly #blankSinceMs = new WeakMap<Replica, number>()
+
+  constructor(runtime: Runtime, host: Host, catalog: Catalog, gossip: CatalogGossip) {
+    this.#runtime = runtime
+    this.#host = host
+    this.#catalog = catalog
+    this.#gossip = gossip
+    repeat(runtime, 'looking for stray replicas', ROUND_MS, () => {
+      for (const replica of host.replicas.values())
+        if (this.#isSuperseded(replica) || this.#isOverdue(replica)) this.audit(replica)
+      for (const replica of this.#doubtful) this.audit(replica)
+    })
+  }
+
+  audit(replica: Replica): void {
+    this.#doubtful.delete(replica)
+    if (this.#auditing.has(replica) || !this.#host.has(replica)) return
+    this.#auditing.add(replica)
+    const audit = async (): Promise<void> => {
+      const isStray = await answerOf(this.#isStray(replica))
+      if (isStray === undefined) this.#doubtful.add(replica)
+      if (isStray) this.#host.destroy(replica)
+    }
+    const turn = this.#turns.spend(1, audit).finally(() => this.#auditing.delete(replica))
+    inBackground(this.#runtime.log, 'auditing a replica', turn)
+  }
+
+  /** It takes the catalog's or the leader's word to say so. Silence, or a missing record, never costs a replica with data. */
+  async #isStray(replica: Replica): Promise<boolean> {
+    const { name, id, raft } = replica
+    if (this.#isSuperseded(replica)) return true
+    if (name !== CATALOG) {
+      const record = await this.#catalog.recordOf(name)
+      if (record?.id !== id) return (await this.#catalog.wasRemoved(id)) || this.#isOverdue(replica)
+    }
+    if (raft.leadership || (replica.isBlank && !this.#isOverdue(replica))) return false
+    const members = await this.#catalog.use(name, async (space) =>
+      space.id === id ? (await space.read({ type: 'describe' })).members : undefined,
+    )
+    // A leader may have taken us back since it answered.
+    const isLed = replica.isAwake && raft.leader !== undefined
+    return members !== undefined && !membersOf(members.membership).includes(raft.id) && !isLed
+  }
+
+  /** A catalog that a recovery has replaced. */
+  #isSuperseded({ name, id }: Replica): boolean {
+    return name === CATALOG && generationOf(id) < (this.#gossip.record?.generation ?? 0)
+  }
+
+  #isOverdue(replica: Replica): boolean {
+    if (!replica.isBlank) return false
+    const nowMs = this.#runtime.clock.now()
+    if (!this.#blankSinceMs.has(replica)) this.#blankSinceMs.set(replica, nowMs)
+    return nowMs - (this.#blankSinceMs.get(replica) ?? nowMs) > BLANK_GRACE_MS
+  }
+}

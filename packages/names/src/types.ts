@@ -1,0 +1,136 @@
+/** Names and spaces as users see them. */
+import type { Abortable, Ref, RefLike } from '@shoal/core'
+
+interface Stamp {
+  /** `SPACE/KEY`. */
+  readonly name: string
+  /** Counts this name's changes from 1. Unbinding counts too. */
+  readonly version: number
+  /** Counts the changes of the whole space. A watch resumes from it. */
+  readonly revision: number
+  /** For people: it never goes back within a space, and nothing depends on it. */
+  readonly time: Date
+}
+
+export interface ValueInfo {
+  readonly kind: 'file' | 'xml'
+  /** Of the file, or of the document's text. */
+  readonly size: number
+}
+
+/** A name that is bound. */
+export interface Entry extends Stamp, ValueInfo {
+  readonly ref: Ref
+}
+
+/** A version of a name: bound to a value, or unbound. */
+export type Change = Entry | (Stamp & { readonly ref: null })
+
+/** All that it gives must hold. `ref: null` means "not bound", and `lock` is the fencing token of the name's lock. */
+export interface Condition {
+  readonly name: string
+  readonly ref?: RefLike | null | undefined
+  readonly version?: number | undefined
+  readonly lock?: number | undefined
+}
+
+export interface Transaction {
+  readonly conditions?: readonly Condition[] | undefined
+  /** `ref: null` unbinds. */
+  readonly changes: readonly { readonly name: string; readonly ref: RefLike | null }[]
+}
+
+export interface ListOptions extends Abortable {
+  /** Start after this name, such as the last one of the page before. */
+  readonly after?: string | undefined
+  readonly limit?: number | undefined
+}
+
+export interface WatchOptions extends Abortable {
+  /** The last revision that the caller has seen. By default, the space's revision now. */
+  readonly after?: number | undefined
+}
+
+export interface LockOptions extends Abortable {
+  /** How long the lock outlives a holder that has gone silent. By default, 15 s. */
+  readonly ttlMs?: number | undefined
+  /** How long to wait for another holder. By default, 60 s; 0 tries once. */
+  readonly timeoutMs?: number | undefined
+}
+
+/** A lease, which is renewed until it is released. */
+export interface Lock {
+  /** Higher than that of every earlier holder. Only a condition on it makes a write safe from a lock that has lapsed. */
+  readonly token: number
+  /** Fires when the lock may have been lost. */
+  readonly signal: AbortSignal
+  release(): Promise<void>
+}
+
+/** Every operation is linearizable. One that binds makes the space if it is not there. */
+export interface Names {
+  /** `ConflictError` if it is bound. */
+  bind(name: string, ref: RefLike, options?: Abortable): Promise<Entry>
+  /** `ConflictError` unless it is bound to `expected`. With no `expected`, it binds whatever was there. */
+  update(name: string, ref: RefLike, expected?: RefLike, options?: Abortable): Promise<Entry>
+  /** `NotFoundError` if it is not bound; `ConflictError` if it is, but not to `expected`. */
+  unbind(name: string, expected?: RefLike, options?: Abortable): Promise<Change>
+  lookup(name: string, options?: Abortable & { readonly version?: number | undefined }): Promise<Entry>
+  /** Binds the name to what `change` makes of its entry, and calls that again if the name has moved meanwhile. */
+  modify(
+    name: string,
+    change: (entry: Entry | undefined) => RefLike | Promise<RefLike>,
+    options?: Abortable,
+  ): Promise<Entry>
+  /** Makes all the changes, if all the conditions hold, or none. They must be in one space. Gives the versions made. */
+  transaction(transaction: Transaction, options?: Abortable): Promise<Change[]>
+  /** The bound names that start with `SPACE` or `SPACE/PREFIX`, in the order of their UTF-8 bytes. */
+  list(prefix: string, options?: ListOptions): AsyncIterable<Entry>
+  /** The kept versions of a name, newest first. */
+  history(name: string, options?: Abortable): AsyncIterable<Change>
+  /** Each change under a prefix, once and in order, until the caller stops or `signal` fires. */
+  watch(prefix: string, options?: WatchOptions): AsyncIterable<Change>
+  /** Locks are apart from bindings: a name need not be bound, and a lock stops only those who ask for it. */
+  lock(name: string, options?: LockOptions): Promise<Lock>
+}
+
+export interface SpaceSettings {
+  /** How many versions of each name are kept. */
+  readonly history?: number | 'all' | undefined
+}
+
+export interface SpaceInfo {
+  readonly name: string
+  readonly history: number | 'all'
+  /** How many names are bound. */
+  readonly names: number
+  readonly revision: number
+  readonly voters: readonly { readonly group: string; readonly node: string; readonly leader: boolean }[]
+}
+
+export interface Recovery {
+  /** The node whose replica the space goes on from. */
+  readonly survivor: string
+  /** The last change that it is known to have. Later ones may be lost. */
+  readonly revision: number
+  readonly time: Date | null
+  /** The voters that are given up. */
+  readonly abandoned: readonly string[]
+  /** False unless it was confirmed. */
+  readonly recovered: boolean
+}
+
+export interface Spaces {
+  /** `ConflictError` if it exists. */
+  create(name: string, settings?: SpaceSettings): Promise<SpaceInfo>
+  set(name: string, settings: SpaceSettings): Promise<SpaceInfo>
+  show(name: string): Promise<SpaceInfo>
+  /** `ConflictError` if it has names, unless forced. */
+  remove(name: string, options?: { readonly force?: boolean | undefined }): Promise<void>
+  list(): Promise<string[]>
+  /**
+   * For a space, or with `null` the catalog, most of whose voters are gone for good. Says what may be lost, and with
+   * `confirm`, rebuilds it from the best survivor.
+   */
+  recover(name: string | null, options?: { readonly confirm?: boolean | undefined }): Promise<Recovery>
+}
