@@ -9,6 +9,9 @@ import { attempt } from './attempt.ts'
 
 const READ_BYTES = 1024 * 1024
 
+/** The files being written, which a signal must not leave behind. */
+const drafts = new Set<string>()
+
 export interface Input {
   readonly label: string
   readonly content: AsyncIterable<Uint8Array>
@@ -34,25 +37,37 @@ export async function withInput<T>(file: string, work: (input: Input) => Promise
 
 /** Writes `content` beside `file`, and moves it there once it is whole and on disk. */
 export async function writeWhole(file: string, content: AsyncIterable<Uint8Array>): Promise<void> {
-  const existing = await stat(file).catch((error: unknown) => {
-    if (systemCodeOf(error) === 'ENOENT') return undefined
-    throw error
-  })
+  const existing = await stat(file).catch(ifAbsent)
   // A device or a pipe must be written to, never replaced.
   if (existing && !existing.isFile()) return writeFile(file, content)
 
-  const target = existing ? await realpath(file) : file
-  const draft = join(dirname(target), `.shoal-${randomBytes(6).toString('hex')}.part`)
-  const onSignal = (signal: 'SIGINT' | 'SIGTERM'): void => {
-    rmSync(draft, { force: true })
-    process.exit(128 + constants.signals[signal])
-  }
-  process.once('SIGINT', onSignal).once('SIGTERM', onSignal)
+  return replaceFile(existing ? await realpath(file) : file, content, existing?.mode)
+}
+
+/** As `writeWhole`, but a link at `file` is never followed. `mode` is that of the file that is replaced. */
+export async function replaceFile(file: string, content: AsyncIterable<Uint8Array>, mode = 0o666): Promise<void> {
+  const draft = join(dirname(file), `.shoal-${randomBytes(6).toString('hex')}.part`)
+  if (drafts.size === 0) process.on('SIGINT', abandonDrafts).on('SIGTERM', abandonDrafts)
+  drafts.add(draft)
   try {
-    await writeFile(draft, content, { flag: 'wx', flush: true, mode: existing ? existing.mode & 0o777 : 0o666 })
-    await rename(draft, target)
-  } finally {
-    process.off('SIGINT', onSignal).off('SIGTERM', onSignal)
+    await writeFile(draft, content, { flag: 'wx', flush: true, mode: mode & 0o777 })
+    await rename(draft, file)
+  } catch (error) {
     await rm(draft, { force: true })
+    throw error
+  } finally {
+    drafts.delete(draft)
+    if (drafts.size === 0) process.off('SIGINT', abandonDrafts).off('SIGTERM', abandonDrafts)
   }
+}
+
+function abandonDrafts(signal: 'SIGINT' | 'SIGTERM'): void {
+  for (const draft of drafts) rmSync(draft, { force: true })
+  process.exit(128 + constants.signals[signal])
+}
+
+/** For a `catch` after looking at a path that need not exist. */
+export function ifAbsent(error: unknown): undefined {
+  if (systemCodeOf(error) === 'ENOENT') return undefined
+  throw error
 }

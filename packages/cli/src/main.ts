@@ -5,7 +5,7 @@ import { EXIT, reportFailure } from './failure.ts'
 import { buildProgram } from './program.ts'
 
 try {
-  await buildProgram().parseAsync()
+  await buildProgram(process.argv.slice(2)).parseAsync()
 } catch (error) {
   // Commander has printed its own message, or the help that was asked for.
   if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? EXIT.done : EXIT.wrongCall

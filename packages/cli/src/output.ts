@@ -1,8 +1,10 @@
 /** Results go to standard output; messages and progress go to standard error. */
 import { formatBytes, type Progress } from '@shoal/core'
+import { escapeControls, jsonOf } from './printable.ts'
 import type { CommonFlags } from './program.ts'
 
 const PROGRESS_INTERVAL_MS = 200
+const BATCH_CHARACTERS = 64 * 1024
 
 // A result reports its own failure, and a message or a log line may be lost. Without listeners, either ends the process.
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined)
@@ -13,11 +15,30 @@ export function writeOut(content: Uint8Array | string): Promise<void> {
 
 /** Prints `value` as JSON or `lines` as text, whichever was asked for. */
 export function print({ json }: CommonFlags, value: unknown, lines: () => readonly string[]): Promise<void> {
-  return writeOut((json ? [JSON.stringify(value)] : lines()).map((line) => `${line}\n`).join(''))
+  return writeOut((json ? [jsonOf(value)] : lines()).map((line) => `${line}\n`).join(''))
+}
+
+/** Prints a list of any length in bounded memory: a line for each item, or the JSON `{ [field]: items }`. */
+export async function printEach<T>(
+  { json }: CommonFlags,
+  field: string,
+  items: AsyncIterable<T>,
+  lineOf: (item: T) => string,
+): Promise<void> {
+  let batch = json ? `{${jsonOf(field)}:[` : ''
+  let separator = ''
+  for await (const item of items) {
+    batch += json ? separator + jsonOf(item) : `${lineOf(item)}\n`
+    separator = ','
+    if (batch.length < BATCH_CHARACTERS) continue
+    await writeOut(batch)
+    batch = ''
+  }
+  await writeOut(json ? `${batch}]}\n` : batch)
 }
 
 export function tell(message: string): void {
-  process.stderr.write(`shoal: ${message}\n`)
+  process.stderr.write(`shoal: ${escapeControls(message)}\n`)
 }
 
 export function table(rows: readonly (readonly string[])[]): string[] {

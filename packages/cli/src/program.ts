@@ -1,23 +1,24 @@
-/** Every command and flag. */
-import { Command, InvalidArgumentError, Option } from 'commander'
+/** The commands and their flags. Those for values and names are in `grammar/`. */
+import { Command, Option } from 'commander'
 import manifest from '../../../package.json' with { type: 'json' }
+import { addNameCommands, addSpaceCommands } from './grammar/names.ts'
+import { count, whole } from './grammar/numbers.ts'
+import { addValueCommands, withSource } from './grammar/values.ts'
 
 export interface CommonFlags {
   readonly config?: string
   readonly json?: boolean
 }
 
-const values = (): Promise<typeof import('./commands/values.ts')> => import('./commands/values.ts')
 const inspect = (): Promise<typeof import('./commands/inspect.ts')> => import('./commands/inspect.ts')
 const nodes = (): Promise<typeof import('./commands/node.ts')> => import('./commands/node.ts')
 const care = (): Promise<typeof import('./commands/care.ts')> => import('./commands/care.ts')
 const simulator = (): Promise<typeof import('./commands/simulate.ts')> => import('./commands/simulate.ts')
 const clusters = (): Promise<typeof import('./commands/cluster.ts')> => import('./commands/cluster.ts')
 
-export function buildProgram(): Command {
+export function buildProgram(args: readonly string[]): Command {
   const program = new Command('shoal')
     .description('Pools the disks of ordinary machines at several sites into one store.')
-    .version(manifest.version)
     .option('-c, --config <file>', 'the YAML file (default: $SHOAL_CONFIG, ./shoal.yaml, or an embedded store)')
     .option('--json', 'print one JSON value')
     .configureHelp({ showGlobalOptions: true })
@@ -25,8 +26,12 @@ export function buildProgram(): Command {
     .exitOverride()
   addNodeCommands(program)
   addValueCommands(program)
+  addNameCommands(program)
+  addSpaceCommands(program)
   addCareCommands(program)
   addClusterCommands(program)
+  // The program's flags are taken from anywhere in the line, and beside a command `--version` is that of a name.
+  if (!program.commands.some((command) => args.includes(command.name()))) program.version(manifest.version)
   return program
 }
 
@@ -47,11 +52,9 @@ function addNodeCommands(program: Command): void {
     .command('status')
     .description('show the groups, their nodes, and what is at risk')
     .action(async (_, command: Command) => (await inspect()).status(command.optsWithGlobals()))
-  program
-    .command('locate')
+  withSource(program.command('locate'))
     .description('show the nodes that hold each block of a value')
-    .argument('<ref>')
-    .action(async (ref: string, _, command: Command) => (await inspect()).locate(ref, command.optsWithGlobals()))
+    .action(async (source: string, _, command: Command) => (await inspect()).locate(source, command.optsWithGlobals()))
 }
 
 function addCareCommands(program: Command): void {
@@ -79,34 +82,6 @@ function addCareCommands(program: Command): void {
     .action(async (scenario: string, _, command: Command) =>
       (await simulator()).simulate(scenario, command.optsWithGlobals()),
     )
-}
-
-function addValueCommands(program: Command): void {
-  const output = (): Option => new Option('-o, --output <file>', 'write to this file, and only if all of it arrives')
-  program
-    .command('put')
-    .description('store a file, and print its ref')
-    .argument('<file>', '- for standard input')
-    .action(async (file: string, _, command: Command) => (await values()).put(file, command.optsWithGlobals()))
-  program
-    .command('get')
-    .description("write a file's bytes")
-    .argument('<ref>')
-    .addOption(output())
-    .action(async (ref: string, _, command: Command) => (await values()).get(ref, command.optsWithGlobals()))
-
-  const xml = program.command('xml').description('store and read XML documents')
-  xml
-    .command('import')
-    .description('store a document, and print its ref')
-    .argument('<file>', '- for standard input')
-    .action(async (file: string, _, command: Command) => (await values()).importXml(file, command.optsWithGlobals()))
-  xml
-    .command('export')
-    .description('write a document as UTF-8')
-    .argument('<ref>')
-    .addOption(output())
-    .action(async (ref: string, _, command: Command) => (await values()).exportXml(ref, command.optsWithGlobals()))
 }
 
 function addClusterCommands(program: Command): void {
@@ -137,13 +112,4 @@ function addClusterCommands(program: Command): void {
   subcommand('down', 'stop every node; the data stays in the folder').action(async (_, command: Command) =>
     (await clusters()).down(command.optsWithGlobals()),
   )
-}
-
-function count(text: string): number {
-  return whole(text, 1)
-}
-
-function whole(text: string, least: number): number {
-  if (/^\d{1,15}$/.test(text) && Number(text) >= least) return Number(text)
-  throw new InvalidArgumentError(`It must be a whole number, ${least} or more.`)
 }

@@ -1,9 +1,10 @@
 /** `status` and `locate`. */
-import { formatBytes, plural, Ref } from '@shoal/core'
+import { formatBytes, plural } from '@shoal/core'
 import type { JobStatus, Status } from '@shoal/node'
 import { withShoal } from '../connection.ts'
 import { print, table } from '../output.ts'
 import type { CommonFlags } from '../program.ts'
+import { parseSource, resolveSource, type SourceFlags } from '../source.ts'
 
 export function status(flags: CommonFlags): Promise<void> {
   return withShoal(flags, async (shoal) => {
@@ -12,10 +13,10 @@ export function status(flags: CommonFlags): Promise<void> {
   })
 }
 
-export function locate(source: string, flags: CommonFlags): Promise<void> {
-  const root = Ref.from(source)
+export function locate(text: string, flags: CommonFlags & SourceFlags): Promise<void> {
+  const source = parseSource(text, flags)
   return withShoal(flags, async (shoal) => {
-    const found = await shoal.locate(root)
+    const found = await shoal.locate((await resolveSource(shoal, source)).ref)
     await print(flags, found, () =>
       found.blocks.map(({ ref, holders }) => {
         const where = holders.map(({ group, node }) => `${group}/${node}`).join(' ')

@@ -1,67 +1,85 @@
 /** `put`, `get`, `xml import` and `xml export`. */
 import { InvalidInputError, Ref, type OperationOptions } from '@shoal/core'
+import { parseName } from '@shoal/names'
 import type { Shoal } from '@shoal/node'
-import { attempt } from '../attempt.ts'
+import { attempt, attemptBinding } from '../attempt.ts'
 import { withShoal } from '../connection.ts'
 import { withInput, writeWhole, type Input } from '../local-files.ts'
 import { describeProgress, print, withProgress, writeOut } from '../output.ts'
 import type { CommonFlags } from '../program.ts'
+import { contentOf, parseSource, resolveSource, type SourceFlags } from '../source.ts'
 
-interface OutputFlags extends CommonFlags {
+interface UploadFlags extends CommonFlags {
+  readonly ifRef?: string
+  readonly ifAbsent?: boolean
+}
+
+interface DownloadFlags extends CommonFlags, SourceFlags {
   readonly output?: string
 }
 
-export function put(file: string, flags: CommonFlags): Promise<void> {
-  return upload('store', file, flags, (shoal, content, options) => shoal.files.import(content, options))
+export function put(
+  file: string,
+  name: string | undefined,
+  flags: UploadFlags & { skipSpecial?: boolean },
+): Promise<void> {
+  if (flags.skipSpecial) throw new InvalidInputError('--skip-special is for a folder, so it needs -r')
+  return upload('store', file, name, flags, (shoal, content, options) => shoal.files.import(content, options))
 }
 
-export function importXml(file: string, flags: CommonFlags): Promise<void> {
-  return upload('import', file, flags, (shoal, content, options) => shoal.xml.import(content, options))
+export function importXml(file: string, name: string | undefined, flags: UploadFlags): Promise<void> {
+  return upload('import', file, name, flags, (shoal, content, options) => shoal.xml.import(content, options))
 }
 
-export function get(source: string, flags: OutputFlags): Promise<void> {
-  return download(source, flags, (shoal, ref, options) => shoal.files.read(ref, options))
+export function get(source: string, flags: DownloadFlags): Promise<void> {
+  return download(source, flags, {})
 }
 
-export function exportXml(source: string, flags: OutputFlags): Promise<void> {
-  return download(source, flags, async function* (shoal, ref, options) {
-    yield* (await shoal.xml.load(ref)).stream(options)
-  })
+export function exportXml(source: string, flags: DownloadFlags): Promise<void> {
+  return download(source, flags, { kind: 'xml' })
 }
 
 function upload(
   verb: string,
   file: string,
-  flags: CommonFlags,
+  name: string | undefined,
+  flags: UploadFlags,
   store: (shoal: Shoal, content: Input['content'], options: OperationOptions) => Promise<{ ref: Ref }>,
 ): Promise<void> {
+  if (name !== undefined) parseName(name)
+  else if (flags.ifAbsent || flags.ifRef !== undefined)
+    throw new InvalidInputError('--if-ref and --if-absent are conditions on a name, so give one after the file')
+  const expected = flags.ifRef === undefined ? undefined : Ref.from(flags.ifRef)
+
   return withInput(file, ({ label, content, sizeBytes }) =>
     withShoal(flags, async (shoal) => {
       const stored = await withProgress((show) =>
-        attempt(`${verb} ${label}`, () =>
+        (name === undefined ? attempt : attemptBinding)(`${verb} ${label}`, () =>
           store(shoal, content, {
             onProgress: ({ bytes }) => show(describeProgress({ bytes, totalBytes: sizeBytes })),
           }),
         ),
       )
-      await print(flags, stored, () => [stored.ref.toString()])
+      const { ref } = stored
+      if (name === undefined) return print(flags, stored, () => [ref.toString()])
+      const { version } = await attemptBinding(`bind ${name} to ${ref.toString()}`, () =>
+        flags.ifAbsent ? shoal.names.bind(name, ref) : shoal.names.update(name, ref, expected),
+      )
+      return print(flags, { ...stored, name, version }, () => [ref.toString()])
     }),
   )
 }
 
-async function download(
-  source: string,
-  flags: OutputFlags,
-  read: (shoal: Shoal, ref: Ref, options: OperationOptions) => AsyncIterable<Uint8Array>,
-): Promise<void> {
-  const ref = Ref.from(source)
+async function download(text: string, flags: DownloadFlags, readAs: { kind?: 'xml' }): Promise<void> {
+  const source = parseSource(text, flags)
   const file = flags.output === '-' ? undefined : flags.output
   if (flags.json && file === undefined)
     throw new InvalidInputError('--json needs -o FILE here, for the content to go to')
 
   await withShoal(flags, async (shoal) => {
+    const value = { ...(await resolveSource(shoal, source)), ...readAs }
     if (file === undefined) {
-      for await (const piece of read(shoal, ref, {})) await writeOut(piece)
+      for await (const piece of contentOf(shoal, value)) await writeOut(piece)
       return
     }
     let size = 0
@@ -70,8 +88,8 @@ async function download(
         size = progress.bytes
         show(describeProgress(progress))
       }
-      return attempt(`write ${file}`, () => writeWhole(file, read(shoal, ref, { onProgress })))
+      return attempt(`write ${file}`, () => writeWhole(file, contentOf(shoal, value, { onProgress })))
     })
-    await print(flags, { ref, size }, () => [])
+    await print(flags, { ref: value.ref, size, name: value.name, version: value.version }, () => [])
   })
 }

@@ -1,0 +1,64 @@
+/** The commands for names and spaces, and their flags. */
+import type { Command } from 'commander'
+import { countOrAll, whole } from './numbers.ts'
+
+const names = (): Promise<typeof import('../commands/names.ts')> => import('../commands/names.ts')
+const spaces = (): Promise<typeof import('../commands/spaces.ts')> => import('../commands/spaces.ts')
+
+export function addNameCommands(program: Command): void {
+  program
+    .command('ls')
+    .description('list the names that start with a prefix, or the spaces')
+    .argument('[prefix]', 'SPACE or SPACE/PREFIX')
+    .option('-l, --long', 'show the version, time, size and ref of each name')
+    .action(async (prefix: string | undefined, _, command: Command) =>
+      (await names()).list(prefix, command.optsWithGlobals()),
+    )
+  program
+    .command('rm')
+    .description('unbind a name; its history stays')
+    .argument('<name>', 'SPACE/KEY')
+    .option('--if-ref <ref>', 'only if the name is bound to this ref')
+    .action(async (name: string, _, command: Command) => (await names()).remove(name, command.optsWithGlobals()))
+  program
+    .command('log')
+    .description('show the kept versions of a name, newest first')
+    .argument('<name>', 'SPACE/KEY')
+    .action(async (name: string, _, command: Command) => (await names()).log(name, command.optsWithGlobals()))
+  program
+    .command('watch')
+    .description('print each change under a prefix as it happens')
+    .argument('<prefix>', 'SPACE or SPACE/PREFIX')
+    .option('--after <revision>', 'start after this revision (default: now)', (text) => whole(text, 0))
+    .action(async (prefix: string, _, command: Command) => (await names()).watch(prefix, command.optsWithGlobals()))
+}
+
+export function addSpaceCommands(program: Command): void {
+  const space = program.command('space').description('make, set, show and remove spaces of names')
+  const subcommand = (name: string, description: string): Command =>
+    space.command(name).description(description).argument('<space>')
+  const history = ['--history <count>', 'how many versions of each name to keep, or `all`'] as const
+
+  subcommand('create', 'make a space; binding a name also does')
+    .option(...history, countOrAll)
+    .action(async (name: string, _, command: Command) => (await spaces()).create(name, command.optsWithGlobals()))
+  subcommand('set', "change a space's policy")
+    .option(...history, countOrAll)
+    .action(async (name: string, _, command: Command) => (await spaces()).set(name, command.optsWithGlobals()))
+  subcommand('show', "show a space's policy, size and voters").action(async (name: string, _, command: Command) =>
+    (await spaces()).show(name, command.optsWithGlobals()),
+  )
+  subcommand('rm', 'remove an empty space, with its history')
+    .option('--force', 'remove it even if it has names')
+    .action(async (name: string, _, command: Command) => (await spaces()).remove(name, command.optsWithGlobals()))
+
+  program
+    .command('recover')
+    .description('rebuild a space from a survivor, when most of its voters are gone for good')
+    .argument('[space]')
+    .option('--catalog', 'rebuild the catalog of spaces')
+    .option('--yes', 'do it; without this, only say what may be lost')
+    .action(async (name: string | undefined, _, command: Command) =>
+      (await spaces()).recover(name, command.optsWithGlobals()),
+    )
+}
