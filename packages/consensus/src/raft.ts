@@ -5,6 +5,8 @@ import { isMajority, membersOf } from './types.ts'
 import type { Body, DurableState, Membership, Message, Ready, SnapshotInfo, Timing, VoterId } from './types.ts'
 
 const MAX_APPLY_BYTES = 1024 * 1024
+/** A driver whose disk is stuck takes nothing. Messages beyond this are dropped, as a network might drop them. */
+const MAX_OUTBOX = 4096
 
 export interface RaftOptions {
   readonly id: VoterId
@@ -249,6 +251,6 @@ export class Raft {
   }
 
   #send(to: VoterId, body: Body, term = this.#term): void {
-    this.#outbox.push({ ...body, from: this.id, to, term })
+    if (this.#outbox.length < MAX_OUTBOX) this.#outbox.push({ ...body, from: this.id, to, term })
   }
 }

@@ -2,8 +2,8 @@ import { inspect } from 'node:util'
 import { invariant, seededRandom, ShoalError, silentLogger, type Logger, type Random, type Runtime } from '@shoal/core'
 import { assembleClient, assembleNode, type NodePlan, type NodeSession, type Session } from '@shoal/node'
 import { DEFAULT_SETTINGS, fetchView, viewFile, type ClusterSettings } from '@shoal/overlay'
-import { sabotage } from './sabotage.ts'
-import { SimClock, SimDisk, SimNetwork, type SimTransport } from './sim/index.ts'
+import { sabotageCalls, sabotageDisk, sabotageReads } from './sabotage.ts'
+import { NodeClock, SimClock, SimDisk, SimNetwork, type SimTransport } from './sim/index.ts'
 
 const MAX_BOOTSTRAP = 4
 
@@ -34,7 +34,7 @@ export interface SimNode {
   address: string
   bootstrap: readonly string[]
   /** There from the moment that it is switched on. */
-  power: { readonly transport: SimTransport; readonly clock: { stop(): void } } | undefined
+  power: { readonly transport: SimTransport; readonly clock: NodeClock } | undefined
   /** There once it serves. */
   session: NodeSession | undefined
 }
@@ -119,9 +119,10 @@ export class SimCluster {
   async start(node: SimNode): Promise<void> {
     const { name, group, options, address, bootstrap } = node
     const transport = this.network.attach(name, { address, uploadBytesPerSecond: options.uploadBytesPerSecond })
-    const clock = this.clock.scope()
+    const clock = new NodeClock(this.clock)
     const world: Runtime = { clock, transport, random: this.random, log: this.#log }
-    sabotage(this.#options.without, node.disk, transport)
+    sabotageDisk(this.#options.without, node.disk)
+    sabotageCalls(this.#options.without, transport)
     const storage = node.disk.mount()
     const power = { transport, clock }
     node.power = power
@@ -150,6 +151,7 @@ export class SimCluster {
       }
       const session = await assembleNode(world, storage, plan)
       if (node.power !== power) return
+      sabotageReads(this.#options.without, session)
       node.session = session
       this.onStart?.(node, session)
     } catch (error) {
@@ -171,6 +173,7 @@ export class SimCluster {
 
   connect(options: { group?: string; bootstrap?: readonly string[] } = {}): Promise<Session> {
     const transport = this.network.attach(`client${++this.#clients}`, { client: true })
+    sabotageCalls(this.#options.without, transport)
     const world = { clock: this.clock, transport, random: this.random, log: this.#log }
     return assembleClient(world, { bootstrap: this.someAddresses(), ...options })
   }

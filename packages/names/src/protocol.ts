@@ -112,9 +112,9 @@ export const dismiss = method({
 
 /** One piece of a snapshot. The last has `info`. False means that the shipment is not wanted. */
 export const ship = method({
+  ...control,
   name: 'names.ship',
-  lane: 'bulk',
-  timeoutMs: 60_000,
+  timeoutMs: 5000,
   request: z.object({
     space: spaceId,
     from: voterIdSchema,
@@ -127,6 +127,7 @@ export const ship = method({
   }),
   response: z.boolean(),
 })
+export const shipBulk = method({ ...ship, name: 'names.shipBulk', lane: 'bulk', timeoutMs: 60_000 })
 export type Piece = ReturnType<typeof ship.request.parse>
 
 const replicaInfoSchema = spaceKey.extend({

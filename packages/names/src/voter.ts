@@ -21,8 +21,8 @@ export function mintId(random: Random): string {
 }
 
 export function homeOf(voter: VoterId): { group: string; node: NodeId } {
-  const [group = '', node = ''] = voter.split('/')
-  return { group, node }
+  const first = voter.indexOf('/')
+  return { group: voter.slice(0, first), node: voter.slice(first + 1, voter.lastIndexOf('/')) }
 }
 
 /** The node of a voter, as the overlay knows it. */

@@ -1,5 +1,6 @@
 import { InvalidInputError } from '@shoal/core'
 import { faults } from './faults.ts'
+import { names } from './names.ts'
 import { balance, growth, survival } from './placement.ts'
 import { lookup, upkeep } from './ring.ts'
 import type { Outcome, Scenario, ScenarioOptions } from './scenario.ts'
@@ -14,6 +15,7 @@ const MAX_BLOCKS = 1_000_000
 
 const SCENARIOS = new Map<string, { run: Scenario; safeguards?: readonly string[] }>([
   ['faults', { run: faults, safeguards: ['fsync', 'confirmation'] }],
+  ['names', { run: names, safeguards: ['read-index', 'request-ids'] }],
   ...Object.entries({ lookup, upkeep, balance, survival, growth, idle, cache }).map(
     ([name, run]) => [name, { run }] as const,
   ),

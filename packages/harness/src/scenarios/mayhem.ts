@@ -12,6 +12,7 @@ export interface MayhemOptions {
   readonly operator: Session
   /** Nodes and groups that may be retired: without all of them, the cluster still has the size that the checkers assume. */
   readonly spare: readonly string[]
+  readonly maxJoins?: number
   /** The scenario's own faults, each as likely as one of ours. */
   readonly extra?: readonly (() => void)[]
 }
@@ -70,6 +71,17 @@ export class Mayhem {
     ]
     this.faults++
     pick(sim.random, faults)?.()
+  }
+
+  /** Cuts one node off from all the others, in place of any other partition. */
+  isolate(name: string): void {
+    this.#isCut = (from, to) => (from === name) !== (to === name)
+  }
+
+  /** Ends the partition and starts the machines that are off, so that the next faults have something to break. */
+  mend(): void {
+    this.#isCut = () => false
+    this.#restart(1)
   }
 
   /** Switches a spare node off for good, and gives it. The operator retires it when the faults end. */
@@ -132,7 +144,7 @@ export class Mayhem {
 
   #join(): void {
     const sim = this.#sim
-    if (++this.#joins > MAX_JOINS) return
+    if (++this.#joins > (this.#options.maxJoins ?? MAX_JOINS)) return
     const group = sim.random.next() < 0.4 ? `new${this.#joins}` : pick(sim.random, sim.nodes)?.group
     if (group)
       this.#launch(

@@ -46,7 +46,10 @@ export function tell(
     attempt.since = undefined
     throw new SpaceClosedError(`space ${space} has been removed`)
   }
-  return access.use(options, ({ catalog }) => catalog.use(space, write, options.create ? KEEP_ALL : undefined))
+  // A second run, on other parts, can fail before it gets as far as the space. The first may still have taken effect.
+  return access
+    .use(options, ({ catalog }) => catalog.use(space, write, options.create ? KEEP_ALL : undefined))
+    .catch((error: unknown) => Promise.reject(attempt.verdictOn(error)))
 }
 
 export function changeOf(space: string, { key, version, revision, timeMs, value }: Version): Change {

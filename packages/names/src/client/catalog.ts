@@ -44,9 +44,7 @@ export class Catalog {
   /** Runs `work` on a space, and again on its successor if it turns out to have been replaced. */
   async use<T>(name: string, work: (space: SpaceLink) => Promise<T>, create?: SpacePolicy): Promise<T> {
     for (let tries = 1; ; tries++) {
-      const space =
-        this.#links.get(name) ??
-        (await this.#openings.run(`${name} ${create !== undefined}`, () => this.#open(name, create)))
+      const space = this.#links.get(name) ?? (await this.#openShared(name, create))
       try {
         return await work(space)
       } catch (error) {
@@ -155,6 +153,22 @@ export class Catalog {
     if (!(await heard.then(undefined, () => false))) await firstAnswer(nodes.slice(NODES_ASKED).filter(isAlive), swap)
     if (this.#record) return this.#record
     throw new UnreachableError('the catalog of spaces cannot be reached: no node that answers knows where it is.')
+  }
+
+  /** Callers share an opening. But one that began before we asked may have missed a space that was made since. */
+  async #openShared(name: string, create: SpacePolicy | undefined): Promise<SpaceLink> {
+    let isOurs = false
+    const share = (): Promise<SpaceLink> =>
+      this.#openings.run(`${name} ${create !== undefined}`, () => {
+        isOurs = true
+        return this.#open(name, create)
+      })
+    try {
+      return await share()
+    } catch (error) {
+      if (isOurs || !(error instanceof NotFoundError)) throw error
+      return share()
+    }
   }
 
   async #open(name: string, create: SpacePolicy | undefined): Promise<SpaceLink> {

@@ -2,6 +2,8 @@ import type { VoterId } from '@shoal/consensus'
 import {
   answerOf,
   FullError,
+  InvalidInputError,
+  RefusedError,
   ShoalError,
   UnknownOutcomeError,
   UnreachableError,
@@ -17,6 +19,7 @@ import { homeOf, mintId, nodeOf, slotOf, VOTERS } from '../voter.ts'
 import { Quest } from './quest.ts'
 
 const REFRESH_WAIT_MS = 1000
+const REFUSALS = [FullError, InvalidInputError, RefusedError]
 
 /** One operation through all of its tries, so that it takes effect once. */
 export class Attempt {
@@ -24,6 +27,12 @@ export class Attempt {
   since: number | undefined
   /** Some try may have taken effect. */
   isInDoubt = false
+
+  /** What to tell the caller of an error that ends the operation. */
+  verdictOn(error: unknown): unknown {
+    if (!this.isInDoubt || !(error instanceof ShoalError) || error instanceof UnknownOutcomeError) return error
+    return new UnknownOutcomeError(`it is not known whether the change was made: ${error.message}`, { cause: error })
+  }
 }
 
 export interface Known extends Whereabouts {
@@ -96,8 +105,8 @@ export class SpaceLink {
             if (reply.status !== 'unsure') attempt.isInDoubt = wasInDoubt
             return reply
           } catch (error) {
-            // A node that answers with an error has not proposed anything.
-            if (!(error instanceof UnreachableError)) attempt.isInDoubt = wasInDoubt
+            // Only a refusal shows that nothing was proposed. Our own transport closing in mid-call, say, does not.
+            if (REFUSALS.some((refusal) => error instanceof refusal)) attempt.isInDoubt = wasInDoubt
             throw error
           }
         })
@@ -106,8 +115,7 @@ export class SpaceLink {
         attempt.since = undefined
       }
     } catch (error) {
-      if (!attempt.isInDoubt || !(error instanceof ShoalError) || error instanceof UnknownOutcomeError) throw error
-      throw new UnknownOutcomeError(`it is not known whether the change was made: ${error.message}`, { cause: error })
+      throw attempt.verdictOn(error)
     }
   }
 

@@ -105,7 +105,7 @@ export class Desk {
       const isNews = found.versions.length > 0 || found.lost || found.closed
       const mayWait = clock.now() < deadlineMs && raft.leadership && this.#host.has(replica)
       if (asked.type !== 'changes' || isNews || found.revision < headOf(area).revision || !mayWait) {
-        const members = query.type === 'describe' ? { leader: raft.id, membership: raft.membership } : undefined
+        const members = query.type === 'describe' ? { leader: raft.id, membership: replica.members } : undefined
         return { status: 'done', index, answer: found, members }
       }
       asked = { ...asked, after: found.revision }

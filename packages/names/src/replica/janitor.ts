@@ -57,11 +57,12 @@ export class Janitor {
       if (record?.id !== id) return (await this.#catalog.wasRemoved(id)) || this.#isOverdue(replica)
     }
     if (raft.leadership || (replica.isBlank && !this.#isOverdue(replica))) return false
+    const { asOf } = replica.where
     const members = await this.#catalog.use(name, async (space) =>
       space.id === id ? (await space.read({ type: 'describe' })).members : undefined,
     )
     // A leader may have taken us back since it answered.
-    const isLed = replica.isAwake && raft.leader !== undefined
+    const isLed = (replica.isAwake && raft.leader !== undefined) || replica.where.asOf !== asOf
     return members !== undefined && !membersOf(members.membership).includes(raft.id) && !isLed
   }
 

@@ -1,4 +1,5 @@
-import { Raft, type Message, type Ready, type SnapshotInfo, type Timing, type VoterId } from '@shoal/consensus'
+import { membersOf, Raft } from '@shoal/consensus'
+import type { Membership, Message, Ready, SnapshotInfo, Timing, VoterId } from '@shoal/consensus'
 import { deferred, within, type Deferred, type Runtime } from '@shoal/core'
 import type { Detour, Whereabouts } from '../protocol.ts'
 import { Applier, forgetOldRequests } from '../state/apply.ts'
@@ -40,7 +41,7 @@ export class Replica {
   readonly #proposals = new Map<number, { term: number; result: Deferred<Applied> }>()
   readonly #reads = new Map<number, { index: number; result: Deferred<boolean> }>()
   #outcomes: (() => void)[] = []
-  #advanced = deferred()
+  readonly #watchers = new Set<Deferred<void>>()
   #nextRead = 0
   #idleTicks = 0
   #ledTerm: number | undefined
@@ -74,6 +75,13 @@ export class Replica {
   get where(): Whereabouts {
     const { index, membership } = this.raft.log.membershipAt()
     return { voters: membership.voters, asOf: index }
+  }
+
+  /** The committed voters, and as learners all others who may yet count: a removal that is not committed can be undone. */
+  get members(): Membership {
+    const { log, membership: latest } = this.raft
+    const { voters, learners } = log.membershipAt(log.commit).membership
+    return { voters, learners: [...new Set([...learners, ...membersOf(latest)])].filter((id) => !voters.includes(id)) }
   }
 
   /** Has what was done to `raft` stored, without waking it. */
@@ -158,7 +166,11 @@ export class Replica {
 
   /** Resolves when more has been applied, or the office has changed hands, or after `timeoutMs`. */
   async advance(timeoutMs: number): Promise<void> {
-    await within(this.#context.runtime.clock, timeoutMs, this.#advanced.promise)
+    // A promise of its own: one shared by all would keep every poll of an idle space in memory.
+    const advanced = deferred()
+    this.#watchers.add(advanced)
+    await within(this.#context.runtime.clock, timeoutMs, advanced.promise)
+    this.#watchers.delete(advanced)
   }
 
   /** Stages all that Raft asks for, the effect of what is committed too. */
@@ -214,7 +226,6 @@ export class Replica {
   }
 
   #signalAdvance(): void {
-    this.#advanced.resolve()
-    this.#advanced = deferred()
+    for (const watcher of this.#watchers) watcher.resolve()
   }
 }

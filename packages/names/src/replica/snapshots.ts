@@ -4,9 +4,9 @@
  * state of that moment. Writers never wait, and neither side holds the state in memory.
  */
 import type { VoterId } from '@shoal/consensus'
-import { answerOf, Budget, sleep, type Runtime, type TableChange } from '@shoal/core'
+import { answerOf, Budget, sleep, sum, type Runtime, type TableChange } from '@shoal/core'
 import type { Overlay } from '@shoal/overlay'
-import { ship, type Piece } from '../protocol.ts'
+import { ship, shipBulk, type Piece } from '../protocol.ts'
 import type { Area } from '../store/area.ts'
 import { textOf } from '../store/ledger.ts'
 import { mintId, nodeOf } from '../voter.ts'
@@ -14,6 +14,8 @@ import type { Host } from './host.ts'
 import type { Replica } from './replica.ts'
 
 const PIECE_BYTES = 1024 * 1024
+/** A smaller piece does not wait behind blocks, so its loss is noticed in seconds. The space may be waiting for it. */
+const BULK_BYTES = 16 * 1024
 /** A shipment that falls this far behind the writers starts again. */
 const MAX_NOTED_KEYS = 500_000
 const SHIPMENTS_AT_ONCE = 8
@@ -32,7 +34,7 @@ export class Snapshots {
     this.#overlay = overlay
     this.#host = host
     this.#pieceKeys = pieceKeys
-    runtime.transport.handle(ship, (piece) => this.#receive(piece))
+    for (const method of [ship, shipBulk]) runtime.transport.handle(method, (piece) => this.#receive(piece))
   }
 
   async send(replica: Replica, to: VoterId): Promise<void> {
@@ -78,7 +80,8 @@ export class Snapshots {
           if (noted.size === 0) info = { index, term: raft.log.termAt(index) ?? 0, membership }
         }
         const request = { space: replica.id, from: raft.id, to, term, shipment, piece, changes, info }
-        if (!(await this.#runtime.transport.call(peer, ship, request))) break
+        const method = sum(changes.map(sizeOf)) > BULK_BYTES ? shipBulk : ship
+        if (!(await this.#runtime.transport.call(peer, method, request))) break
         if (info) return true
       }
       return false
@@ -112,12 +115,16 @@ function* currentValues(area: Area, keys: Iterable<Uint8Array>): Generator<Table
   for (const key of keys) yield { key, value: area.bytes(key) }
 }
 
+function sizeOf({ key, value }: TableChange): number {
+  return key.length + (value?.length ?? 0)
+}
+
 function withinPiece(changes: Iterable<TableChange>): TableChange[] {
   const piece: TableChange[] = []
   let sizeBytes = 0
   for (const change of changes) {
     piece.push(change)
-    sizeBytes += change.key.length + (change.value?.length ?? 0)
+    sizeBytes += sizeOf(change)
     if (sizeBytes >= PIECE_BYTES) break
   }
   return piece

@@ -14,8 +14,8 @@ const CAUGHT_UP_ENTRIES = 256
 /** Leadership moves to a group that has made at least so many of a span's writes, and twice those of the leader's own. */
 const DRIFT = { spanMs: 10_000, writes: 20, factor: 2 }
 
-/** `done`: nothing to do, or nothing that can be done until the cluster changes. */
-type Step = 'done' | 'moved' | 'wait'
+/** `done`: nothing to do, or nothing that can be done until the cluster changes. `stuck`: try again after a while. */
+type Step = 'done' | 'moved' | 'wait' | 'stuck'
 
 interface Notes {
   readonly leadership: Leadership
@@ -65,8 +65,8 @@ export class Steward {
     const notes = this.#notesOn(replica)
     if (notes === undefined || notes.isStepping) return
     this.#drift(replica, notes)
-    const situation = (): string => `${this.#options.clusterStamp()} ${replica.where.asOf} ${replica.lost.size}`
-    const before = situation()
+    const answering = membersOf(replica.raft.membership).map((member) => notes.leadership.isResponsive(member))
+    const before = [this.#options.clusterStamp(), replica.where.asOf, replica.lost.size, ...answering].join()
     if (notes.settledFor === before) return
     // There is work, so the space must not go quiet.
     replica.wake()
@@ -78,7 +78,7 @@ export class Steward {
       try {
         const outcome = await this.#turns.spend(1, () => answerOf(this.#step(replica, notes)))
         if (outcome === 'done') notes.settledFor = before
-        if (outcome === undefined) notes.retryAtMs = clock.now() + RETRY_MS
+        if (outcome === undefined || outcome === 'stuck') notes.retryAtMs = clock.now() + RETRY_MS
       } finally {
         replica.jobs--
         notes.isStepping = false
@@ -138,7 +138,13 @@ export class Steward {
     const [leaver] = voters
       .filter(mayLeave)
       .sort((a, b) => Number(a === raft.id) - Number(b === raft.id) || Number(isSound(a)) - Number(isSound(b)))
-    if (leaver === undefined) return learners.some(isSound) ? 'wait' : 'done'
+    if (leaver === undefined) {
+      if (learners.some(isSound)) return 'wait'
+      // The overlay will bring no news of a node that it already calls alive, so we must stay awake to hear from it.
+      const isExpected = (member: VoterId): boolean =>
+        !isSound(member) && nominees.some((nominee) => isAlive(nominee) && nominee.id === homeOf(member).node)
+      return membersOf(membership).some(isExpected) ? 'stuck' : 'done'
+    }
     if (leaver !== raft.id) return change({ voters: voters.filter((voter) => voter !== leaver) })
     const heirs = voters.filter((voter) => voter !== raft.id && isSound(voter))
     leadership.transferTo(heirs.find(isWanted) ?? heirs[0] ?? raft.id)

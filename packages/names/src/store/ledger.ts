@@ -45,11 +45,16 @@ export class Ledger {
     this.#staged.set(textOf(change.key), change)
   }
 
-  /** Writes all that is staged, atomically. What fails goes again with the next write. One call at a time. */
+  /**
+   * Writes all that is staged, atomically. One call at a time. After a failure, the next call writes the same again and
+   * no more: what was staged meanwhile may be half of a change, such as a snapshot whose record is yet to be saved.
+   */
   async write(): Promise<void> {
-    this.#sweep()
-    this.#writing = this.#writing.size > 0 ? new Map([...this.#writing, ...this.#staged]) : this.#staged
-    this.#staged = new Map()
+    if (this.#writing.size === 0) {
+      this.#sweep()
+      this.#writing = this.#staged
+      this.#staged = new Map()
+    }
     if (this.#writing.size > 0) await this.table.write([...this.#writing.values()])
     this.#writing = new Map()
   }
