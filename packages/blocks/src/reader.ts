@@ -28,7 +28,11 @@ export class Reader {
   }
 
   get(ref: Ref, sizeBytes?: number): Promise<Uint8Array> {
-    return this.#reads.run(ref.toString(), () => this.#budget.spend(1, () => this.#read(ref, sizeBytes)))
+    const key = ref.toString()
+    const read = (): Promise<Uint8Array> =>
+      this.#reads.run(key, () => this.#budget.spend(1, () => this.#read(ref, sizeBytes)))
+    // A read that began before ours may have asked too early, so we share its success and not its failure.
+    return this.#reads.has(key) ? read().catch(read) : read()
   }
 
   /** The block as its rightful holders give it, with no cache and no search. */

@@ -72,6 +72,20 @@ describe('a read', () => {
     assert.equal((await sim.run(client.overlay.refresh(0))).groups.flatMap((g) => g.members).filter(isAlive).length, 1)
   })
 
+  it('is not told "not found" by an earlier read that it has joined', async () => {
+    const sim = await World.of(3, 1)
+    const { store } = await sim.run(sim.connect())
+    sim.network.link = (_, to) => ({ latencyMs: to === 'client1' ? 100 : 1 })
+    for (let waitMs = 0; waitMs < 1000; waitMs += 50) {
+      const block = sim.block()
+      const early = store.get(block.ref).catch(() => undefined)
+      await sim.clock.advance(waitMs)
+      await sim.run(sim.session('g1n1').store.put(block))
+      assert.deepEqual(await sim.run(store.get(block.ref)), block.bytes)
+      await sim.run(early)
+    }
+  })
+
   it('does not wait for a stalled holder when the block is elsewhere', async () => {
     const sim = await World.of(1, 4, { settings: { replication: { groups: 1, perGroup: 1 } } })
     const client = await sim.run(sim.connect())

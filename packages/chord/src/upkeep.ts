@@ -1,4 +1,4 @@
-import { answerOf, inBackground, mapLimited, repeat, Rotation, SingleFlight } from '@shoal/core'
+import { answerOf, inBackground, mapLimited, repeat, Rotation, SingleFlight, type Peer } from '@shoal/core'
 import type { Standing } from './entry.ts'
 import type { Router } from './router.ts'
 import type { Seat } from './seat.ts'
@@ -29,10 +29,11 @@ export class Upkeep<Entry> {
   }
 
   start(): void {
-    const { runtime, table } = this.#seat
+    const { runtime, kind, table } = this.#seat
     const turns = (): Rotation<Standing> => new Rotation(runtime.random, ({ name }) => name)
     const [adjacent, farther, dead] = [turns(), turns(), turns()]
     const fingers = new Rotation<number>(runtime.random, (key) => key)
+    const ours = new Rotation<Peer>(runtime.random, ({ id }) => id)
     let tick = 0
     repeat(runtime, 'ring upkeep', TICK_MS, () => {
       const isSlowTick = ++tick % SLOW_TICKS === 0
@@ -48,6 +49,11 @@ export class Upkeep<Entry> {
         dead.next(listed.filter(({ alive, gone }) => !alive && !gone)),
       ]
       for (const group of due) if (group) this.#launch(`stabilise ${group.name}`, () => this.#stabilise(group))
+
+      // Any member may have reached a verdict, if only while it took itself for a superpeer. It must not keep it to itself.
+      const { members } = kind.standingOf(table.own)
+      const member = isSlowTick ? ours.next(members.filter(({ id }) => id !== runtime.transport.self.id)) : undefined
+      if (member) this.#launch('members', () => this.#stabiliser.withPeer(member))
 
       const key = isSlowTick ? fingers.next(table.links.fingerKeys) : undefined
       if (key !== undefined) this.#launch('finger', () => this.#fixFinger(key))

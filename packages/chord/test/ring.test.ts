@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict'
+import { amend } from '@shoal/carp'
 import { randomInt } from '@shoal/core'
 import { watchForErrors, World } from '../../harness/test/world.ts'
 import { positionsOf, RING_SIZE } from '../src/index.ts'
@@ -57,6 +58,14 @@ describe('the ring', () => {
     await sim.run(sim.restart(...victims))
     await sim.clock.advance(60_000)
     await checkLookups(sim, 50)
+  })
+
+  it('hears a verdict that only a plain member has, so that the accused can deny it', async () => {
+    const sim = await World.of(2, 5)
+    const member = sim.running.find(({ group, session }) => group === 'g1' && session.participant.role === 'member')
+    const { table } = member.session.participant.ring
+    table.absorb([amend(table.get('g2'), table.get('g2').members, { liveness: 'down' })])
+    await sim.clock.until(() => sim.livenessOf('g2n1', member.name) === 'up', 60_000)
   })
 
   it('falls back to another superpeer at a hop whose first one is silent', async () => {

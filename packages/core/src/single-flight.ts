@@ -6,6 +6,10 @@ export class SingleFlight<Key, T> {
     return this.#running.size
   }
 
+  has(key: Key): boolean {
+    return this.#running.has(key)
+  }
+
   run(key: Key, work: () => Promise<T>): Promise<T> {
     let running = this.#running.get(key)
     if (running === undefined) {

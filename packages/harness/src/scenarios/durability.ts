@@ -112,7 +112,8 @@ export class DurabilityChecker {
         const shows = blockLog.record(account.block.ref) !== undefined
         const wasShown = account.shownBy.get(node.name) === true
         account.shownBy.set(node.name, shows)
-        if (shows && !wasShown) account.damagedAtMs.delete(node.name)
+        // A copy can be damaged between its sync and its showing, so the disk must agree that it is fresh.
+        if (shows && !wasShown && isOnDisk(node, account.block)) account.damagedAtMs.delete(node.name)
         if (shows || !wasShown || account.damagedAtMs.has(node.name)) continue
         this.drops++
         this.#checkLoss(account, node, 'was dropped by')
