@@ -4,7 +4,7 @@ import { NodeClock, runScenario, SimClock } from '../src/index.ts'
 describe('the simulator of names', () => {
   it('finds a few fault runs linearizable, through elections, snapshots and changes of voters', async () => {
     const runs = []
-    for (const seed of [4, 13, 105]) runs.push(await runScenario('names', { seed }))
+    for (const seed of [4, 13, 361]) runs.push(await runScenario('names', { seed }))
     assert.deepEqual(
       runs.flatMap(({ violations }) => violations),
       [],

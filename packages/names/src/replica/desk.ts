@@ -103,7 +103,8 @@ export class Desk {
       const found = this.#host.guard(replica, () => answer(area, asked))
       if (found === undefined) return ABSENT
       const isNews = found.versions.length > 0 || found.lost || found.closed
-      const mayWait = clock.now() < deadlineMs && raft.leadership && this.#host.has(replica)
+      // A timer may fire a hair early, and waiting for the rest would spin.
+      const mayWait = deadlineMs - clock.now() >= 1 && raft.leadership && this.#host.has(replica)
       if (asked.type !== 'changes' || isNews || found.revision < headOf(area).revision || !mayWait) {
         const members = query.type === 'describe' ? { leader: raft.id, membership: replica.members } : undefined
         return { status: 'done', index, answer: found, members }
