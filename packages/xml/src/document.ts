@@ -35,7 +35,7 @@ export class PackedDocument implements XmlDocument {
     this.ref = root.block.ref
     this.#store = store
     this.#root = root
-    this.#top = decodeBlock(XML_DOCUMENT_KIND, this.ref, root.envelope)
+    this.#top = decodeBlock(XML_DOCUMENT_KIND, this.ref, root.envelope, store)
   }
 
   get exportedBytes(): number {

@@ -1,5 +1,5 @@
 /** Reads a block's list of entries. It mirrors encode.ts. */
-import { CorruptError, requireVersion, type Envelope, type Ref } from '@shoal/core'
+import { CorruptError, requireVersion, type BlockStore, type Envelope, type Ref } from '@shoal/core'
 import { BadBody, BodyReader } from './body.ts'
 import { MAX_INLINE_WEIGHT } from './cuts.ts'
 import { element, leaf, link, type Entry, type Link } from './entry.ts'
@@ -7,11 +7,11 @@ import { FORMAT_VERSION, type BlockKind } from './envelope.ts'
 import { KINDS, Name } from './name.ts'
 import { COUNTED_KINDS, FILTER_BYTES, type Tally } from './summary.ts'
 
-export function decodeBlock(kind: BlockKind, ref: Ref, envelope: Envelope): Entry[] {
+export function decodeBlock(kind: BlockKind, ref: Ref, envelope: Envelope, home?: BlockStore): Entry[] {
   try {
     if (envelope.kind !== kind) throw new BadBody(`its kind is "${envelope.kind}", not "${kind}"`)
     requireVersion(`the XML block ${ref.toString()}`, envelope.version, FORMAT_VERSION)
-    return new Decoder(envelope).list()
+    return new Decoder(envelope, home).list()
   } catch (cause) {
     if (!(cause instanceof BadBody)) throw cause
     throw new CorruptError(`block ${ref.toString()} is not valid as part of an XML document: ${cause.message}`, {
@@ -34,8 +34,10 @@ class Decoder {
   readonly #links: Ref[]
   readonly #names: Name[] = []
   readonly #uris = ['']
+  readonly #home: BlockStore | undefined
 
-  constructor({ body, links }: Envelope) {
+  constructor({ body, links }: Envelope, home: BlockStore | undefined) {
+    this.#home = home
     this.#body = new BodyReader(body)
     this.#links = links.toReversed()
   }
@@ -89,14 +91,16 @@ class Decoder {
 
   #link(): Link {
     const body = this.#body
-    return link(present(this.#links.pop(), 'link'), {
+    const ref = present(this.#links.pop(), 'link')
+    const summary = {
       fingerprint: body.number() | 0,
       exportedBytes: body.number(),
       length: body.number(),
       byKind: COUNTED_KINDS.map(() => body.number()),
       siblings: this.#tally(),
       below: this.#tally() ?? Uint8Array.from({ length: FILTER_BYTES }, () => body.number()),
-    })
+    }
+    return link(ref, summary, this.#home)
   }
 
   #tally(): Tally | undefined {

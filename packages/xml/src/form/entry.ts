@@ -1,5 +1,5 @@
 /** What a block holds: a list of entries, each a node or a link that stands for a run of siblings in other blocks. */
-import type { Ref } from '@shoal/core'
+import type { Block, BlockStore, Ref } from '@shoal/core'
 import { fold } from './fingerprint.ts'
 import { closingOf, escapingOf, openingOf } from './markup.ts'
 import type { Name } from './name.ts'
@@ -37,7 +37,12 @@ export interface Link extends Measures {
   readonly type: 'link'
   readonly ref: Ref
   readonly summary: Summary
+  /** Where its block is, so that a tree can be made of parts from anywhere. An import, which follows no link, has none. */
+  readonly home: Home | undefined
 }
+
+/** A store, or a block that an edit has made and that is in memory alone. */
+export type Home = BlockStore | { readonly block: Block; readonly entries: readonly Entry[] }
 
 export function element(name: Name, attributes: readonly Entry[], children: readonly Entry[]): Element {
   let { weight, fingerprint } = name
@@ -75,9 +80,9 @@ export function leaf(name: Name, value: Value): Leaf {
   return { type: 'leaf', weight, fingerprint, exportedBytes, name, value }
 }
 
-export function link(ref: Ref, summary: Summary): Link {
+export function link(ref: Ref, summary: Summary, home?: Home): Link {
   const { fingerprint, exportedBytes } = summary
-  return { type: 'link', weight: weightOfSummary(summary), fingerprint, exportedBytes, ref, summary }
+  return { type: 'link', weight: weightOfSummary(summary), fingerprint, exportedBytes, ref, summary, home }
 }
 
 function isSurrogate(unit: number): boolean {
