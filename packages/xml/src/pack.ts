@@ -10,10 +10,15 @@ import { SourceWindow } from './syntax/source-window.ts'
 /** A source and a store in memory never wait, so the event loop is given a turn after this many blocks. */
 const BLOCKS_PER_TURN = 64
 
+export interface ParseOptions extends OperationOptions {
+  /** The content of a DTD, never a path. It is read as the document's external subset, whatever the DOCTYPE names. */
+  readonly dtd?: string | Uint8Array
+}
+
 type Write = (block: Block) => Promise<unknown>
 
 /** Hands each block of the document to `write`, and gives the last: the root. */
-export function pack(source: ByteSource, write: Write, options: OperationOptions): Promise<Block> {
+export function pack(source: ByteSource, write: Write, options: ParseOptions): Promise<Block> {
   // A source that has stalled must not hold up an abort.
   return abortable(packAll(source, write, options), options.signal)
 }

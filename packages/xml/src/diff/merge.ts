@@ -1,0 +1,191 @@
+/** Three-way merge: the two sides' deltas are joined into one batch of edits to the base. */
+import { applyEdits } from '../edit/apply.ts'
+import type { Edit, Fragment, Scope, Tree } from '../edit/types.ts'
+import { declaredPrefix } from '../syntax/namespaces.ts'
+import type { TreeReader } from '../tree/reader.ts'
+import type { Change, Step } from './align.ts'
+import { MergeConflictError, type MergeConflict } from './conflicts.ts'
+import { deltaOf, type AttributeChange, type Delta } from './delta.ts'
+import { isBlank, NodeSet, same, sameLists, type Node } from './equality.ts'
+import type { Child } from './pairing.ts'
+import type { Place } from './place.ts'
+import { joinSplices, splicesOf } from './splices.ts'
+
+/** The base with the changes of both sides. Throws `MergeConflictError`. Swapping the sides changes nothing. */
+export async function mergeTrees(base: Tree, ours: Tree, theirs: Tree, reader: TreeReader): Promise<Tree> {
+  if (sameLists(base.top, theirs.top) || sameLists(ours.top, theirs.top)) return ours
+  if (sameLists(base.top, ours.top)) return theirs
+  const [mine, yours] = await Promise.all([deltaOf(base, ours, reader), deltaOf(base, theirs, reader)])
+  const merge = new Merge()
+  await merge.join(mine, yours)
+  if (merge.conflicts.length > 0) throw new MergeConflictError(merge.conflicts)
+  return applyEdits(base, merge.edits, reader)
+}
+
+class Merge {
+  readonly edits: Edit[] = []
+  readonly conflicts: MergeConflict[] = []
+  /** Parents that both sides changed. */
+  readonly #pending: [Delta, Delta][] = []
+  /** Steps that both sides took. */
+  readonly #shared = new Set<Step>()
+  readonly #deletedByBoth: { parent: Place; child: Child }[] = []
+
+  async join(ours: Delta, theirs: Delta): Promise<void> {
+    this.#checkDoctypes(ours, theirs)
+    this.#pending.push([ours, theirs])
+    for (const [mine, yours] of this.#pending) {
+      await this.#attributes(mine, yours)
+      await this.#children(mine, yours)
+    }
+    await this.#checkMoves(ours, theirs)
+  }
+
+  async #children(ours: Delta, theirs: Delta): Promise<void> {
+    const parent = ours.before
+    const [mine, yours] = [fatesOf(ours), fatesOf(theirs)]
+    const { inserts, shared, clashes } = joinSplices(ours, theirs)
+    for (const splice of shared) this.#shared.add(splice)
+    for (const { index, child, reason } of clashes) {
+      if (child) await this.#conflict(parent, child, reason)
+      else this.conflicts.push({ path: parent.path, reason: `${reason} ${describeGap(index)}` })
+    }
+    for (const { index, insert } of inserts) this.#splice(parent, index, 0, insert)
+
+    for (const [index, { child }] of [...new Map([...mine, ...yours])].sort(([i], [j]) => i - j)) {
+      const [x, y] = [mine.get(index), yours.get(index)]
+      if (x?.change && y?.change) await this.#changedByBoth(ours, x.change, theirs, y.change)
+      else if (x && y && (x.change ?? y.change)) {
+        await this.#conflict(parent, child, 'one side deleted it, and the other changed it')
+      } else if (x?.change) this.#take(ours, x.change)
+      else if (y?.change) this.#take(theirs, y.change)
+      else {
+        this.#splice(parent, index, 1, [])
+        if (x && y) this.#deletedByBoth.push({ parent, child })
+      }
+    }
+  }
+
+  async #changedByBoth(ours: Delta, x: Change, theirs: Delta, y: Change): Promise<void> {
+    const conflict = (reason: string): Promise<void> => this.#conflict(ours.before, x.before, reason)
+    if (same(x.after.node, y.after.node)) {
+      this.#shared.add(x).add(y)
+      return this.#take(ours, x)
+    }
+    const [mine, yours] = [ours.below.get(x), theirs.below.get(y)]
+    if (!mine || !yours) return conflict('both sides changed it')
+    if (x.isGuess || y.isGuess) {
+      return conflict('one side changed it, and the other changed its siblings too much to tell which one it is')
+    }
+    if (rebinds(mine, yours) || rebinds(yours, mine)) {
+      return conflict('one side changed its namespaces, and the other changed what is in it')
+    }
+    const [name, other] = [x, y]
+      .map(({ after }) => after.node.name)
+      .filter(({ key }) => key !== x.before.node.name.key)
+    if (name && other && name.key !== other.key) await conflict('both sides renamed it')
+    else if (name) this.edits.push({ type: 'rename', at: mine.before.address, name })
+    this.#pending.push([mine, yours])
+  }
+
+  async #attributes(ours: Delta, theirs: Delta): Promise<void> {
+    const parent = ours.before
+    const changes = [ours, theirs]
+      .flatMap((delta) => delta.attributes.filter((change) => !isStillInScope(change, delta)))
+      .sort((x, y) => Number(x.name.key > y.name.key) - Number(x.name.key < y.name.key))
+    // Two prefixes may stand for one namespace, so it is the expanded name that an element can have only once.
+    const set = new Map<string, Node>()
+    for (const [i, { name, before, after }] of changes.entries()) {
+      const twin = changes[i - 1]?.name.key === name.key ? changes[i - 1] : undefined
+      const rival = twin ? twin.after : after && set.get(name.expanded.key)
+      if (after && rival ? !same(after, rival) : twin && after !== rival) {
+        const reason = after && rival ? 'both sides set it' : 'one side deleted it, and the other changed it'
+        if (before) this.conflicts.push({ path: parent.pathOfAttribute(name), reason })
+        else this.conflicts.push({ path: parent.path, reason: `both sides added ${name.qname}, and differently` })
+      } else if (!twin) {
+        if (after) set.set(name.expanded.key, after)
+        this.edits.push({ type: 'attribute', at: parent.address, name, value: after ? await parent.valueOf(after) : null })
+      }
+    }
+  }
+
+  /** A move is a delete and an insert. Joined blindly with another delete, it would undo that one or double the node. */
+  async #checkMoves(ours: Delta, theirs: Delta): Promise<void> {
+    if (this.#deletedByBoth.length === 0) return
+    const inserted = new NodeSet()
+    const deltas = [ours, theirs]
+    for (const delta of deltas) {
+      for (const step of delta.steps) {
+        if (this.#shared.has(step)) continue
+        const below = step.type === 'change' && delta.below.get(step)
+        if (below) deltas.push(below)
+        addWithDescendants(inserted, step.type === 'splice' ? step.inserted : step.isGuess ? [step.after] : [])
+      }
+    }
+    for (const { parent, child } of this.#deletedByBoth) {
+      if (isBlank(child.node) || !inserted.has(child.node)) continue
+      await this.#conflict(parent, child, 'one side moved it, and the other deleted it or moved it elsewhere')
+    }
+  }
+
+  /** A DOCTYPE gives defaults and types to every element, so what the other side wrote might not hold under a new one. */
+  #checkDoctypes(ours: Delta, theirs: Delta): void {
+    const [mine, yours] = [doctypeStepsOf(ours), doctypeStepsOf(theirs)]
+    if (mine.length > 0 || yours.length > 0) {
+      this.conflicts.push({ path: '/', reason: 'the DOCTYPE changed' })
+    }
+  }
+
+  #take({ before, after }: Delta, change: Change): void {
+    this.#splice(before, change.before.index, 1, [{ entry: change.after.node, scope: after.scope }])
+  }
+
+  #splice(parent: Place, index: number, deleteCount: number, insert: readonly Fragment[]): void {
+    this.edits.push({ type: 'splice', parent: parent.address, index, deleteCount, insert })
+  }
+
+  async #conflict(parent: Place, child: Child, reason: string): Promise<void> {
+    this.conflicts.push({ path: await parent.pathOf(child), reason })
+  }
+}
+
+/** The children of the base that a side changed or deleted, by index. */
+function fatesOf(delta: Delta): Map<number, { child: Child; change?: Change }> {
+  const fates = new Map<number, { child: Child; change?: Change }>()
+  for (const step of delta.steps) if (step.type === 'change') fates.set(step.before.index, { child: step.before, change: step })
+  for (const { deleted } of splicesOf(delta)) for (const child of deleted) fates.set(child.index, { child })
+  return fates
+}
+
+function doctypeStepsOf({ steps }: Delta): Step[] {
+  return steps.filter((step) =>
+    (step.type === 'change' ? [step.after] : step.deleted.concat(step.inserted)).some(
+      ({ node }) => node.name.kind === 'doctype',
+    ),
+  )
+}
+
+/** Whether a side took away or changed a binding that the other side may rely on. */
+function rebinds({ before, after }: Delta, other: Delta): boolean {
+  const differs = (prefix: string, scope: Scope): boolean => after.scope.get(prefix) !== scope.get(prefix)
+  return ['', ...before.scope.keys()].some((prefix) => differs(prefix, before.scope) && differs(prefix, other.after.scope))
+}
+
+/** A declaration is dropped when an ancestor comes to make it. */
+function isStillInScope({ name }: AttributeChange, { before, after }: Delta): boolean {
+  const prefix = declaredPrefix(name.qname)
+  return prefix !== undefined && before.scope.get(prefix) === after.scope.get(prefix)
+}
+
+/** As far as they are in the same block, which finds a node that was moved into a new wrapper. */
+function addWithDescendants(set: NodeSet, children: readonly Child[]): void {
+  const nodes = children.map(({ node }) => node)
+  for (const node of nodes) {
+    set.add(node)
+    if (node.type === 'element') for (const child of node.children) if (child.type === 'element') nodes.push(child)
+  }
+}
+
+function describeGap(index: number): string {
+  return index === 0 ? 'at its start' : `after its child ${index}`
+}
