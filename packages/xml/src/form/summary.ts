@@ -53,6 +53,12 @@ export function weightOfSummary({ siblings, below }: Summary): number {
   )
 }
 
+/** False only if no node has the expanded name `name`. */
+export function mayHold(names: Tally | NameFilter, name: Name): boolean {
+  if (!(names instanceof Uint8Array)) return names.some((counted) => counted.name.key === name.key)
+  return bitsOf(name).every((bit) => ((names[bit >> 3] ?? 0) & (1 << (bit & 7))) !== 0)
+}
+
 function namesOfSiblings(entries: readonly Entry[]): Tally | undefined {
   const counter = new Counter()
   for (const entry of entries) {
@@ -83,10 +89,14 @@ function namesBelow(entries: readonly Entry[]): Tally | NameFilter {
 function filterOf(tally: Tally, others: readonly NameFilter[]): NameFilter {
   const filter = new Uint8Array(FILTER_BYTES).map((_, i) => others.reduce((bits, other) => bits | (other[i] ?? 0), 0))
   for (const { name } of tally) {
-    const hash = foldText(name.fingerprint, name.uri)
-    for (const bit of [hash & 511, (hash >>> 9) & 511]) filter[bit >> 3] = (filter[bit >> 3] ?? 0) | (1 << (bit & 7))
+    for (const bit of bitsOf(name)) filter[bit >> 3] = (filter[bit >> 3] ?? 0) | (1 << (bit & 7))
   }
   return filter
+}
+
+function bitsOf(name: Name): number[] {
+  const hash = foldText(name.fingerprint, name.uri)
+  return [hash & 511, (hash >>> 9) & 511]
 }
 
 function fits(tally: Tally): boolean {
