@@ -4,6 +4,7 @@ import { abortable, type Block, type ByteSource, type OperationOptions } from '@
 import { DocumentBuilder } from './builder.ts'
 import { charactersOf } from './syntax/characters.ts'
 import { Unreadable } from './syntax/errors.ts'
+import { decodeDtd } from './syntax/external-subset.ts'
 import { Parser } from './syntax/parser.ts'
 import { SourceWindow } from './syntax/source-window.ts'
 
@@ -23,11 +24,11 @@ export function pack(source: ByteSource, write: Write, options: ParseOptions): P
   return abortable(packAll(source, write, options), options.signal)
 }
 
-async function packAll(source: ByteSource, write: Write, { signal, onProgress }: OperationOptions): Promise<Block> {
+async function packAll(source: ByteSource, write: Write, { signal, onProgress, dtd }: ParseOptions): Promise<Block> {
   const sealed: Block[] = []
   const window = new SourceWindow()
   const builder = new DocumentBuilder((block) => sealed.push(block))
-  const parser = new Parser(window, builder)
+  const parser = new Parser(window, builder, dtd === undefined ? undefined : await decodeDtd(dtd))
   const totalBytes = typeof source === 'string' || source instanceof Uint8Array ? Buffer.byteLength(source) : undefined
   let bytes = 0
   let written = 0

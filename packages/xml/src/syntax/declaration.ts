@@ -22,6 +22,15 @@ export function readDeclaration(scanner: Scanner): { standalone: boolean } {
   return { standalone }
 }
 
+/** Reads the declaration that a DTD may start with. Its encoding has been applied by now. */
+export function readTextDeclaration(scanner: Scanner): void {
+  if (scanner.run(/<\?xml(?=[ \t\n])/y) === '') return
+  readField(scanner, 'version', /^1\.\d+$/, '1.0')
+  readField(scanner, 'encoding', /^[A-Za-z][\w.-]*$/, 'a name such as UTF-8')
+  scanner.skipSpace()
+  if (!scanner.take('?>')) scanner.expected('the "?>" that ends the text declaration')
+}
+
 function readField(scanner: Scanner, name: string, allowed: RegExp, hint: string): string | undefined {
   const start = scanner.position
   if (!scanner.skipSpace() || !scanner.take(name)) {

@@ -40,15 +40,17 @@ export function collapseSpaces(value: string): string {
   return value.replace(/ +/g, ' ').replace(/^ | $/g, '')
 }
 
-class SubsetReader {
+export class SubsetReader {
   readonly attributeRules = new Map<string, AttributeRules>()
   readonly #entities: Entities
   readonly #standalone: boolean
+  readonly #subset: 'internal' | 'external'
   /** After a parameter entity that was not read, declarations are only checked: it may have overridden them. */
   #ignoring = false
 
-  constructor(entities: Entities, standalone: boolean) {
+  constructor(entities: Entities, standalone: boolean, subset: 'internal' | 'external' = 'internal') {
     this.#entities = entities
+    this.#subset = subset
     this.#standalone = standalone
   }
 
@@ -70,13 +72,12 @@ class SubsetReader {
         if (expansion) expansions.push(expansion)
       } else if (scanner.take('<!--')) scanner.comment()
       else if (scanner.take('<?')) scanner.instruction()
-      else this.#declaration(scanner)
+      else this.declaration(scanner)
     }
   }
 
   #parameterEntity(scanner: Scanner): Scanner | undefined {
-    const reference = `%${scanner.plainName("an entity's name")};`
-    scanner.expect(';')
+    const reference = scanner.parameterReference()
     const entity = this.#entities.find(reference)
     if (entity?.kind === 'internal') return this.#entities.enter(reference)
     if (!entity && this.#standalone) scanner.fail(`the entity ${reference} is not declared`, scanner.mark)
@@ -85,7 +86,8 @@ class SubsetReader {
     return undefined
   }
 
-  #declaration(scanner: Scanner): void {
+  /** Reads from `<!` to after `>`. */
+  declaration(scanner: Scanner): void {
     if (scanner.take('<!ENTITY')) this.#entity(scanner)
     else if (scanner.take('<!ATTLIST')) this.#attributeList(scanner)
     else if (scanner.take('<!ELEMENT')) {
@@ -98,7 +100,10 @@ class SubsetReader {
       scanner.plainName("a notation's name")
       scanner.expectSpace()
       readExternalId(scanner, 'optional')
-    } else scanner.expected('an ELEMENT, ATTLIST, ENTITY or NOTATION declaration, or the "]" that ends them')
+    } else {
+      const end = this.#subset === 'internal' ? ', or the "]" that ends them' : ''
+      scanner.expected(`an ELEMENT, ATTLIST, ENTITY or NOTATION declaration${end}`)
+    }
     scanner.skipSpace()
     scanner.expect('>')
   }
@@ -111,7 +116,7 @@ class SubsetReader {
     scanner.expectSpace()
 
     let entity: Entity = { kind: 'external' }
-    if (/["']/.test(scanner.peek())) entity = { kind: 'internal', text: readEntityValue(scanner) }
+    if (/["']/.test(scanner.peek())) entity = { kind: 'internal', text: this.#entityValue(scanner) }
     else {
       readExternalId(scanner, 'required')
       if (!isParameter && scanner.skipSpace() && scanner.take('NDATA')) {
@@ -120,7 +125,34 @@ class SubsetReader {
         entity = { kind: 'unparsed' }
       }
     }
-    if (!this.#ignoring) this.#entities.declare(`${isParameter ? '%' : '&'}${name};`, entity)
+    // An ignored declaration still holds its name, so that one in a supplied DTD cannot take its place.
+    this.#entities.declare(`${isParameter ? '%' : '&'}${name};`, this.#ignoring ? { kind: 'ignored' } : entity)
+  }
+
+  /** Character references and parameter entities are replaced now, and general entities only when it is used. */
+  #entityValue(source: Scanner): string {
+    const quote = source.peek()
+    source.mark = source.position++
+    const expansions: Scanner[] = []
+    let text = ''
+    for (;;) {
+      const scanner = expansions.at(-1) ?? source
+      text += scanner.run(/[^"'&%]+/y)
+      const next = scanner.peek()
+      if (scanner === source && scanner.take(quote)) return text
+
+      if (scanner.take('&#')) text += scanner.characterReference()
+      else if (scanner.take('&')) text += `&${scanner.entityReference()};`
+      else if (next === '%') {
+        if (this.#subset === 'internal') scanner.fail('"%" is not allowed in an entity value here. Write it as &#37;')
+        scanner.position++
+        expansions.push(this.#entities.enter(scanner.parameterReference()))
+      } else if (next !== '') {
+        text += next
+        scanner.position++
+      } else if (expansions.pop()) this.#entities.leave(scanner)
+      else scanner.fail('the entity value that starts here is never closed', scanner.mark)
+    }
   }
 
   #attributeList(scanner: Scanner): void {
@@ -135,7 +167,10 @@ class SubsetReader {
       const type = readAttributeType(scanner)
       scanner.expectSpace()
       const literal = readDefault(scanner)
-      if (this.#ignoring) continue
+      if (this.#ignoring) {
+        if (!rules.types.has(name)) rules.types.set(name, 'cdata')
+        continue
+      }
 
       const value = literal === undefined ? undefined : this.#entities.attributeValue(literal)
       if (rules.types.has(name)) continue
@@ -163,21 +198,6 @@ function readExternalId(scanner: Scanner, systemId: 'required' | 'optional'): st
 
   const literal = scanner.quoted('a system identifier')
   return literal.includes('"') ? `${keyword} '${literal}'` : `${keyword} "${literal}"`
-}
-
-/** Character references are replaced now, and entity references only when the entity is used. */
-function readEntityValue(scanner: Scanner): string {
-  const quote = scanner.peek()
-  const plain = quote === '"' ? /[^"&%]+/y : /[^'&%]+/y
-  scanner.mark = scanner.position++
-  let text = scanner.run(plain)
-  for (; !scanner.take(quote); text += scanner.run(plain)) {
-    if (scanner.take('&#')) text += scanner.characterReference()
-    else if (scanner.take('&')) text += `&${scanner.entityReference()};`
-    else if (scanner.peek() === '%') scanner.fail('"%" is not allowed in an entity value here. Write it as &#37;')
-    else scanner.fail('the entity value that starts here is never closed', scanner.mark)
-  }
-  return text
 }
 
 function readAttributeType(scanner: Scanner): 'cdata' | 'tokens' {

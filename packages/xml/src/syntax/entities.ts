@@ -10,7 +10,8 @@ import {
 import { Scanner } from './scanner.ts'
 
 /** An internal entity's replacement text, or why there is none. */
-export type Entity = { readonly kind: 'internal'; readonly text: string } | { readonly kind: 'external' | 'unparsed' }
+export type Entity =
+  { readonly kind: 'internal'; readonly text: string } | { readonly kind: 'external' | 'unparsed' | 'ignored' }
 
 export const PREDEFINED_ENTITIES: ReadonlyMap<string, string> = new Map(
   Object.entries({ lt: '<', gt: '>', amp: '&', apos: "'", quot: '"' }),
@@ -20,6 +21,9 @@ export const PREDEFINED_ENTITIES: ReadonlyMap<string, string> = new Map(
 export class Entities {
   /** Whether the DOCTYPE refers to declarations in another file. */
   hasUnreadDeclarations = false
+  /** Whether the caller supplied a DTD, and the first file that it refers to. */
+  hasDtd = false
+  skippedInDtd: string | undefined
   readonly #source: { readonly offset: number }
   readonly #declared = new Map<string, Entity>()
   readonly #open = new Set<string | undefined>()
@@ -86,8 +90,16 @@ export class Entities {
 
   #whyNoText(entity: Entity | undefined): string {
     if (entity?.kind === 'unparsed') return 'is unparsed data, which cannot be referred to as text'
-    if (entity) return 'is in another file, and other files are never read. Put its text in the document'
-    const fix = "Write the text itself, or declare the entity at the start of the DOCTYPE's internal subset"
+    if (entity?.kind === 'external')
+      return 'is in another file, and other files are never read. Put its text in its place'
+    if (entity) {
+      return 'depends on a DTD in another file, which is never read and might override it. Declare it at the start of the internal subset'
+    }
+    if (this.skippedInDtd !== undefined) {
+      return `is not declared before the DTD refers to ${this.skippedInDtd}, a file that is never read. Put that file's text in place of the reference`
+    }
+    if (this.hasDtd) return 'is not declared in the document or in the DTD. Declare it before it is used'
+    const fix = 'Supply the DTD that declares it with --dtd FILE (the option dtd in the SDK), or write the text itself'
     if (!this.hasUnreadDeclarations) return `is not declared. ${fix}`
     return `depends on a DTD in another file, and other files are never read. ${fix}`
   }

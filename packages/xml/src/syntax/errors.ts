@@ -1,16 +1,25 @@
 import { InvalidInputError } from '@shoal/core'
 
+/** Which of the two inputs a line and a column refer to. */
+export type XmlInput = 'document' | 'dtd'
+
 /** The input is not well-formed XML, or passes a limit. `line` and `column` count from 1, in characters. */
 export class XmlError extends InvalidInputError {
   override readonly name: string = 'XmlError'
   override readonly code: string = 'INVALID_XML'
   readonly line: number
   readonly column: number
+  readonly input: XmlInput
 
-  constructor(cause: string, { line, column }: { readonly line: number; readonly column: number }) {
-    super(`invalid XML at line ${line}, column ${column}: ${cause}`)
+  constructor(
+    cause: string,
+    { line, column }: { readonly line: number; readonly column: number },
+    input: XmlInput = 'document',
+  ) {
+    super(`invalid XML ${input === 'dtd' ? 'in the DTD ' : ''}at line ${line}, column ${column}: ${cause}`)
     this.line = line
     this.column = column
+    this.input = input
   }
 }
 

@@ -3,9 +3,10 @@
  * inside an entity. A step changes nothing until its token is whole, so an incomplete one is simply read again.
  */
 import { readDeclaration } from './declaration.ts'
-import { readDoctype, type Doctype } from './doctype.ts'
+import { readDoctype, type AttributeRules, type Doctype } from './doctype.ts'
 import { Entities, PREDEFINED_ENTITIES } from './entities.ts'
 import { Malformed } from './errors.ts'
+import { readExternalSubset } from './external-subset.ts'
 import { MAX_DEPTH, MAX_TOKEN_CHARS, overLimit } from './limits.ts'
 import { NamespaceScope } from './namespaces.ts'
 import { INCOMPLETE, type Scanner } from './scanner.ts'
@@ -34,8 +35,11 @@ export class Parser {
   #standalone = false
   #doctype: Doctype | undefined
   #entities: Entities
+  readonly #dtd: SourceWindow | undefined
+  #attributeRules: ReadonlyMap<string, AttributeRules> | undefined
 
-  constructor(source: SourceWindow, handler: ContentHandler) {
+  constructor(source: SourceWindow, handler: ContentHandler, dtd?: SourceWindow) {
+    this.#dtd = dtd
     this.#source = source
     this.#handler = handler
     this.#entities = new Entities(source)
@@ -112,14 +116,23 @@ export class Parser {
     const depth = this.#openElements.push(tag.qname)
     if (depth > MAX_DEPTH) scanner.fail(overLimit('the nesting of elements', MAX_DEPTH, 'levels'), start)
 
-    const rules = this.#doctype?.attributeRules.get(tag.qname)
+    if (this.#state === 'prolog') this.#attributeRules = this.#readDtd()
+    const rules = this.#attributeRules?.get(tag.qname)
+    const keptDefaults = rules && this.#doctype?.attributeRules.get(tag.qname)?.defaults
     const attributes =
       tag.attributes.length > 0 || rules
-        ? resolveAttributes(scanner, tag, { entities: this.#entities, rules, scope: this.#scope, depth })
+        ? resolveAttributes(scanner, tag, { entities: this.#entities, rules, keptDefaults, scope: this.#scope, depth })
         : []
     this.#state = 'content'
     this.#handler.startElement(tag.qname, this.#scope.elementUri(tag.qname), attributes)
     if (tag.isEmpty) this.#closeElement()
+  }
+
+  /** Done at the root element, as a document need have no DOCTYPE. */
+  #readDtd(): ReadonlyMap<string, AttributeRules> | undefined {
+    const internal = this.#doctype?.attributeRules
+    if (!this.#dtd) return internal
+    return readExternalSubset(this.#dtd, this.#entities, { internal, standalone: this.#standalone })
   }
 
   #endTag(scanner: Scanner): void {

@@ -133,6 +133,13 @@ export class Scanner {
     return name
   }
 
+  /** After `%`: the whole reference. */
+  parameterReference(): string {
+    const name = this.plainName("an entity's name")
+    this.expect(';')
+    return `%${name};`
+  }
+
   /** After `&#`: the character. */
   characterReference(): string {
     const start = this.position - 2

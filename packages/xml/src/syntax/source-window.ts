@@ -1,4 +1,4 @@
-import { XmlError } from './errors.ts'
+import { XmlError, type XmlInput } from './errors.ts'
 import { MAX_TOKEN_CHARS } from './limits.ts'
 import { Scanner } from './scanner.ts'
 
@@ -9,14 +9,16 @@ interface Place {
 
 /** A scanner over the part of the document that has arrived and is not yet parsed. It knows lines and columns. */
 export class SourceWindow extends Scanner {
+  readonly #input: XmlInput
   #start: Place = { line: 1, column: 1 }
   #droppedChars = 0
   /** What has arrived but is too little to be worth another try, and how much more it takes. */
   #arrived: string[] = []
   #missingChars = 0
 
-  constructor() {
+  constructor(input: XmlInput = 'document') {
     super('')
+    this.#input = input
     this.complete = false
   }
 
@@ -55,12 +57,12 @@ export class SourceWindow extends Scanner {
   }
 
   errorAtMark(cause: string): XmlError {
-    return new XmlError(cause, this.#placeOf(this.mark))
+    return new XmlError(cause, this.#placeOf(this.mark), this.#input)
   }
 
   errorAtEnd(cause: string): XmlError {
     this.#admit()
-    return new XmlError(cause, this.#placeOf(this.text.length))
+    return new XmlError(cause, this.#placeOf(this.text.length), this.#input)
   }
 
   #admit(): void {

@@ -22,6 +22,8 @@ export interface Attribute {
 export interface TagContext {
   readonly entities: Entities
   readonly rules: AttributeRules | undefined
+  /** The defaults of the internal subset alone, which is all of the DTD that an export carries. */
+  readonly keptDefaults: ReadonlyMap<string, string> | undefined
   readonly scope: NamespaceScope
   readonly depth: number
 }
@@ -48,13 +50,13 @@ export function readStartTag(scanner: Scanner): WrittenTag {
 
 /** Brings the tag's declarations into scope, and gives its attributes without the declarations that change nothing. */
 export function resolveAttributes(scanner: Scanner, tag: WrittenTag, context: TagContext): Attribute[] {
-  const { rules, scope, depth } = context
+  const { keptDefaults, scope, depth } = context
   const values = attributeValues(scanner, tag, context)
   for (const [qname, value] of values) {
     const prefix = declaredPrefix(qname)
     if (prefix === undefined || scope.declare(prefix, value, depth)) continue
     // One that overrides the DOCTYPE's default has to stay, or the default would apply to the export.
-    if ((rules?.defaults.get(qname) ?? value) === value) values.delete(qname)
+    if ((keptDefaults?.get(qname) ?? value) === value) values.delete(qname)
   }
 
   const attributes: Attribute[] = []
