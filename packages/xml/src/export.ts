@@ -1,10 +1,14 @@
 /** From blocks back to text. Each block is written out by itself, with gaps where its links stand. */
+import { constants } from 'node:buffer'
+import { InvalidInputError, type OperationOptions } from '@shoal/core'
+import type { Tree } from './edit/types.ts'
 import { decodeBlock } from './form/decode.ts'
 import type { Entry } from './form/entry.ts'
 import { XML_PART_KIND } from './form/envelope.ts'
 import { closingOf, escapingOf, openingOf, TOP_LEVEL_SEPARATOR, XML_DECLARATION } from './form/markup.ts'
 import { pushReversed } from './form/stack.ts'
-import type { ReadAhead } from './read-ahead.ts'
+import { ReadAhead } from './read-ahead.ts'
+import { sizeOf } from './tree/content.ts'
 
 const CHUNK_CHARS = 32 * 1024
 
@@ -14,18 +18,51 @@ interface Gap {
   readonly separator: string
 }
 
-/** The size of the export of a document whose root block holds `top`. */
-export function exportedBytesOf(top: readonly Entry[]): number {
-  return top.reduce((sum, entry) => {
-    const nodes = entry.type === 'link' ? entry.summary.length : 1
-    return sum + entry.exportedBytes + nodes * TOP_LEVEL_SEPARATOR.length
-  }, XML_DECLARATION.length)
+/** The size of a tree's export. */
+export function exportedBytesOf({ top, isDocument }: Tree): number {
+  const bytes = top.reduce((sum, entry) => sum + entry.exportedBytes, 0)
+  if (!isDocument) return isAttribute(top) ? bytes - ' '.length : bytes
+  return XML_DECLARATION.length + bytes + sizeOf(top) * TOP_LEVEL_SEPARATOR.length
 }
 
-/** The text of a document whose root block holds `top`, in chunks of whole characters. */
-export async function* exportText(top: readonly Entry[], blocks: ReadAhead): AsyncGenerator<string> {
-  const pending = render(top, TOP_LEVEL_SEPARATOR).reverse()
-  let chunk = XML_DECLARATION
+/** A tree as UTF-8, in chunks of whole characters. Nothing of its scope is written. */
+export async function* exportBytes(tree: Tree, { signal, onProgress }: OperationOptions): AsyncGenerator<Uint8Array> {
+  const totalBytes = exportedBytesOf(tree)
+  const blocks = new ReadAhead(tree.top, { signal })
+  let bytes = 0
+  try {
+    for await (const text of exportText(tree, blocks)) {
+      signal?.throwIfAborted()
+      const chunk = Buffer.from(bytes === 0 && isAttribute(tree.top) ? text.slice(' '.length) : text)
+      bytes += chunk.length
+      onProgress?.({ bytes, totalBytes })
+      yield chunk
+    }
+  } finally {
+    blocks.close()
+  }
+}
+
+export async function exportString(chunks: AsyncIterable<Uint8Array>): Promise<string> {
+  let text = ''
+  for await (const chunk of chunks) {
+    const more = Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length).toString()
+    if (text.length + more.length > constants.MAX_STRING_LENGTH) {
+      throw new InvalidInputError('this XML is too large for one string. Use stream()')
+    }
+    text += more
+  }
+  return text
+}
+
+/** A lone attribute is written without the space that would part it from its element's name. */
+function isAttribute([first]: readonly Entry[]): boolean {
+  return first?.type === 'leaf' && first.name.kind === 'attribute'
+}
+
+async function* exportText({ top, isDocument }: Tree, blocks: ReadAhead): AsyncGenerator<string> {
+  const pending = render(top, isDocument ? TOP_LEVEL_SEPARATOR : '').reverse()
+  let chunk = isDocument ? XML_DECLARATION : ''
   for (let part = pending.pop(); part !== undefined; part = pending.pop()) {
     if (typeof part === 'string') chunk += part
     else {

@@ -1,9 +1,14 @@
 /** The ways into and out of a store. */
 import { BlockWriter, InvalidInputError, MemoryBlockStore, openEnvelope, Ref } from '@shoal/core'
-import type { Abortable, BlockStore, ByteSource, OperationOptions, RefLike } from '@shoal/core'
-import { PackedDocument, type XmlDocument } from './document.ts'
+import type { Abortable, Block, BlockStore, ByteSource, OperationOptions, RefLike } from '@shoal/core'
+import type { XmlDocument } from './document.ts'
+import { exportedBytesOf } from './export.ts'
+import { decodeBlock } from './form/decode.ts'
 import { XML_DOCUMENT_KIND, XML_PART_KIND } from './form/envelope.ts'
-import { pack } from './pack.ts'
+import { documentOf, rootBlockOf, treeOf } from './node.ts'
+import { pack, type ParseOptions } from './pack.ts'
+import { ReadAhead } from './read-ahead.ts'
+import { NO_SCOPE } from './tree/content.ts'
 
 export interface SavedXml {
   readonly ref: Ref
@@ -12,43 +17,44 @@ export interface SavedXml {
 }
 
 /** Reads a document into memory, where it takes about the size of its source. Throws `XmlError`. */
-export async function parse(source: ByteSource, options: OperationOptions = {}): Promise<XmlDocument> {
+export async function parse(source: ByteSource, options: ParseOptions = {}): Promise<XmlDocument> {
   const store = new MemoryBlockStore()
   const root = await pack(source, (block) => store.put(block), options)
-  return new PackedDocument(store, { block: root, envelope: openEnvelope(root) })
+  return documentIn(store, root)
 }
 
 /** Streams a document into `store` in bounded memory. The ref is the one that `parse` gives. Throws `XmlError`. */
-export async function importXml(
-  store: BlockStore,
-  source: ByteSource,
-  options: OperationOptions = {},
-): Promise<SavedXml> {
+export async function importXml(store: BlockStore, source: ByteSource, options: ParseOptions = {}): Promise<SavedXml> {
   const writer = new BlockWriter(store, options)
   const { ref } = await pack(source, (block) => writer.write(block), options)
   return { ref, ...(await writer.finish()) }
 }
 
-/** Stores a document, wherever it came from. Progress counts the bytes of its blocks. */
+/**
+ * Writes the blocks of a document that are in memory or in another store. Progress counts their bytes. `reuses` says
+ * that it also links to blocks that were loaded from `store`, which were neither written nor checked.
+ */
 export async function saveXml(
   store: BlockStore,
   document: XmlDocument,
   options: OperationOptions = {},
-): Promise<SavedXml> {
-  if (!(document instanceof PackedDocument)) {
-    throw new InvalidInputError(
-      'expected an XML document that was parsed or loaded. Parse text first, and await the result',
-    )
-  }
+): Promise<SavedXml & { readonly reuses: boolean }> {
+  const root = rootBlockOf(document)
   const writer = new BlockWriter(store, options)
+  const parts = new ReadAhead(treeOf(document).top, options, store)
   let bytes = 0
-  // Blocks that came from this very store are written too: only a write promises that they are durable.
-  for await (const block of document.blocks(options)) {
+  const write = async (block: Block): Promise<void> => {
     await writer.write(block)
     bytes += block.bytes.length
     options.onProgress?.({ bytes })
   }
-  return { ref: document.ref, ...(await writer.finish()) }
+  try {
+    while (!parts.done) await write((await parts.next()).block)
+  } finally {
+    parts.close()
+  }
+  await write(root)
+  return { ref: root.ref, ...(await writer.finish()), reuses: parts.hasSkipped }
 }
 
 /** Opens a stored document, reading only its root block. */
@@ -58,15 +64,20 @@ export function loadXml(store: BlockStore, ref: RefLike, options?: Abortable): P
 
 /** The size of a stored document's text, from its root block. */
 export async function exportedSize(store: BlockStore, ref: RefLike, options?: Abortable): Promise<number> {
-  return (await open(store, ref, options)).exportedBytes
+  return exportedBytesOf(treeOf(await open(store, ref, options)))
 }
 
-async function open(store: BlockStore, ref: RefLike, { signal }: Abortable = {}): Promise<PackedDocument> {
+async function open(store: BlockStore, ref: RefLike, { signal }: Abortable = {}): Promise<XmlDocument> {
   const root = Ref.from(ref)
   const block = { ref: root, bytes: await store.get(root, { signal }) }
   const envelope = root.codec === 'raw' ? undefined : openEnvelope(block)
-  if (envelope?.kind === XML_DOCUMENT_KIND) return new PackedDocument(store, { block, envelope })
+  if (envelope?.kind === XML_DOCUMENT_KIND) return documentIn(store, block)
   throw new InvalidInputError(`${root.toString()} is ${describeKind(envelope?.kind)}, not an XML document`)
+}
+
+function documentIn(store: BlockStore, root: Block): XmlDocument {
+  const top = decodeBlock(XML_DOCUMENT_KIND, root.ref, openEnvelope(root), store)
+  return documentOf({ top, scope: NO_SCOPE, isDocument: true }, root)
 }
 
 function describeKind(kind: string | undefined): string {

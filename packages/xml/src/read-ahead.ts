@@ -1,12 +1,7 @@
-import {
-  invariant,
-  openEnvelope,
-  type Abortable,
-  type Block,
-  type BlockStore,
-  type Envelope,
-  type Ref,
-} from '@shoal/core'
+import { invariant, openEnvelope } from '@shoal/core'
+import type { Abortable, Block, BlockStore, Envelope } from '@shoal/core'
+import type { Entry, Link } from './form/entry.ts'
+import { pushReversed } from './form/stack.ts'
 
 /** How far ahead blocks are fetched, and so how many gets are under way at most, besides the one awaited. */
 const WINDOW_BLOCKS = 64
@@ -20,29 +15,34 @@ export interface OpenBlock {
   readonly envelope: Envelope
 }
 
+type Source = Pick<Link, 'ref' | 'home'>
+
 interface Upcoming {
-  readonly ref: Ref
+  readonly source: Source
   /** A failure waits here for its turn, so that all that comes before it is still delivered. */
   fetched?: Promise<OpenBlock | { error: unknown }>
   next: Upcoming | undefined
 }
 
 /**
- * Delivers all the blocks under some links in document order: each block, then those under its own links. A block's
+ * Delivers all the blocks under some entries in document order: each block, then those under its own links. A block's
  * links join the queue as soon as it arrives, so fetching runs ahead at every level of the tree at once.
  */
 export class ReadAhead {
-  readonly #store: BlockStore
+  /** Whether any link led into the store that is passed over. */
+  hasSkipped = false
+  readonly #skipped: BlockStore | undefined
   readonly #options: Abortable
   #first: Upcoming | undefined
   #fetching = 0
   #heldBlocks = 0
   #heldBytes = 0
 
-  constructor(store: BlockStore, links: readonly Ref[], { signal }: Abortable) {
-    this.#store = store
+  /** Blocks that live in `skipped` are left out, with all that is under them. */
+  constructor(entries: readonly Entry[], { signal }: Abortable, skipped?: BlockStore) {
+    this.#skipped = skipped
     this.#options = { signal }
-    this.#first = queueBefore(undefined, links)
+    this.#first = this.#queueBefore(undefined, linksIn(entries))
   }
 
   get done(): boolean {
@@ -92,14 +92,35 @@ export class ReadAhead {
   }
 
   async #receive(upcoming: Upcoming): Promise<OpenBlock> {
-    const block = { ref: upcoming.ref, bytes: await this.#store.get(upcoming.ref, this.#options) }
+    const { ref, home } = upcoming.source
+    invariant(home, 'a link that is followed has a home')
+    // Even a block in memory waits a turn, or a fetch could change the queue while it is being walked.
+    const block = {
+      ref,
+      bytes: await ('entries' in home ? Promise.resolve(home.block.bytes) : home.get(ref, this.#options)),
+    }
     const envelope = openEnvelope(block)
     this.#heldBytes += block.bytes.length
-    upcoming.next = queueBefore(upcoming.next, envelope.links)
+    const links = 'entries' in home ? linksIn(home.entries) : envelope.links.map((link) => ({ ref: link, home }))
+    upcoming.next = this.#queueBefore(upcoming.next, links)
     return { block, envelope }
+  }
+
+  #queueBefore(rest: Upcoming | undefined, links: readonly Source[]): Upcoming | undefined {
+    const wanted = links.filter(({ home }) => home !== this.#skipped)
+    if (wanted.length < links.length) this.hasSkipped = true
+    return wanted.reduceRight<Upcoming | undefined>((next, source) => ({ source, next }), rest)
   }
 }
 
-function queueBefore(rest: Upcoming | undefined, links: readonly Ref[]): Upcoming | undefined {
-  return links.reduceRight<Upcoming | undefined>((next, ref) => ({ ref, next }), rest)
+/** In document order, as a block's envelope lists them. */
+function linksIn(entries: readonly Entry[]): Link[] {
+  const links = []
+  const pending = entries.toReversed()
+  for (let entry = pending.pop(); entry; entry = pending.pop()) {
+    if (entry.type === 'link') links.push(entry)
+    else if (entry.type === 'element') pushReversed(pending, [...entry.attributes, ...entry.children])
+    else if (typeof entry.value !== 'string') links.push(entry.value)
+  }
+  return links
 }

@@ -14,7 +14,9 @@ export function checkCharacters(text: string, what: string): void {
   if (typeof text !== 'string') throw new InvalidInputError(`${what} must be a string, not ${typeof text}`)
   const illegal = ILLEGAL_CHARACTER.exec(text)?.[0]
   if (illegal === undefined) return
-  throw new InvalidInputError(`${what} has the character ${describeCharacter(illegal.charCodeAt(0))}, which XML forbids`)
+  throw new InvalidInputError(
+    `${what} has the character ${describeCharacter(illegal.charCodeAt(0))}, which XML forbids`,
+  )
 }
 
 export function checkName(qname: string): void {

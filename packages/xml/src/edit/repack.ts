@@ -58,7 +58,7 @@ export function* repack(spans: readonly Span[], firstLevel: number): Task<Link> 
 }
 
 function* withoutLoneLinks(top: Link): Task<Link> {
-  for (let link = top; ; ) {
+  for (let link = top; ;) {
     const [first, second] = yield* open(link)
     if (first?.type !== 'link' || second) return link
     link = first
@@ -155,7 +155,7 @@ class LevelCutter {
   }
 
   *#drop(count: number): Task<void> {
-    for (let left = count; left > 0; ) {
+    for (let left = count; left > 0;) {
       const span = this.#stack.pop()
       invariant(span, 'a cut is within its window')
       if ('link' in span) pushReversed(this.#stack, yield* unfold(span, this.#level))

@@ -99,7 +99,8 @@ class StartTag {
       this.#declared.set(prefix, uri)
     }
     this.#bind(prefixOf(name.qname), name.uri)
-    for (const { name: used } of this.#attributes.values()) if (used.uri !== '') this.#bind(prefixOf(used.qname), used.uri)
+    for (const { name: used } of this.#attributes.values())
+      if (used.uri !== '') this.#bind(prefixOf(used.qname), used.uri)
 
     const scope = extended(outer, this.#declared)
     if (rules) yield* this.#applyRules(rules, scope)

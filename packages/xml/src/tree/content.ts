@@ -73,7 +73,8 @@ export function* attributesOf({ attributes }: Element, wanted?: (link: Link) => 
 export function* scopeInside(element: Element, outer: Scope): Task<Scope> {
   if (element.attributes.length === 0) return outer
   const declared = new Map<string, string>()
-  const mayDeclare = ({ summary }: Link): boolean => summary.siblings?.some(({ name }) => name.uri === XMLNS_URI) ?? true
+  const mayDeclare = ({ summary }: Link): boolean =>
+    summary.siblings?.some(({ name }) => name.uri === XMLNS_URI) ?? true
   for (const { name, value } of yield* attributesOf(element, mayDeclare)) {
     const prefix = declaredPrefix(name.qname)
     if (prefix !== undefined) declared.set(prefix, yield* stringOf(value))

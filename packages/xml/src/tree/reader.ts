@@ -47,6 +47,20 @@ export class TreeReader {
   }
 }
 
+export interface ReadOptions extends Abortable {
+  /** Called once, when the operation has succeeded. */
+  readonly onStats?: ((stats: { readonly blocksRead: number }) => void) | undefined
+}
+
+/** Runs one operation with a reader of its own. */
+export async function reading<T>(options: ReadOptions, operation: (reader: TreeReader) => Promise<T>): Promise<T> {
+  options.signal?.throwIfAborted()
+  const reader = new TreeReader(options)
+  const result = await operation(reader)
+  options.onStats?.({ blocksRead: reader.blocksRead })
+  return result
+}
+
 function cacheOf(store: BlockStore): Cache {
   const cache = caches.get(store) ?? { blocks: new LRUCache({ maxSize: CACHE_BYTES }), fetches: new SingleFlight() }
   caches.set(store, cache)
