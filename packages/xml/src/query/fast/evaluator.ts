@@ -1,0 +1,280 @@
+/** The block-aware evaluator. Nodes stream from sources to sinks, and are held only as results or to be sorted. */
+import type { TreeReader } from '../../tree/reader.ts'
+import type { Atomic, Context } from '../context.ts'
+import { documentOrder, type Cursor } from '../cursor.ts'
+import { MAX_HELD_WEIGHT, tooMuch } from '../limits.ts'
+import { perform, type Task } from '../task.ts'
+import { plainText, scanText, textOf } from '../text.ts'
+import { along } from './axes.ts'
+import { compare, compareUntyped, MIRRORED } from './compare.ts'
+import { Descent } from './descent.ts'
+import { parseFast } from './parser.ts'
+import { countOf, give, Sieve, type Focus, type Judge, type Sink, type Source } from './sieve.ts'
+import { Declined, isNodes } from './syntax.ts'
+import type { Comparison, Expression, Nodes, Operand, Predicate, Scalar, Step } from './syntax.ts'
+
+/** What holding a node costs beyond its own weight. */
+const CURSOR_WEIGHT = 16
+const ANY: Sink = { take: () => true }
+
+/** The result, or undefined if the query is one for the full evaluator. */
+export async function evaluateFast(source: string, context: Context): Promise<Cursor[] | [Atomic] | undefined> {
+  try {
+    const expression = parseFast(source, context)
+    return await perform(new Evaluator(context).result(expression), context.reader)
+  } catch (error) {
+    if (error instanceof Declined) return undefined
+    throw error
+  }
+}
+
+class Evaluator {
+  readonly #root: Cursor
+  readonly #reader: TreeReader
+  readonly #descents = new Map<readonly Step[], Descent>()
+  readonly #judge: Judge = (expression, focus) => this.#holds(expression, focus)
+
+  constructor({ root, reader }: Context) {
+    this.#root = root
+    this.#reader = reader
+  }
+
+  *result(expression: Expression): Task<Cursor[] | [Atomic]> {
+    const focus = { node: this.#root, position: 1, size: 1 }
+    if (!isNodes(expression)) return [yield* this.#value(expression, focus)]
+    return yield* collect((sink) => this.#nodes(expression, this.#root, sink))
+  }
+
+  /** Gives `sink` the nodes in document order, each once. */
+  #nodes(path: Nodes, node: Cursor, sink: Sink): Task<boolean> {
+    switch (path.op) {
+      case 'context':
+        return give(sink, node)
+      case 'root':
+        if (this.#root.entry) throw new Declined()
+        return give(sink, this.#root)
+      case 'filter':
+        return this.#sift((inner) => this.#nodes(path.from, node, inner), path.predicates, sink)
+      case 'union':
+        return sorted((inner) => this.#both(path.left, path.right, node, inner), sink)
+      case 'descend': {
+        const descent = this.#descents.get(path.steps) ?? new Descent(path.steps, this.#reader, this.#judge)
+        this.#descents.set(path.steps, descent)
+        if (path.from.op === 'context') return descent.run(node, sink)
+        const each: Source = (inner) => this.#nodes(path.from, node, { take: (from) => descent.run(from, inner) })
+        return areDisjoint(path.from) ? each(sink) : sorted(each, sink)
+      }
+      case 'axis': {
+        const move = { axis: path.axis, test: path.step.test, reader: this.#reader, judge: this.#judge }
+        const each: Source = (inner) =>
+          this.#nodes(path.from, node, {
+            take: (from) => this.#sift((found) => along(move, from, found), path.step.predicates, inner),
+          })
+        const isForward = !path.axis.startsWith('ancestor') && path.axis !== 'preceding-sibling'
+        return path.axis === 'self' || (isForward && isSingle(path.from)) ? each(sink) : sorted(each, sink)
+      }
+    }
+  }
+
+  *#both(left: Nodes, right: Nodes, node: Cursor, sink: Sink): Task<boolean> {
+    return (yield* this.#nodes(left, node, sink)) || (yield* this.#nodes(right, node, sink))
+  }
+
+  *#sift(source: Source, predicates: readonly Predicate[], sink: Sink): Task<boolean> {
+    const sieve = new Sieve(predicates, this.#judge)
+    yield* sieve.measure(source)
+    return yield* sieve.pour(source, sink)
+  }
+
+  *#holds(predicate: Expression, focus: Focus): Task<boolean> {
+    if (isNodes(predicate)) return yield* this.#nodes(predicate, focus.node, ANY)
+    const value = yield* this.#value(predicate, focus)
+    return typeof value === 'number' ? value === focus.position : Boolean(value)
+  }
+
+  *#truth(expression: Expression, focus: Focus): Task<boolean> {
+    if (isNodes(expression)) return yield* this.#nodes(expression, focus.node, ANY)
+    return Boolean(yield* this.#value(expression, focus))
+  }
+
+  *#value(scalar: Scalar, focus: Focus): Task<Atomic> {
+    switch (scalar.op) {
+      case 'compare':
+        return isNodes(scalar.right) && !isNodes(scalar.left)
+          ? yield* this.#compare(scalar.right, MIRRORED[scalar.by], scalar.left, focus)
+          : yield* this.#compare(scalar.left, scalar.by, scalar.right, focus)
+      case 'contains':
+      case 'starts-with':
+      case 'ends-with': {
+        const { op, left, right } = scalar
+        const part = right.op === 'literal' ? String(right.value) : yield* this.#string(right, focus)
+        const subject = left.op === 'context' ? focus.node : yield* this.#single(left, focus)
+        const text = typeof subject === 'string' ? subject : plainText(subject)
+        if (text !== undefined)
+          return op === 'contains'
+            ? text.includes(part)
+            : op === 'starts-with'
+              ? text.startsWith(part)
+              : text.endsWith(part)
+        return typeof subject !== 'string' && (yield* search(op, subject, part, this.#reader))
+      }
+      case 'literal':
+        return scalar.value
+      case 'position':
+        return focus.position
+      case 'last':
+        return focus.size
+      case 'count':
+        return yield* countOf((sink) => this.#nodes(scalar.of, focus.node, sink))
+      case 'name':
+      case 'local-name': {
+        const node = yield* this.#single(scalar.of, focus)
+        const name = typeof node === 'string' ? undefined : node.entry?.name
+        return (scalar.op === 'name' ? name : name?.expanded)?.qname ?? ''
+      }
+      case 'string':
+        return yield* this.#string(scalar.of, focus)
+      case 'normalize-space': {
+        const text = yield* this.#string(scalar.of, focus)
+        // The full evaluator takes these for white space too, and the two must agree.
+        if (/[^\S \t\r\n]/.test(text)) throw new Declined()
+        return text.trim().replaceAll(/\s+/g, ' ')
+      }
+      case 'boolean':
+        return yield* this.#truth(scalar.of, focus)
+      case 'not':
+        return !(yield* this.#truth(scalar.of, focus))
+      case 'and':
+        return (yield* this.#truth(scalar.left, focus)) && (yield* this.#truth(scalar.right, focus))
+      case 'or':
+        return (yield* this.#truth(scalar.left, focus)) || (yield* this.#truth(scalar.right, focus))
+      case '+':
+      case '-': {
+        const [left] = yield* this.#atoms(scalar.left, focus)
+        const [right] = yield* this.#atoms(scalar.right, focus)
+        return scalar.op === '+' ? Number(left) + Number(right) : Number(left) - Number(right)
+      }
+    }
+  }
+
+  /** Nodes, if there are any, are on the left. */
+  *#compare(left: Operand, by: Comparison, right: Operand, focus: Focus): Task<boolean> {
+    const others = right.op === 'literal' ? [right.value] : yield* this.#atoms(right, focus)
+    if (!isNodes(left)) {
+      return (yield* this.#atoms(left, focus)).some((value) => others.some((other) => compare(value, by, other)))
+    }
+    const holds = (text: string): boolean => others.some((other) => compareUntyped(text, by, other))
+    const reader = this.#reader
+    function* read(node: Cursor): Task<boolean> {
+      // Text beyond the length of the longest string cannot change the outcome.
+      const enough = others.reduce<number>(
+        (most, other) => Math.max(most, typeof other === 'string' ? other.length : Infinity),
+        0,
+      )
+      return holds(yield* textOf(node, reader, enough))
+    }
+    return yield* this.#nodes(left, focus.node, {
+      take: (node) => {
+        const text = plainText(node)
+        return text === undefined ? read(node) : holds(text)
+      },
+    })
+  }
+
+  *#atoms(operand: Operand, focus: Focus): Task<readonly Atomic[]> {
+    if (operand.op === 'list') return operand.values
+    if (!isNodes(operand)) return [yield* this.#value(operand, focus)]
+    const texts = []
+    let heldChars = 0
+    for (const node of yield* collect((sink) => this.#nodes(operand, focus.node, sink))) {
+      const text = plainText(node) ?? (yield* textOf(node, this.#reader))
+      checkHeld((heldChars += text.length))
+      texts.push(text)
+    }
+    return texts
+  }
+
+  *#string(expression: Expression, focus: Focus): Task<string> {
+    const item = yield* this.#single(expression, focus)
+    return typeof item === 'string' ? item : (plainText(item) ?? (yield* textOf(item, this.#reader)))
+  }
+
+  /** The one node or string that a function takes, with '' for none. */
+  *#single(expression: Expression, focus: Focus): Task<Cursor | string> {
+    if (!isNodes(expression)) return String(yield* this.#value(expression, focus))
+    const found: Cursor[] = []
+    if (yield* this.#nodes(expression, focus.node, { take: (node) => found.push(node) > 1 })) throw new Declined()
+    return found[0] ?? ''
+  }
+}
+
+/** Searches a text of any length, holding only as much of it as `part` could overlap. */
+function* search(
+  op: 'contains' | 'starts-with' | 'ends-with',
+  node: Cursor,
+  part: string,
+  reader: TreeReader,
+): Task<boolean> {
+  if (part === '') return true
+  if (op === 'starts-with') return (yield* textOf(node, reader, part.length)).startsWith(part)
+  let tail = ''
+  const found = yield* scanText(node, reader, (chunk) => {
+    const text = tail + chunk
+    tail = text.slice(-part.length)
+    return op === 'contains' && text.includes(part)
+  })
+  return found || tail === part
+}
+
+function isSingle(path: Nodes): boolean {
+  if (path.op === 'context' || path.op === 'root') return true
+  if (path.op === 'axis') return (path.axis === 'parent' || path.axis === 'self') && isSingle(path.from)
+  if (path.op === 'filter') return path.predicates.some(picksOne) || isSingle(path.from)
+  return (
+    path.op === 'descend' &&
+    isSingle(path.from) &&
+    path.steps.every((step) => !step.isDeep && step.predicates.some(picksOne))
+  )
+}
+
+function picksOne({ expression }: Predicate): boolean {
+  return expression.op === 'last' || (expression.op === 'literal' && typeof expression.value === 'number')
+}
+
+/** Whether no node of a path can be inside another, so that walks from each in turn stay in document order. */
+function areDisjoint(path: Nodes): boolean {
+  if (isSingle(path)) return true
+  if (path.op === 'filter') return areDisjoint(path.from)
+  if (path.op === 'axis') return path.axis.endsWith('sibling') && isSingle(path.from)
+  return path.op === 'descend' && areDisjoint(path.from) && path.steps.every(({ isDeep }) => !isDeep)
+}
+
+function* sorted(source: Source, sink: Sink): Task<boolean> {
+  if (sink === ANY) return yield* source(sink)
+  let previous: Cursor | undefined
+  for (const node of (yield* collect(source)).sort(documentOrder)) {
+    if ((!previous || documentOrder(previous, node) !== 0) && (yield* give(sink, node))) return true
+    previous = node
+  }
+  return false
+}
+
+function* collect(source: Source): Task<Cursor[]> {
+  const nodes: Cursor[] = []
+  let weight = 0
+  yield* source({
+    take: (node) => {
+      // Siblings lead to one and the same parent, again and again.
+      if (nodes.at(-1) === node) return false
+      checkHeld((weight += CURSOR_WEIGHT + (node.entry?.weight ?? 0)))
+      nodes.push(node)
+      return false
+    },
+  })
+  return nodes
+}
+
+function checkHeld(weight: number): void {
+  if (weight <= MAX_HELD_WEIGHT) return
+  throw tooMuch('the set of nodes that it selects', MAX_HELD_WEIGHT, 'MiB', 'Count them, or take a range of positions')
+}
