@@ -18,7 +18,7 @@ export function anchorsOf<T>(
     const other = inB.get(key)
     if (!mine || !other) continue
     let low = 0
-    for (let high = tails.length; low < high; ) {
+    for (let high = tails.length; low < high;) {
       const middle = (low + high) >>> 1
       if ((tails[middle]?.rank ?? 0) < other.rank) low = middle + 1
       else high = middle

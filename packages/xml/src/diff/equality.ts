@@ -33,7 +33,9 @@ export function isBlank(entry: Entry): boolean {
 
 /** The value of a text node that has no blocks of its own. */
 export function shortTextOf(entry: Entry): string | undefined {
-  return entry.type === 'leaf' && entry.name.kind === 'text' && typeof entry.value === 'string' ? entry.value : undefined
+  return entry.type === 'leaf' && entry.name.kind === 'text' && typeof entry.value === 'string'
+    ? entry.value
+    : undefined
 }
 
 /** A set by content. */

@@ -90,7 +90,7 @@ function furthestEdit(front: ReadonlyMap<number, Reach>, diagonal: number, range
 
 /** The ranges between the entries that both sides have once. Links are opened, widest first, until there are some. */
 async function splitAtAnchors(siblings: Siblings, a: List, b: List, range: Hunk): Promise<Hunk[] | undefined> {
-  for (let maxWidth = Infinity; ; ) {
+  for (let maxWidth = Infinity; ;) {
     const inA = await siblings.cover(a, range.a, range.aEnd, (link) => widthOf(link) <= maxWidth)
     const inB = await siblings.cover(b, range.b, range.bEnd, (link) => widthOf(link) <= maxWidth)
     const anchors = anchorsOf(inA, inB, keyOf).filter(([x, y]) => same(x.entry, y.entry))

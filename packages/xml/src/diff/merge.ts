@@ -32,13 +32,13 @@ class Merge {
   readonly #deletedByBoth: { parent: Place; child: Child }[] = []
 
   async join(ours: Delta, theirs: Delta): Promise<void> {
-    this.#checkDoctypes(ours, theirs)
     this.#pending.push([ours, theirs])
     for (const [mine, yours] of this.#pending) {
       await this.#attributes(mine, yours)
       await this.#children(mine, yours)
     }
     await this.#checkMoves(ours, theirs)
+    this.#checkDoctypes(ours, theirs)
   }
 
   async #children(ours: Delta, theirs: Delta): Promise<void> {
@@ -51,10 +51,17 @@ class Merge {
       else this.conflicts.push({ path: parent.path, reason: `${reason} ${describeGap(index)}` })
     }
     for (const { index, insert } of inserts) this.#splice(parent, index, 0, insert)
+    // A text that both sides cut short alike may live on in one of them, behind some new markup.
+    const besideNewText = new Set(
+      [ours, theirs]
+        .flatMap(splicesOf)
+        .filter((splice) => !this.#shared.has(splice) && splice.inserted.some(isWording))
+        .flatMap(({ index, deleted }) => [index - 1, index + deleted.length]),
+    )
 
     for (const [index, { child }] of [...new Map([...mine, ...yours])].sort(([i], [j]) => i - j)) {
       const [x, y] = [mine.get(index), yours.get(index)]
-      if (x?.change && y?.change) await this.#changedByBoth(ours, x.change, theirs, y.change)
+      if (x?.change && y?.change) await this.#changedByBoth(ours, x.change, theirs, y.change, besideNewText.has(index))
       else if (x && y && (x.change ?? y.change)) {
         await this.#conflict(parent, child, 'one side deleted it, and the other changed it')
       } else if (x?.change) this.#take(ours, x.change)
@@ -66,9 +73,9 @@ class Merge {
     }
   }
 
-  async #changedByBoth(ours: Delta, x: Change, theirs: Delta, y: Change): Promise<void> {
+  async #changedByBoth(ours: Delta, x: Change, theirs: Delta, y: Change, maySplit: boolean): Promise<void> {
     const conflict = (reason: string): Promise<void> => this.#conflict(ours.before, x.before, reason)
-    if (same(x.after.node, y.after.node)) {
+    if (same(x.after.node, y.after.node) && !(maySplit && isWording(x.before))) {
       this.#shared.add(x).add(y)
       return this.#take(ours, x)
     }
@@ -80,9 +87,7 @@ class Merge {
     if (rebinds(mine, yours) || rebinds(yours, mine)) {
       return conflict('one side changed its namespaces, and the other changed what is in it')
     }
-    const [name, other] = [x, y]
-      .map(({ after }) => after.node.name)
-      .filter(({ key }) => key !== x.before.node.name.key)
+    const [name, other] = [x, y].map(({ after }) => after.node.name).filter(({ key }) => key !== x.before.node.name.key)
     if (name && other && name.key !== other.key) await conflict('both sides renamed it')
     else if (name) this.edits.push({ type: 'rename', at: mine.before.address, name })
     this.#pending.push([mine, yours])
@@ -104,7 +109,12 @@ class Merge {
         else this.conflicts.push({ path: parent.path, reason: `both sides added ${name.qname}, and differently` })
       } else if (!twin) {
         if (after) set.set(name.expanded.key, after)
-        this.edits.push({ type: 'attribute', at: parent.address, name, value: after ? await parent.valueOf(after) : null })
+        this.edits.push({
+          type: 'attribute',
+          at: parent.address,
+          name,
+          value: after ? await parent.valueOf(after) : null,
+        })
       }
     }
   }
@@ -128,12 +138,13 @@ class Merge {
     }
   }
 
-  /** A DOCTYPE gives defaults and types to every element, so what the other side wrote might not hold under a new one. */
+  /** Comments may part two new DOCTYPEs, so that they are not inserts at one place. */
   #checkDoctypes(ours: Delta, theirs: Delta): void {
-    const [mine, yours] = [doctypeStepsOf(ours), doctypeStepsOf(theirs)]
-    if (mine.length > 0 || yours.length > 0) {
-      this.conflicts.push({ path: '/', reason: 'the DOCTYPE changed' })
-    }
+    const addsOne = (delta: Delta): boolean =>
+      splicesOf(delta).some(
+        (splice) => !this.#shared.has(splice) && splice.inserted.some(({ node }) => node.name.kind === 'doctype'),
+      )
+    if (addsOne(ours) && addsOne(theirs)) this.conflicts.push({ path: '/', reason: 'both sides added a DOCTYPE' })
   }
 
   #take({ before, after }: Delta, change: Change): void {
@@ -152,23 +163,22 @@ class Merge {
 /** The children of the base that a side changed or deleted, by index. */
 function fatesOf(delta: Delta): Map<number, { child: Child; change?: Change }> {
   const fates = new Map<number, { child: Child; change?: Change }>()
-  for (const step of delta.steps) if (step.type === 'change') fates.set(step.before.index, { child: step.before, change: step })
+  for (const step of delta.steps)
+    if (step.type === 'change') fates.set(step.before.index, { child: step.before, change: step })
   for (const { deleted } of splicesOf(delta)) for (const child of deleted) fates.set(child.index, { child })
   return fates
 }
 
-function doctypeStepsOf({ steps }: Delta): Step[] {
-  return steps.filter((step) =>
-    (step.type === 'change' ? [step.after] : step.deleted.concat(step.inserted)).some(
-      ({ node }) => node.name.kind === 'doctype',
-    ),
-  )
+function isWording({ node }: Child): boolean {
+  return node.name.kind === 'text' && !isBlank(node)
 }
 
 /** Whether a side took away or changed a binding that the other side may rely on. */
 function rebinds({ before, after }: Delta, other: Delta): boolean {
   const differs = (prefix: string, scope: Scope): boolean => after.scope.get(prefix) !== scope.get(prefix)
-  return ['', ...before.scope.keys()].some((prefix) => differs(prefix, before.scope) && differs(prefix, other.after.scope))
+  return ['', ...before.scope.keys()].some(
+    (prefix) => differs(prefix, before.scope) && differs(prefix, other.after.scope),
+  )
 }
 
 /** A declaration is dropped when an ancestor comes to make it. */

@@ -40,7 +40,7 @@ export class Siblings {
     const found: Placed[] = []
     const visit = async (entries: List, offset: number): Promise<void> => {
       const end = Math.min(to, offset + this.length(entries))
-      for (let next = Math.max(from, offset); next < end; ) {
+      for (let next = Math.max(from, offset); next < end;) {
         const { entry, index: start } = this.#find(entries, next - offset)
         const index = offset + start
         next = index + widthOf(entry)
@@ -86,7 +86,7 @@ export class Siblings {
   #find(list: List, index: number): Placed {
     const starts = this.#startsOf(list)
     let low = 0
-    for (let high = list.length; high - low > 1; ) {
+    for (let high = list.length; high - low > 1;) {
       const middle = (low + high) >>> 1
       if ((starts[middle] ?? 0) <= index) low = middle
       else high = middle

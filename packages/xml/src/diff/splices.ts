@@ -62,7 +62,7 @@ function judge(x: Splice, y: Splice): 'both' | 'once' | 'replaced' | 'clash' {
 }
 
 function deletedByBoth(x: Splice, y: Splice): Child | undefined {
-  return x.deleted.find(({ node, index }) => index >= y.index && index < endOf(y) && !isBlank(node))
+  return x.deleted.slice(Math.max(y.index - x.index, 0), endOf(y) - x.index).find(({ node }) => !isBlank(node))
 }
 
 function byPlace(x: Splice, y: Splice): number {
