@@ -101,8 +101,7 @@ abstract class TreeValue<Self> implements XmlValue<Self> {
   lookup(path: string, options: QueryOptions = {}): Promise<XmlNode[]> {
     return reading(options, async (reader) => {
       const nodes = []
-      for (const { at, fragment } of await select(this.#tree, path, options, reader)) {
-        if (at.length === 0) throw new InvalidInputError('the path matches the document, which is not a node. Use /*')
+      for (const { fragment } of await select(this.#tree, path, options, reader)) {
         nodes.push(nodeOf(await run(resident(fragment), reader)))
       }
       return nodes

@@ -41,7 +41,16 @@ export async function saveXml(
 ): Promise<SavedXml & { readonly reuses: boolean }> {
   const root = rootBlockOf(document)
   const writer = new BlockWriter(store, options)
-  const parts = new ReadAhead(treeOf(document).top, options, store)
+  let reuses = false
+  // An edit among identical children links to one new block many times. The set is no larger than what is in memory.
+  const queued = new Set<string>()
+  const parts = new ReadAhead(treeOf(document).top, options, ({ ref, home }) => {
+    if (home === store) reuses = true
+    if (!home || !('entries' in home)) return home !== store
+    const isNew = !queued.has(ref.toString())
+    queued.add(ref.toString())
+    return isNew
+  })
   let bytes = 0
   const write = async (block: Block): Promise<void> => {
     await writer.write(block)
@@ -54,7 +63,7 @@ export async function saveXml(
     parts.close()
   }
   await write(root)
-  return { ref: root.ref, ...(await writer.finish()), reuses: parts.hasSkipped }
+  return { ref: root.ref, ...(await writer.finish()), reuses }
 }
 
 /** Opens a stored document, reading only its root block. */

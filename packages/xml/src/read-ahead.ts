@@ -1,5 +1,5 @@
 import { invariant, openEnvelope } from '@shoal/core'
-import type { Abortable, Block, BlockStore, Envelope } from '@shoal/core'
+import type { Abortable, Block, Envelope } from '@shoal/core'
 import type { Entry, Link } from './form/entry.ts'
 import { pushReversed } from './form/stack.ts'
 
@@ -29,18 +29,16 @@ interface Upcoming {
  * links join the queue as soon as it arrives, so fetching runs ahead at every level of the tree at once.
  */
 export class ReadAhead {
-  /** Whether any link led into the store that is passed over. */
-  hasSkipped = false
-  readonly #skipped: BlockStore | undefined
+  readonly #wanted: (source: Source) => boolean
   readonly #options: Abortable
   #first: Upcoming | undefined
   #fetching = 0
   #heldBlocks = 0
   #heldBytes = 0
 
-  /** Blocks that live in `skipped` are left out, with all that is under them. */
-  constructor(entries: readonly Entry[], { signal }: Abortable, skipped?: BlockStore) {
-    this.#skipped = skipped
+  /** Blocks that are not `wanted` are left out, with all that is under them. */
+  constructor(entries: readonly Entry[], { signal }: Abortable, wanted: (source: Source) => boolean = () => true) {
+    this.#wanted = wanted
     this.#options = { signal }
     this.#first = this.#queueBefore(undefined, linksIn(entries))
   }
@@ -107,9 +105,7 @@ export class ReadAhead {
   }
 
   #queueBefore(rest: Upcoming | undefined, links: readonly Source[]): Upcoming | undefined {
-    const wanted = links.filter(({ home }) => home !== this.#skipped)
-    if (wanted.length < links.length) this.hasSkipped = true
-    return wanted.reduceRight<Upcoming | undefined>((next, source) => ({ source, next }), rest)
+    return links.filter(this.#wanted).reduceRight<Upcoming | undefined>((next, source) => ({ source, next }), rest)
   }
 }
 

@@ -1,18 +1,13 @@
 /** What each of the edits by path does to one match. */
 import { InvalidInputError } from '@shoal/core'
 import type { XmlName } from '../document.ts'
+import type { Match } from '../query/index.ts'
 import { declaredPrefix } from '../syntax/namespaces.ts'
 import { attributesOf, nodeAt, scopeInside, sizeOf, stringOf } from '../tree/content.ts'
 import type { Task } from '../tree/task.ts'
 import { qualify } from './names.ts'
 import { keyOf } from './start-tag.ts'
 import type { Address, Edit, Fragment, QualifiedName, Scope, Tree } from './types.ts'
-
-export interface Match {
-  readonly at: Address
-  readonly attribute?: QualifiedName | undefined
-  readonly fragment: Fragment
-}
 
 export type PathEdit =
   | { readonly type: 'append' | 'insertBefore' | 'replace'; readonly node: Fragment }
@@ -26,8 +21,7 @@ export function* editsAt(tree: Tree, matches: readonly Match[], edit: PathEdit, 
   const renamedAt = new Set<string>()
   for (const match of matches) {
     const { at, attribute, fragment } = match
-    if (at.length === 0) edits.push(editDocument(tree, edit))
-    else if (!attribute) edits.push(yield* editNode(match, edit, namespaces))
+    if (!attribute) edits.push(yield* editNode(match, edit, namespaces))
     else if (edit.type === 'delete') edits.push({ type: 'attribute', at, name: attribute, value: null })
     else if (edit.type === 'replace' && edit.node.entry.name.kind === 'text') {
       edits.push({ type: 'attribute', at, name: attribute, value: yield* valueOf(edit.node) })
@@ -47,12 +41,6 @@ export function* editsAt(tree: Tree, matches: readonly Match[], edit: PathEdit, 
     }
   }
   return edits
-}
-
-function editDocument({ top }: Tree, edit: PathEdit): Edit {
-  if (edit.type !== 'append')
-    throw new InvalidInputError(`${edit.type} needs a node, but the path matches the document`)
-  return { type: 'splice', parent: [], index: sizeOf(top), deleteCount: 0, insert: [edit.node] }
 }
 
 function* editNode({ at, fragment: { entry, scope } }: Match, edit: PathEdit, namespaces: Scope): Task<Edit> {
