@@ -109,14 +109,16 @@ async function measureList(title: string, name: string, count: number, child: (i
   report(`${title}, ${EDITS} edits`, samples)
 }
 
-/** The last column stays level or falls if the whole grows as n log n. */
+/** The list is packed into blocks at each report, within the time. The last column stays level or falls if the whole grows as n log n. */
 async function measureInserts(count: number): Promise<void> {
-  let list = element('list').children
+  const root = element('list')
+  let list = root.children
   const start = performance.now()
   for (let n = 1, next = 1000; n <= count; n++) {
     list = await list.insert(randomInt(random, n), element('i', {}, [String(n)]))
     if (n !== next && n !== count) continue
     next *= 2
+    await root.withChildren(list)
     const ms = performance.now() - start
     console.log(
       `${n} inserts: ${(ms / 1000).toFixed(1)} s; ${((1000 * ms) / (n * Math.log2(n))).toFixed(1)} µs per n log₂ n`,

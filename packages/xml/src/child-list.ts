@@ -1,8 +1,9 @@
-/** The children of an element as a persistent list. It is the stored tree itself, so an old list shares with a new. */
+/** The children of an element as a persistent list. */
 import { InvalidInputError, type Abortable } from '@shoal/core'
 import type { XmlChildren, XmlContent, XmlNode } from './document.ts'
 import { resident } from './edit/detach.ts'
-import { emptyPlan, type Splice } from './edit/plan.ts'
+import { Draft } from './edit/draft.ts'
+import { emptyPlan } from './edit/plan.ts'
 import { Rewriter } from './edit/rewrite.ts'
 import type { Fragment, Scope } from './edit/types.ts'
 import { encodeBlock } from './form/encode.ts'
@@ -11,41 +12,44 @@ import { XML_PART_KIND } from './form/envelope.ts'
 import { pushReversed } from './form/stack.ts'
 import { mayHold } from './form/summary.ts'
 import { fragmentOf, nodeOf } from './node.ts'
-import { changedPrefixes, lengthOf, nodeAt, nodesOf, scopeInside, sizeOf } from './tree/content.ts'
+import { changedPrefixes, lengthOf, nodesOf, scopeInside } from './tree/content.ts'
 import { TreeReader } from './tree/reader.ts'
 import { open, run, type Task } from './tree/task.ts'
 
+/** No DOCTYPE applies to a lone node. */
+const REWRITER = new Rewriter(new Map(), () => true)
+
 export class ChildList implements XmlChildren {
   readonly size: number
-  /** The list is that of this node's children, and has its namespaces. */
+  /** The list began as this node's children, and has its namespaces. */
   readonly #parent: Fragment
-  readonly #entries: readonly Entry[]
+  /** Replaced by its packed form once that is known, so that lists made from this one start from there. */
+  #draft: Draft
 
-  constructor(parent: Fragment) {
+  constructor(parent: Fragment, draft?: Draft) {
     this.#parent = parent
-    this.#entries = parent.entry.type === 'element' ? parent.entry.children : []
-    this.size = sizeOf(this.#entries)
+    this.#draft = draft ?? Draft.of(parent.entry.type === 'element' ? parent.entry.children : [])
+    this.size = this.#draft.size
   }
 
   /** `parent` with `children` in place of its own. Under other namespaces, each child is fitted to them. */
-  static async adopt(parent: Fragment, children: XmlChildren, reader: TreeReader): Promise<Fragment> {
+  static *adopt(parent: Fragment, children: XmlChildren): Task<Fragment> {
     if (!(children instanceof ChildList)) throw new InvalidInputError('expected the children of an XML node')
     const { name, attributes } = elementOf(parent)
-    const scope = await run(scopeOf(children.#parent), reader)
-    const withEntries = (entries: readonly Entry[]): Fragment => ({
-      entry: element(name, attributes, entries),
-      scope: parent.scope,
-    })
-    if (changedPrefixes(scope, await run(scopeOf(parent), reader)).length === 0) return withEntries(children.#entries)
-    const insert = (await run(nodesOf(children.#entries), reader)).map((entry) => ({ entry, scope }))
-    return run(spliced(withEntries([]), { index: 0, deleteCount: 0, insert }), reader)
+    const [from, to] = [yield* scopeOf(children.#parent), yield* scopeOf(parent)]
+    let entries = yield* children.#packed()
+    if (changedPrefixes(from, to).length > 0) {
+      const insert = (yield* nodesOf(entries)).map((entry) => ({ entry, scope: from }))
+      const plan = { ...emptyPlan(), splices: [{ index: 0, deleteCount: 0, insert }] }
+      entries = yield* REWRITER.list([], { from: to, to, depth: 1, isForeign: false }, plan)
+    }
+    return { entry: element(name, attributes, entries), scope: parent.scope }
   }
 
   async get(index: number, options?: Abortable): Promise<XmlNode | undefined> {
-    if (!Number.isInteger(index) || index < 0 || index >= this.size) return undefined
     const reader = new TreeReader(options)
-    const { node } = await run(nodeAt(this.#entries, index), reader)
-    return nodeOf(await run(resident({ entry: node, scope: await run(scopeOf(this.#parent), reader) }), reader))
+    const entry = Number.isInteger(index) ? await run(this.#draft.get(index), reader) : undefined
+    return entry && nodeOf(await run(resident({ entry, scope: await run(scopeOf(this.#parent), reader) }), reader))
   }
 
   async indexOf(node: XmlContent, options?: Abortable): Promise<number> {
@@ -75,7 +79,7 @@ export class ChildList implements XmlChildren {
   async *[Symbol.asyncIterator](): AsyncGenerator<XmlNode> {
     const reader = new TreeReader()
     const scope = await run(scopeOf(this.#parent), reader)
-    const pending = this.#entries.toReversed()
+    const pending = (await run(this.#packed(), reader)).toReversed()
     for (let entry = pending.pop(); entry; entry = pending.pop()) {
       if (entry.type === 'link') pushReversed(pending, await reader.open(entry))
       else yield nodeOf(await run(resident({ entry, scope }), reader))
@@ -85,20 +89,36 @@ export class ChildList implements XmlChildren {
   async #splice(
     child: number | XmlNode,
     deleteCount: number,
-    nodes: readonly XmlContent[],
+    nodes: readonly [XmlContent] | readonly [],
     options: Abortable | undefined,
   ): Promise<XmlChildren> {
     const index = typeof child === 'number' ? child : await this.indexOf(child, options)
     if (typeof child !== 'number' && index < 0) throw new InvalidInputError('that node is not in this list')
-    const splice = { index, deleteCount, insert: nodes.map(fragmentOf) }
-    return new ChildList(await run(spliced(this.#parent, splice), new TreeReader(options)))
+    elementOf(this.#parent)
+    if (!Number.isInteger(index) || index < 0 || index + deleteCount > this.size) {
+      throw new InvalidInputError(`index ${index} is out of range for a list of size ${this.size}`)
+    }
+    const reader = new TreeReader(options)
+    const [node] = nodes.map(fragmentOf)
+    const placed = node && (await run(this.#placed(node), reader))
+    return new ChildList(this.#parent, await run(this.#draft.splice(index, index + deleteCount, placed), reader))
+  }
+
+  *#placed(fragment: Fragment): Task<Element | Leaf> {
+    return yield* REWRITER.placed(fragment, yield* scopeOf(this.#parent), 1)
+  }
+
+  *#packed(): Task<readonly Entry[]> {
+    const entries = yield* this.#draft.pack()
+    this.#draft = Draft.of(entries)
+    return entries
   }
 
   *#search(fragment: Fragment): Task<number> {
     if (fragment.entry.name.kind === 'attribute' || fragment.entry.name.kind === 'doctype') return -1
     // It is compared as it would be if it were inserted here.
-    const sought = yield* new Rewriter(new Map()).placed(fragment, yield* scopeOf(this.#parent), 1)
-    const pending = this.#entries.toReversed()
+    const sought = yield* this.#placed(fragment)
+    const pending = (yield* this.#packed()).toReversed()
     for (let index = 0, entry = pending.pop(); entry; entry = pending.pop()) {
       if (entry.type !== 'link' && areEqual(entry, sought)) return index
       if (entry.type === 'link' && mayHold(entry.summary.siblings ?? entry.summary.below, sought.name.expanded)) {
@@ -106,15 +126,6 @@ export class ChildList implements XmlChildren {
       } else index += lengthOf(entry)
     }
     return -1
-  }
-}
-
-function* spliced(parent: Fragment, splice: Splice): Task<Fragment> {
-  const place = { from: parent.scope, to: parent.scope, depth: 0, isForeign: false }
-  const plan = { ...emptyPlan(), splices: [splice] }
-  return {
-    entry: yield* new Rewriter(new Map(), () => true).element(elementOf(parent), place, plan),
-    scope: parent.scope,
   }
 }
 

@@ -233,7 +233,7 @@ class TreeNode extends TreeValue<XmlNode> implements XmlNode {
   }
 
   async withChildren(children: XmlChildren, options?: Abortable): Promise<XmlNode> {
-    return nodeOf(await ChildList.adopt(this.#fragment, children, new TreeReader(options)))
+    return nodeOf(await run(ChildList.adopt(this.#fragment, children), new TreeReader(options)))
   }
 
   async *stream(options: OperationOptions = {}): AsyncGenerator<Uint8Array> {

@@ -181,6 +181,32 @@ describe('edited XML', () => {
     })
   }
 
+  it('has a child list that behaves as an array in which texts join', async () => {
+    for (let seed = 0; seed < 2 * ROUNDS; seed++) {
+      const random = seededRandom(seed)
+      let model = times(seed % 2 === 0 ? 0 : 3000, (i) => (i % 3 === 0 ? `text ${i}` : `<old${i}/>`))
+      const root = await (await parse(`<r>${model.join('')}</r>`)).root()
+      let list = root.children
+      for (let step = 1; step <= 300; step++) {
+        const index = randomInt(random, model.length + 1)
+        const item = pick(random, ['', 'more', `<new${step}/>`, `<new${step}/>`])
+        const node = item.startsWith('<') ? element(`new${step}`) : item
+        const action = index === model.length ? 'insert' : pick(random, ['insert', 'replace', 'delete'] as const)
+        list = await (action === 'delete' ? list.delete(index) : list[action](index, node))
+        model = model.toSpliced(index, action === 'insert' ? 0 : 1, action === 'delete' ? '' : item)
+        model = model.join('').match(/<[^>]*>|[^<]+/g) ?? []
+
+        assert.equal(list.size, model.length)
+        assert.equal(await (await list.get(index))?.serialize(), model[index])
+        if (step % 100 > 0) continue
+        assert.ok(
+          document(await root.withChildren(list)).equals(await parse(`<r>${model.join('')}</r>`)),
+          `seed ${seed}`,
+        )
+      }
+    }
+  })
+
   it('joins texts of any lengths into the pieces of an import', async () => {
     for (let seed = 0; seed < 16 * ROUNDS; seed++) {
       const random = seededRandom(seed)

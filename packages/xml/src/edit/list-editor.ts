@@ -121,6 +121,6 @@ export class ListEditor {
   }
 }
 
-function isText(entry: Entry): entry is Leaf & { readonly name: { readonly kind: 'text' } } {
+export function isText(entry: Entry): entry is Leaf & { readonly name: { readonly kind: 'text' } } {
   return entry.type === 'leaf' && entry.name.kind === 'text'
 }
