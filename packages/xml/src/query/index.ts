@@ -6,8 +6,8 @@ import type { TreeReader } from '../tree/reader.ts'
 import { isAtomic, type Atomic, type Context } from './context.ts'
 import { addressOf, documentOrder, isAttribute, rootOf, type Cursor } from './cursor.ts'
 import { QueryError } from './error.ts'
-import { evaluateFast } from './fast/evaluator.ts'
-import type { Found } from './full/evaluator.ts'
+import { evaluateFast } from './fast-evaluator.ts'
+import type { Found } from './full-evaluator.ts'
 import { Scopes } from './scopes.ts'
 import { perform, type Task } from './task.ts'
 import type { QueryItem, QueryOptions } from './types.ts'
@@ -53,13 +53,13 @@ export async function editsOf(
   reader: TreeReader,
 ): Promise<Edit[]> {
   const context = contextOf(tree, expression, options, reader)
-  const { updateFull } = await import('./full/updates.ts')
+  const { updateFull } = await import('./full-updates.ts')
   return updateFull(expression, context)
 }
 
 async function find(expression: string, context: Context): Promise<Found[]> {
   const found = await evaluateFast(expression, context)
-  return found ?? (await import('./full/evaluator.ts')).evaluateFull(expression, context)
+  return found ?? (await import('./full-evaluator.ts')).evaluateFull(expression, context)
 }
 
 function contextOf(tree: Tree, expression: unknown, options: QueryOptions, reader: TreeReader): Context {

@@ -13,7 +13,7 @@ export interface Need {
 export type Task<T> = Generator<Need, T, readonly Entry[]>
 
 /** A store in memory answers without a turn of the event loop, and a long scan would starve timers and signals. */
-const WAITS_PER_TURN = 16
+const WAITS_PER_TURN = 4
 
 export async function perform<T>(task: Task<T>, reader: TreeReader): Promise<T> {
   reader.signal?.throwIfAborted()
@@ -33,6 +33,7 @@ export async function perform<T>(task: Task<T>, reader: TreeReader): Promise<T> 
     }
     const entries = await needed
     if (waits % WAITS_PER_TURN === WAITS_PER_TURN - 1) await setImmediate()
+    reader.signal?.throwIfAborted()
     state = task.next(entries)
   }
   return state.value

@@ -48,7 +48,11 @@ export function* textOf(node: Cursor, reader: TreeReader, enoughChars: number = 
   return text
 }
 
-export function holdsText({ summary }: Link): boolean {
+export function normalizeSpace(text: string): string {
+  return text.replaceAll(/[ \t\r\n]+/g, ' ').replaceAll(/^ | $/g, '')
+}
+
+function holdsText({ summary }: Link): boolean {
   // The pieces of a long value are of no counted kind.
   return countBelow(TEXT, summary) !== 0 || summary.byKind.every((count) => count === 0)
 }

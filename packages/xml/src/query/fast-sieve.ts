@@ -1,7 +1,7 @@
 /** Applies predicates to nodes as they stream by, and knows which positions cannot pass. */
-import type { Cursor } from '../cursor.ts'
-import type { Task } from '../task.ts'
-import type { Expression, Predicate } from './syntax.ts'
+import type { Cursor } from './cursor.ts'
+import type { Task } from './task.ts'
+import type { Expression, Predicate } from './fast-syntax.ts'
 
 /** Takes nodes in order. */
 export interface Sink {

@@ -1,6 +1,6 @@
 /** The expressions that the fast evaluator runs. Each has one static type, so most errors show while parsing. */
-import type { Atomic } from '../context.ts'
-import type { NodeTest } from '../node-test.ts'
+import type { Atomic } from './context.ts'
+import type { NodeTest } from './node-test.ts'
 
 /** The query is the full evaluator's: it is outside the subset, or it raises an error, which that one words. */
 export class Declined extends Error {}

@@ -2,18 +2,18 @@
  * From changes to edits. The standard applies renames, values and plain `into` first, then the other inserts, then
  * replacements, then the values of elements, and deletions last. So of two changes to one place, the later kind wins.
  */
-import { commentFragment, instructionFragment, textFragment } from '../../edit/fragments.ts'
-import type { Edit, Fragment, QualifiedName, Scope } from '../../edit/types.ts'
-import { pushReversed } from '../../form/stack.ts'
-import type { TreeReader } from '../../tree/reader.ts'
-import { addressOf, attributesOf, childrenOf, isAttribute, lengthOf } from '../cursor.ts'
-import { QueryError } from '../error.ts'
-import type { Scopes } from '../scopes.ts'
-import type { Task } from '../task.ts'
-import { textOf } from '../text.ts'
-import type { Change, Changes, NewAttribute } from './changes.ts'
-import { nameOf } from './constructed.ts'
-import type { View } from './views.ts'
+import { commentFragment, instructionFragment, textFragment } from '../edit/fragments.ts'
+import type { Edit, Fragment, QualifiedName, Scope } from '../edit/types.ts'
+import { pushReversed } from '../form/stack.ts'
+import type { TreeReader } from '../tree/reader.ts'
+import { addressOf, attributesOf, childrenOf, isAttribute, lengthOf } from './cursor.ts'
+import { QueryError } from './error.ts'
+import type { Scopes } from './scopes.ts'
+import type { Task } from './task.ts'
+import { textOf } from './text.ts'
+import type { Change, Changes, NewAttribute } from './full-changes.ts'
+import { nameOf } from './full-constructed.ts'
+import type { View } from './full-views.ts'
 
 /** The order of what is put between the same two children. */
 const ORDER = ['first', 'after', 'into', 'last', 'before', 'instead'] as const

@@ -1,13 +1,30 @@
 /** A query as fontoxpath's syntax tree (XQueryX), and the changes that are made to it before it runs. */
-import { invariant } from '@shoal/core'
-import fontoxpath from 'fontoxpath'
-import { Document, type Element } from 'slimdom'
-import type { Bindings } from '../context.ts'
+import { randomUUID } from 'node:crypto'
+import type { Element } from 'slimdom'
+import type { Bindings } from './context.ts'
+import { repair } from './full-repairs.ts'
+import { below, expression, field, parse, part } from './full-syntax-tree.ts'
 
 const TRACE_URI = 'http://fontoxml.com/fontoxpath'
 const UPDATES = new Set(['insertExpr', 'deleteExpr', 'replaceExpr', 'renameExpr'])
 /** Within these, a path may start from another node than the query's own context. */
 const NEW_FOCUS = new Set(['predicates', 'predicate', 'functionDecl', 'inlineFunctionExpr'])
+
+/** The items of these go straight to whatever takes the items of their parent. */
+const CONDUITS = new Set([
+  'stackTrace',
+  'sequenceExpr',
+  'flworExpr',
+  'returnClause',
+  'ifThenElseExpr',
+  'thenClause',
+  'elseClause',
+  'elementConstructor',
+  'elementContent',
+])
+
+/** Starts the name of an attribute that stands for a namespace declaration. No document can have such a name by chance. */
+export const DECLARATION_MARK = `declares-${randomUUID()}.`
 
 /** A part of the query that has the same value wherever it is evaluated, if it is a plain path. */
 export interface Part {
@@ -23,6 +40,7 @@ export class Script {
   constructor(source: string) {
     this.#source = source
     this.tree = parse(source, true)
+    repair(this.tree)
   }
 
   get body(): Element | undefined {
@@ -33,6 +51,16 @@ export class Script {
   get updates(): Element[] {
     return below(this.tree, ({ localName }) => localName !== 'modifyExpr').filter(({ localName }) =>
       UPDATES.has(localName),
+    )
+  }
+
+  /** Whether the prolog gives this variable a value of its own. */
+  defines(name: string): boolean {
+    return below(this.tree, ({ localName }) => localName !== 'queryBody').some(
+      (element) =>
+        element.localName === 'varDecl' &&
+        field(element, 'varName') === name &&
+        element.children.every(({ localName }) => localName !== 'external'),
     )
   }
 
@@ -59,8 +87,8 @@ export class Script {
     if (below(this.tree).some((element) => field(element, 'defaultNamespaceCategory') === 'function')) return
     const pending = [this.tree]
     for (let element = pending.pop(); element; element = pending.pop()) {
-      const part = this.#partAt(element)
-      const name = part && (await replace(part))
+      const candidate = this.#partAt(element)
+      const name = candidate && (await replace(candidate))
       if (name === undefined) pending.push(...withSameFocus(element))
       else element.replaceChildren(expression(`$${name}`))
     }
@@ -80,10 +108,28 @@ export class Script {
 /** Passes each item of `element` through `mapping`, an expression of `.`. */
 export function mapItems(element: Element, mapping: string): void {
   const wrapper = expression(`($hole, ()) ! (${mapping})`)
-  const hole = below(wrapper).find(({ localName }) => localName === 'varRef')
-  invariant(hole, 'the wrapper has a place for the expression')
+  const hole = part(wrapper, 'varRef')
   element.replaceWith(wrapper)
   hole.replaceWith(element)
+}
+
+/**
+ * fontoxpath drops a constructor's declarations, though values such as `xsi:type="p:t"` depend on them. They are carried
+ * as attributes instead, on those constructors of `output` whose elements the query cannot look at again.
+ */
+export function keepDeclarations(output: Element): void {
+  for (const list of below(output, ({ localName }) => CONDUITS.has(localName))) {
+    if (list.localName !== 'attributeList') continue
+    for (const declaration of list.children.filter(({ localName }) => localName === 'namespaceDeclaration')) {
+      const uri = field(declaration, 'uri')
+      if (uri === '') continue
+      const carrier = below(expression(`<a ${DECLARATION_MARK}${field(declaration, 'prefix')}="uri"/>`))
+      for (const element of carrier) {
+        if (element.localName === 'attributeValue') element.textContent = uri
+        if (element.localName === 'attributeConstructor') list.append(element)
+      }
+    }
+  }
 }
 
 function withSameFocus(element: Element): Element[] {
@@ -93,25 +139,4 @@ function withSameFocus(element: Element): Element[] {
   const declares = ({ children: list }: Element): boolean =>
     list.some((item) => item.localName === 'namespaceDeclaration')
   return localName === 'elementConstructor' && children.some(declares) ? [] : children
-}
-
-function parse(source: string, withPositions: boolean): Element {
-  const options = { language: fontoxpath.Language.XQUERY_UPDATE_3_1_LANGUAGE, debug: withPositions, annotateAst: false }
-  return fontoxpath.parseScript<Element>(source, options, new Document())
-}
-
-function expression(source: string): Element {
-  const body = below(parse(source, false)).find(({ localName }) => localName === 'queryBody')?.firstElementChild
-  invariant(body, 'an expression has a body')
-  return body
-}
-
-function field(element: Element, name: string): string {
-  return element.children.find(({ localName }) => localName === name)?.textContent ?? ''
-}
-
-function below(top: Element, enters: (element: Element) => boolean = () => true): Element[] {
-  const elements = [top]
-  for (const element of elements) if (enters(element)) elements.push(...element.children)
-  return elements
 }

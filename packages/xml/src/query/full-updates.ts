@@ -2,18 +2,19 @@
 import { invariant } from '@shoal/core'
 import fontoxpath from 'fontoxpath'
 import { Attr, Document, Node, ProcessingInstruction, type Element } from 'slimdom'
-import type { Edit, Fragment } from '../../edit/types.ts'
-import type { Context } from '../context.ts'
-import { isAttribute } from '../cursor.ts'
-import { QueryError } from '../error.ts'
-import { Scopes } from '../scopes.ts'
-import { perform, type Task } from '../task.ts'
-import { Changes, type NewAttribute } from './changes.ts'
-import { fragmentOf, nameOf } from './constructed.ts'
-import { editsFrom } from './edits.ts'
-import { Run } from './run.ts'
-import { mapItems } from './script.ts'
-import { View } from './views.ts'
+import type { Edit, Fragment, QualifiedName } from '../edit/types.ts'
+import type { Context } from './context.ts'
+import { isAttribute } from './cursor.ts'
+import { QueryError } from './error.ts'
+import { Scopes } from './scopes.ts'
+import { perform, type Task } from './task.ts'
+import { Changes, type NewAttribute } from './full-changes.ts'
+import { fragmentOf, nameOf } from './full-constructed.ts'
+import { editsFrom } from './full-edits.ts'
+import { Run } from './full-run.ts'
+import { keepDeclarations, mapItems } from './full-script.ts'
+import { OWN_URI } from './full-syntax-tree.ts'
+import { View } from './full-views.ts'
 
 /** An item of the list, as fontoxpath gives it. */
 type Pending = { readonly target: unknown } & (
@@ -28,6 +29,8 @@ type Pending = { readonly target: unknown } & (
     }
 )
 
+type Renaming = Extract<Pending, { type: 'rename' }>
+
 const PLACES = {
   insertBefore: 'before',
   insertAfter: 'after',
@@ -39,8 +42,15 @@ const PLACES = {
 // fontoxpath copies what it inserts, which would load all of it and drop the declarations that no name uses. So a stored
 // element goes through as a token: an instruction with a target that XML reserves, and that no query can construct.
 const TOKEN_TARGET = 'xml'
-const TOKEN_FUNCTION = { namespaceURI: 'urn:shoal:query', localName: 'token' }
-const AS_TOKEN = `if (. instance of element()) then Q{${TOKEN_FUNCTION.namespaceURI}}${TOKEN_FUNCTION.localName}(.) else .`
+const TOKEN_FUNCTION = { namespaceURI: OWN_URI, localName: 'token' }
+const AS_TOKEN = `(if (. instance of document-node()) then node() else .)
+  ! (if (. instance of element()) then Q{${OWN_URI}}${TOKEN_FUNCTION.localName}(.) else .)`
+
+// fontoxpath gives a new name that is a string no default namespace, so that is added afterwards. This marks the names that
+// are meant to have none.
+const NO_URI = `${OWN_URI}:none`
+const MARK_NO_URI = `if (. instance of xs:QName and fn:string(fn:namespace-uri-from-QName(.)) = "")
+  then fn:QName("${NO_URI}", fn:string(.)) else .`
 
 fontoxpath.registerCustomXPathFunction(TOKEN_FUNCTION, ['node()'], 'node()', (_, node: unknown) =>
   node instanceof View
@@ -55,8 +65,11 @@ export async function updateFull(source: string, context: Context): Promise<Edit
     throw new QueryError('it changes nothing. An update needs an insert, a delete, a replace or a rename', 'XUST0002')
   }
   await run.hoistPaths()
+  const defaultUri = run.script.bindings(context).namespaces.get('') ?? ''
   for (const { localName, firstElementChild } of updates.flatMap(({ children }) => children)) {
+    if (firstElementChild && localName === 'newNameExpr' && defaultUri !== '') mapItems(firstElementChild, MARK_NO_URI)
     if (firstElementChild && /^(?:source|replacement)Expr$/.test(localName) && !isValueOf(firstElementChild)) {
+      keepDeclarations(firstElementChild)
       mapItems(firstElementChild, AS_TOKEN)
     }
   }
@@ -79,7 +92,8 @@ export async function updateFull(source: string, context: Context): Promise<Edit
       if (target.cursor.tree !== context.root.tree) {
         throw new QueryError('it changes a node of a variable. Only the document itself can be changed', 'XUDY0014')
       }
-      yield* note(update, target, changes, fragmentsOf)
+      if (update.type === 'rename') changes.rename(target, newNameOf(update, target, defaultUri))
+      else yield* note(update, target, changes, fragmentsOf)
     }
     return yield* editsFrom(changes, scopes, context.reader)
   }
@@ -91,8 +105,14 @@ function isValueOf({ parentElement }: Element): boolean {
   return parentElement?.previousElementSibling?.previousElementSibling?.localName === 'replaceValue'
 }
 
+function newNameOf({ newName }: Renaming, { cursor }: View, defaultUri: string): QualifiedName {
+  const { prefix, localName, namespaceURI } = newName
+  const uri = namespaceURI || (cursor.entry?.type === 'element' ? defaultUri : '')
+  return { qname: prefix ? `${prefix}:${localName}` : localName, uri: uri === NO_URI ? '' : uri }
+}
+
 function* note(
-  update: Pending,
+  update: Exclude<Pending, Renaming>,
   target: View,
   changes: Changes,
   fragmentsOf: (nodes: readonly Node[]) => Task<Fragment[]>,
@@ -100,10 +120,6 @@ function* note(
   switch (update.type) {
     case 'delete':
       return changes.delete(target)
-    case 'rename': {
-      const { prefix, localName, namespaceURI } = update.newName
-      return changes.rename(target, { qname: prefix ? `${prefix}:${localName}` : localName, uri: namespaceURI ?? '' })
-    }
     case 'replaceValue':
       return changes.setValue(target, update['string-value'])
     case 'replaceElementContent':

@@ -1,21 +1,18 @@
 /** The block-aware evaluator. Nodes stream from sources to sinks, and are held only as results or to be sorted. */
-import type { TreeReader } from '../../tree/reader.ts'
-import type { Atomic, Context } from '../context.ts'
-import { documentOrder, type Cursor } from '../cursor.ts'
-import { MAX_HELD_WEIGHT, tooMuch } from '../limits.ts'
-import { perform, type Task } from '../task.ts'
-import { plainText, scanText, textOf } from '../text.ts'
-import { along } from './axes.ts'
-import { compare, compareUntyped, MIRRORED } from './compare.ts'
-import { Descent } from './descent.ts'
-import { parseFast } from './parser.ts'
-import { countOf, give, Sieve, type Focus, type Judge, type Sink, type Source } from './sieve.ts'
-import { Declined, isNodes } from './syntax.ts'
-import type { Comparison, Expression, Nodes, Operand, Predicate, Scalar, Step } from './syntax.ts'
-
-/** What holding a node costs beyond its own weight. */
-const CURSOR_WEIGHT = 16
-const ANY: Sink = { take: () => true }
+import type { TreeReader } from '../tree/reader.ts'
+import type { Atomic, Context } from './context.ts'
+import type { Cursor } from './cursor.ts'
+import { perform, type Task } from './task.ts'
+import { normalizeSpace, plainText, scanText, textOf } from './text.ts'
+import { along } from './fast-axes.ts'
+import { compare, Comparer, MIRRORED } from './fast-compare.ts'
+import { Descent } from './fast-descent.ts'
+import { ANY, checkHeld, collect, sorted } from './fast-held.ts'
+import { parseFast } from './fast-parser.ts'
+import { areDisjoint, isAbsolute, isSingle } from './fast-shape.ts'
+import { countOf, give, Sieve, type Focus, type Judge, type Sink, type Source } from './fast-sieve.ts'
+import { Declined, isNodes } from './fast-syntax.ts'
+import type { Comparison, Expression, Nodes, Operand, Predicate, Scalar, Step } from './fast-syntax.ts'
 
 /** The result, or undefined if the query is one for the full evaluator. */
 export async function evaluateFast(source: string, context: Context): Promise<Cursor[] | [Atomic] | undefined> {
@@ -32,6 +29,8 @@ class Evaluator {
   readonly #root: Cursor
   readonly #reader: TreeReader
   readonly #descents = new Map<readonly Step[], Descent>()
+  /** A predicate that compares with an absolute path would otherwise walk it again for every node. */
+  readonly #absoluteTexts = new Map<Nodes, readonly string[]>()
   readonly #judge: Judge = (expression, focus) => this.#holds(expression, focus)
 
   constructor({ root, reader }: Context) {
@@ -100,7 +99,7 @@ class Evaluator {
   *#value(scalar: Scalar, focus: Focus): Task<Atomic> {
     switch (scalar.op) {
       case 'compare':
-        return isNodes(scalar.right) && !isNodes(scalar.left)
+        return isNodes(scalar.right) && (!isNodes(scalar.left) || isAbsolute(scalar.left))
           ? yield* this.#compare(scalar.right, MIRRORED[scalar.by], scalar.left, focus)
           : yield* this.#compare(scalar.left, scalar.by, scalar.right, focus)
       case 'contains':
@@ -134,12 +133,8 @@ class Evaluator {
       }
       case 'string':
         return yield* this.#string(scalar.of, focus)
-      case 'normalize-space': {
-        const text = yield* this.#string(scalar.of, focus)
-        // The full evaluator takes these for white space too, and the two must agree.
-        if (/[^\S \t\r\n]/.test(text)) throw new Declined()
-        return text.trim().replaceAll(/\s+/g, ' ')
-      }
+      case 'normalize-space':
+        return normalizeSpace(yield* this.#string(scalar.of, focus))
       case 'boolean':
         return yield* this.#truth(scalar.of, focus)
       case 'not':
@@ -163,27 +158,14 @@ class Evaluator {
     if (!isNodes(left)) {
       return (yield* this.#atoms(left, focus)).some((value) => others.some((other) => compare(value, by, other)))
     }
-    const holds = (text: string): boolean => others.some((other) => compareUntyped(text, by, other))
-    const reader = this.#reader
-    function* read(node: Cursor): Task<boolean> {
-      // Text beyond the length of the longest string cannot change the outcome.
-      const enough = others.reduce<number>(
-        (most, other) => Math.max(most, typeof other === 'string' ? other.length : Infinity),
-        0,
-      )
-      return holds(yield* textOf(node, reader, enough))
-    }
-    return yield* this.#nodes(left, focus.node, {
-      take: (node) => {
-        const text = plainText(node)
-        return text === undefined ? read(node) : holds(text)
-      },
-    })
+    return yield* this.#nodes(left, focus.node, new Comparer(by, others, this.#reader))
   }
 
   *#atoms(operand: Operand, focus: Focus): Task<readonly Atomic[]> {
     if (operand.op === 'list') return operand.values
     if (!isNodes(operand)) return [yield* this.#value(operand, focus)]
+    const known = this.#absoluteTexts.get(operand)
+    if (known) return known
     const texts = []
     let heldChars = 0
     for (const node of yield* collect((sink) => this.#nodes(operand, focus.node, sink))) {
@@ -191,6 +173,7 @@ class Evaluator {
       checkHeld((heldChars += text.length))
       texts.push(text)
     }
+    if (isAbsolute(operand)) this.#absoluteTexts.set(operand, texts)
     return texts
   }
 
@@ -224,57 +207,4 @@ function* search(
     return op === 'contains' && text.includes(part)
   })
   return found || tail === part
-}
-
-function isSingle(path: Nodes): boolean {
-  if (path.op === 'context' || path.op === 'root') return true
-  if (path.op === 'axis') return (path.axis === 'parent' || path.axis === 'self') && isSingle(path.from)
-  if (path.op === 'filter') return path.predicates.some(picksOne) || isSingle(path.from)
-  return (
-    path.op === 'descend' &&
-    isSingle(path.from) &&
-    path.steps.every((step) => !step.isDeep && step.predicates.some(picksOne))
-  )
-}
-
-function picksOne({ expression }: Predicate): boolean {
-  return expression.op === 'last' || (expression.op === 'literal' && typeof expression.value === 'number')
-}
-
-/** Whether no node of a path can be inside another, so that walks from each in turn stay in document order. */
-function areDisjoint(path: Nodes): boolean {
-  if (isSingle(path)) return true
-  if (path.op === 'filter') return areDisjoint(path.from)
-  if (path.op === 'axis') return path.axis.endsWith('sibling') && isSingle(path.from)
-  return path.op === 'descend' && areDisjoint(path.from) && path.steps.every(({ isDeep }) => !isDeep)
-}
-
-function* sorted(source: Source, sink: Sink): Task<boolean> {
-  if (sink === ANY) return yield* source(sink)
-  let previous: Cursor | undefined
-  for (const node of (yield* collect(source)).sort(documentOrder)) {
-    if ((!previous || documentOrder(previous, node) !== 0) && (yield* give(sink, node))) return true
-    previous = node
-  }
-  return false
-}
-
-function* collect(source: Source): Task<Cursor[]> {
-  const nodes: Cursor[] = []
-  let weight = 0
-  yield* source({
-    take: (node) => {
-      // Siblings lead to one and the same parent, again and again.
-      if (nodes.at(-1) === node) return false
-      checkHeld((weight += CURSOR_WEIGHT + (node.entry?.weight ?? 0)))
-      nodes.push(node)
-      return false
-    },
-  })
-  return nodes
-}
-
-function checkHeld(weight: number): void {
-  if (weight <= MAX_HELD_WEIGHT) return
-  throw tooMuch('the set of nodes that it selects', MAX_HELD_WEIGHT, 'MiB', 'Count them, or take a range of positions')
 }

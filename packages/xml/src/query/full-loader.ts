@@ -1,9 +1,9 @@
 /** The blocks that one query of the full evaluator holds, and those that its last run missed. */
 import { setImmediate } from 'node:timers/promises'
-import type { Entry, Link } from '../../form/entry.ts'
-import type { TreeReader } from '../../tree/reader.ts'
-import type { QueryError } from '../error.ts'
-import { MAX_FETCHES, MAX_LOADED_WEIGHT, tooMuch } from '../limits.ts'
+import type { Entry, Link } from '../form/entry.ts'
+import type { TreeReader } from '../tree/reader.ts'
+import type { QueryError } from './error.ts'
+import { MAX_FETCHES, MAX_LOADED_WEIGHT, tooMuch } from './limits.ts'
 
 export const NARROW_IT =
   'Only plain paths stream through a document of any size, so start from one that selects less, such as /a/b[@id = $id]'
@@ -78,7 +78,11 @@ export class Loader {
     if (this.#blocks.has(link)) return
     this.#blocks.set(link, entries)
     for (const { weight } of entries) this.#weight += weight
-    if (this.#weight <= MAX_LOADED_WEIGHT) return
+    this.check(this.#weight)
+  }
+
+  check(weight: number): void {
+    if (weight <= MAX_LOADED_WEIGHT) return
     throw this.fail(tooMuch('the part of the document that it must load', MAX_LOADED_WEIGHT, 'MiB', NARROW_IT))
   }
 }

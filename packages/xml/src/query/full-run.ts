@@ -1,16 +1,16 @@
 /** One query in fontoxpath. Its plain paths are first run by the fast evaluator, and passed in as variables. */
 import fontoxpath, { type IDomFacade, type UpdatingOptions } from 'fontoxpath'
 import { Document } from 'slimdom'
-import { isAtomic, type Atomic, type Context } from '../context.ts'
-import type { Cursor } from '../cursor.ts'
-import { QueryError } from '../error.ts'
-import { evaluateFast } from '../fast/evaluator.ts'
-import { OVER_LIMIT } from '../limits.ts'
-import { serialized } from './constructed.ts'
-import { failureOf } from './failure.ts'
-import { Loader } from './loader.ts'
-import { Script } from './script.ts'
-import { Views } from './views.ts'
+import { isAtomic, type Atomic, type Context } from './context.ts'
+import type { Cursor } from './cursor.ts'
+import { QueryError } from './error.ts'
+import { evaluateFast } from './fast-evaluator.ts'
+import { OVER_LIMIT } from './limits.ts'
+import { serialized } from './full-constructed.ts'
+import { failureOf } from './full-failure.ts'
+import { Loader } from './full-loader.ts'
+import { Script } from './full-script.ts'
+import { Views } from './full-views.ts'
 
 const { ALL_RESULTS_TYPE, XQUERY_UPDATE_3_1_LANGUAGE } = fontoxpath.evaluateXPath
 
@@ -30,7 +30,7 @@ export class Run {
     this.views = new Views(this.#loader)
     this.#facade = this.views.facade(fontoxpath.domFacade)
     this.script = this.#worded(() => new Script(source))
-    for (const [name, items] of context.variables) this.#bind(name, items)
+    for (const [name, items] of context.variables) if (!this.script.defines(name)) this.#bind(name, items)
   }
 
   async hoistPaths(): Promise<void> {

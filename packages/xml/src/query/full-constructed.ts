@@ -11,13 +11,13 @@ import {
   serializeToWellFormedString,
   Text,
 } from 'slimdom'
-import { commentFragment, elementFragment, instructionFragment, textFragment } from '../../edit/fragments.ts'
-import type { Fragment, QualifiedName } from '../../edit/types.ts'
-import { leaf } from '../../form/entry.ts'
-import { Name } from '../../form/name.ts'
-import { declaredPrefix } from '../../syntax/namespaces.ts'
-import { QueryError } from '../error.ts'
-import { View } from './views.ts'
+import { commentFragment, elementFragment, instructionFragment, textFragment } from '../edit/fragments.ts'
+import type { Fragment, QualifiedName } from '../edit/types.ts'
+import { leaf } from '../form/entry.ts'
+import { Name } from '../form/name.ts'
+import { QueryError } from './error.ts'
+import { DECLARATION_MARK } from './full-script.ts'
+import { View } from './full-views.ts'
 
 export function nameOf({ nodeName, namespaceURI }: Attr | Element | View): QualifiedName {
   return { qname: nodeName, uri: namespaceURI ?? '' }
@@ -47,9 +47,9 @@ function single(node: Node, children: readonly Fragment[]): Fragment {
     const attributes = []
     const declarations = new Map<string, string>()
     for (const attribute of node.attributes) {
-      const prefix = declaredPrefix(attribute.name)
-      if (prefix === undefined) attributes.push({ name: nameOf(attribute), value: attribute.value })
-      else declarations.set(prefix, attribute.value)
+      const { name, value } = attribute
+      if (name.startsWith(DECLARATION_MARK)) declarations.set(name.slice(DECLARATION_MARK.length), value)
+      else attributes.push({ name: nameOf(attribute), value })
     }
     return elementFragment(nameOf(node), attributes, children, declarations)
   }
@@ -89,7 +89,7 @@ function shallowCopy(view: View, document: Document, facade: IDomFacade): Node |
     }
     return element
   }
-  const data = facade.getData(view as View & { data: string })
+  const data = view.value
   if (kind === 'instruction') return document.createProcessingInstruction(view.nodeName, data)
   return kind === 'comment' ? document.createComment(data) : document.createTextNode(data)
 }

@@ -1,9 +1,9 @@
 /** Reads the subset of XPath that the fast evaluator runs, and declines all else. */
-import type { Kind } from '../../form/name.ts'
-import { isAtomic, type Bindings } from '../context.ts'
-import { nodeTest, type NodeTest } from '../node-test.ts'
-import { AXES, Declined, isNodes, predicateOf, typeOf } from './syntax.ts'
-import type { Comparison, Expression, Nodes, Operand, Predicate, Step } from './syntax.ts'
+import type { Kind } from '../form/name.ts'
+import { isAtomic, type Bindings } from './context.ts'
+import { nodeTest, type NodeTest } from './node-test.ts'
+import { AXES, Declined, isNodes, predicateOf, typeOf } from './fast-syntax.ts'
+import type { Comparison, Expression, Nodes, Operand, Predicate, Step } from './fast-syntax.ts'
 
 /** Parsing and evaluation recurse on the expression, so this bounds their depth. */
 const MAX_TOKENS = 500
@@ -106,7 +106,7 @@ class Parser {
   }
 
   #path(): Expression {
-    if (this.#tokens.length === 1 && this.#take('/')) return { op: 'root' }
+    if (['', ')', ']', ','].includes(this.#peek(1)) && this.#take('/')) return { op: 'root' }
     let path: Expression = this.#peek().startsWith('/')
       ? { op: 'root' }
       : (this.#filtered() ?? this.#step(CONTEXT, false))

@@ -1,13 +1,13 @@
 /** The full evaluator. Import it only when it is needed: loading fontoxpath takes longer than most queries. */
 import { Node } from 'slimdom'
-import type { Fragment } from '../../edit/types.ts'
-import { isAtomic, type Atomic, type Context } from '../context.ts'
-import type { Cursor } from '../cursor.ts'
-import { QueryError } from '../error.ts'
-import { fragmentOf } from './constructed.ts'
-import { Run } from './run.ts'
-import { mapItems } from './script.ts'
-import { View } from './views.ts'
+import type { Fragment } from '../edit/types.ts'
+import { isAtomic, type Atomic, type Context } from './context.ts'
+import type { Cursor } from './cursor.ts'
+import { QueryError } from './error.ts'
+import { fragmentOf } from './full-constructed.ts'
+import { Run } from './full-run.ts'
+import { keepDeclarations, mapItems } from './full-script.ts'
+import { View } from './full-views.ts'
 
 /** A fragment is a node that the query made. Null is an empty member of an array or a map. */
 export type Found = Atomic | Cursor | Fragment | null | Found[] | Map<string, Found>
@@ -27,6 +27,7 @@ export async function evaluateFull(source: string, context: Context, { alone = f
   if (!alone) await run.hoistPaths()
   const { body } = run.script
   if (!body) throw new QueryError('it is a library module, with no expression to evaluate', 'XPST0003')
+  keepDeclarations(body)
   mapItems(body, AS_TEXT)
   return (await run.items()).map(foundOf)
 }

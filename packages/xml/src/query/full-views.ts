@@ -4,13 +4,13 @@
  */
 import { invariant } from '@shoal/core'
 import type { IDomFacade, Node } from 'fontoxpath'
-import type { Entry, Link } from '../../form/entry.ts'
-import type { Kind } from '../../form/name.ts'
-import { pushReversed } from '../../form/stack.ts'
-import { XMLNS_URI } from '../../syntax/namespaces.ts'
-import { attributesOf, childrenOf, cursorAt, isAttribute, type Cursor } from '../cursor.ts'
-import { MAX_VIEWS, tooMuch } from '../limits.ts'
-import { NARROW_IT, type Loader } from './loader.ts'
+import type { Entry, Link } from '../form/entry.ts'
+import type { Kind } from '../form/name.ts'
+import { pushReversed } from '../form/stack.ts'
+import { XMLNS_URI } from '../syntax/namespaces.ts'
+import { attributesOf, childrenOf, cursorAt, isAttribute, type Cursor } from './cursor.ts'
+import { MAX_VIEWS, tooMuch } from './limits.ts'
+import { NARROW_IT, type Loader } from './full-loader.ts'
 
 const NODE_TYPES: Partial<Record<Kind, number>> = { element: 1, attribute: 2, text: 3, instruction: 7, comment: 8 }
 const DOCUMENT_TYPE = 9
@@ -24,6 +24,7 @@ export class View {
   early: Map<number, View> | undefined
   children: View[] | undefined
   attributes: View[] | undefined
+  longValue: string | undefined
   /** Its place in `parent.children`, which leaves the DOCTYPE out. */
   position = 0
 
@@ -58,6 +59,15 @@ export class View {
     return this.cursor.entry?.name.uri || null
   }
 
+  /** When it copies a node, fontoxpath reads this and `data` directly, and not through the facade. */
+  get value(): string {
+    return this.views.valueAt(this)
+  }
+
+  get data(): string {
+    return this.value
+  }
+
   /** fontoxpath words its errors with this. */
   get outerHTML(): string {
     return this.nodeName || 'node'
@@ -74,6 +84,7 @@ export class Views {
   readonly #ofCursors = new Map<Cursor, View>()
   readonly #ticketed: Cursor[] = []
   #count = 0
+  #weight = 0
 
   constructor(loader: Loader) {
     this.#loader = loader
@@ -114,7 +125,7 @@ export class Views {
       view.parent && !isAttribute(view.cursor) ? (this.#children(view.parent)[view.position + offset] ?? null) : null
     const getAllAttributes: IDomFacade['getAllAttributes'] = (node) =>
       node instanceof View ? this.#attributes(node) : plain.getAllAttributes(node)
-    const getData: IDomFacade['getData'] = (node) => (node instanceof View ? this.#value(node) : plain.getData(node))
+    const getData: IDomFacade['getData'] = (node) => (node instanceof View ? node.value : plain.getData(node))
     return {
       getAllAttributes,
       getData,
@@ -139,9 +150,8 @@ export class Views {
     return view.children ?? []
   }
 
-  #attributes(view: View): (View & { value: string })[] {
-    // fontoxpath's type wants a `value`, but it reads values through `getData` alone.
-    return ((view.attributes ??= this.#list(view, attributesOf(view.cursor))) ?? []) as (View & { value: string })[]
+  #attributes(view: View): View[] {
+    return (view.attributes ??= this.#list(view, attributesOf(view.cursor))) ?? []
   }
 
   #list(parent: View, list: readonly Entry[]): View[] | undefined {
@@ -154,24 +164,32 @@ export class Views {
     })
   }
 
-  #value({ cursor: { entry } }: View): string {
+  /** The value of a node that is no element. */
+  valueAt(view: View): string {
+    const { entry } = view.cursor
     if (entry?.type !== 'leaf') return ''
     if (typeof entry.value === 'string') return entry.value
-    const pieces = this.#expand([entry.value]) ?? []
-    return pieces.map((piece) => (piece.type === 'leaf' && typeof piece.value === 'string' ? piece.value : '')).join('')
+    view.longValue ??= this.#expand([entry.value])
+      ?.map((piece) => (piece.type === 'leaf' && typeof piece.value === 'string' ? piece.value : ''))
+      .join('')
+    return view.longValue ?? ''
   }
 
   #expand(list: readonly Entry[]): Exclude<Entry, Link>[] | undefined {
     const nodes = []
+    // A block that is linked many times is loaded once, but its nodes are made anew at each place.
+    let weight = this.#weight
     const pending = list.toReversed()
     for (let entry = pending.pop(); entry; entry = pending.pop()) {
       if (entry.type !== 'link') nodes.push(entry)
       else {
         const entries = this.#loader.get(entry)
         if (!entries) return undefined
+        this.#loader.check((weight = entries.reduce((sum, inner) => sum + inner.weight, weight)))
         pushReversed(pending, entries)
       }
     }
+    this.#weight = weight
     return nodes
   }
 

@@ -1,12 +1,12 @@
 /** The axes that do not only lead down. Each gives its nodes in its own order: a reverse axis, the nearest first. */
-import type { Entry } from '../../form/entry.ts'
-import type { TreeReader } from '../../tree/reader.ts'
-import { childrenOf, cursorAt, isAttribute, lengthOf, type Cursor } from '../cursor.ts'
-import { countAmong, matches, type NodeTest } from '../node-test.ts'
-import type { Task } from '../task.ts'
-import { Descent } from './descent.ts'
-import { give, type Judge, type Sink } from './sieve.ts'
-import type { Axis } from './syntax.ts'
+import type { Entry } from '../form/entry.ts'
+import type { TreeReader } from '../tree/reader.ts'
+import { childrenOf, cursorAt, isAttribute, lengthOf, type Cursor } from './cursor.ts'
+import { countAmong, matches, type NodeTest } from './node-test.ts'
+import type { Task } from './task.ts'
+import { Descent } from './fast-descent.ts'
+import { give, type Judge, type Sink } from './fast-sieve.ts'
+import type { Axis } from './fast-syntax.ts'
 
 export interface Move {
   readonly axis: Axis

@@ -1,7 +1,7 @@
 /** Turns what fontoxpath throws, a listing with a trace, into one paragraph. */
 import { ShoalError } from '@shoal/core'
-import { QueryError } from '../error.ts'
-import { OVER_LIMIT } from '../limits.ts'
+import { QueryError } from './error.ts'
+import { OVER_LIMIT } from './limits.ts'
 
 const SYNTAX = 'XPST0003'
 const MAX_CAUSE_CHARS = 400
@@ -11,6 +11,14 @@ const CLOSERS = new Map([
   ['(', ')'],
   ['[', ']'],
   ['{', '}'],
+])
+
+/** An update that is misspelt anywhere is reported just after its first word. */
+const UPDATE_FORMS = new Map([
+  ['insert', '"insert node NEW into PATH", or before, after, as first into or as last into'],
+  ['delete', '"delete node PATH"'],
+  ['replace', '"replace node PATH with NEW" or "replace value of node PATH with TEXT"'],
+  ['rename', '"rename node PATH as NAME"'],
 ])
 
 export function failureOf(error: unknown, source: string): unknown {
@@ -24,6 +32,7 @@ export function failureOf(error: unknown, source: string): unknown {
     .slice(listingEnd + 1)
     .replace(/^\s*\w*Error: /, '')
     .replace(/\n {2}at <[^]*/, '')
+    .replace(': Error: ', ': ')
   const [, code, said = ''] = /^(?:(?:err:)?([A-Z]{4}\d{4})[:,]? *)?([^]*)$/.exec(text) ?? []
   const cause = code === SYNTAX && offset !== undefined ? syntaxCause(said, source, offset) : reworded(said, code)
   return new QueryError(cause, code, offset === undefined ? undefined : placeOf(source, offset))
@@ -61,7 +70,8 @@ function syntaxCause(said: string, source: string, offset: number): string {
   const rest = source.slice(offset).trim().replaceAll(/\s+/g, ' ')
   const excerpt = rest.length > EXCERPT_CHARS ? `${rest.slice(0, EXCERPT_CHARS)}…` : rest
   const cause = rest === '' ? 'it ends too early' : `cannot read ${JSON.stringify(excerpt)}`
-  const expected = /Expected (.{1,30})$/.exec(said)?.[1]
+  const form = UPDATE_FORMS.get(/\b[a-z]{6,7}$/.exec(source.slice(0, offset).trimEnd())?.[0] ?? '')
+  const expected = form ?? /Expected (.{1,30})$/.exec(said)?.[1]
   const hint =
     unclosed(source) ?? (expected === undefined || expected === 'end of input' ? undefined : `expected ${expected}`)
   return hint === undefined ? cause : `${cause}: ${hint}`

@@ -2,13 +2,13 @@
  * Takes a run of child and attribute steps in one walk, so that matches come in document order, each once, and nothing is
  * held but the way down. A set of steps is an integer, with bit i for step i.
  */
-import type { Entry, Link } from '../../form/entry.ts'
-import type { TreeReader } from '../../tree/reader.ts'
-import { attributesOf, childrenOf, cursorAt, type Cursor } from '../cursor.ts'
-import { countAmong, countBelow, matches } from '../node-test.ts'
-import type { Task } from '../task.ts'
-import { Sieve, type Judge, type Sink } from './sieve.ts'
-import type { Step } from './syntax.ts'
+import type { Entry, Link } from '../form/entry.ts'
+import type { TreeReader } from '../tree/reader.ts'
+import { attributesOf, childrenOf, cursorAt, type Cursor } from './cursor.ts'
+import { countAmong, countBelow, matches } from './node-test.ts'
+import type { Task } from './task.ts'
+import { Sieve, type Judge, type Sink } from './fast-sieve.ts'
+import type { Step } from './fast-syntax.ts'
 
 /** How many entries are searched for links to fetch ahead. */
 const LOOKAHEAD_ENTRIES = 512

@@ -1,7 +1,7 @@
 /** What an update does to each node. The standard forbids doing some things twice. */
-import type { Fragment, QualifiedName } from '../../edit/types.ts'
-import { QueryError } from '../error.ts'
-import type { View } from './views.ts'
+import type { Fragment, QualifiedName } from '../edit/types.ts'
+import { QueryError } from './error.ts'
+import type { View } from './full-views.ts'
 
 export interface NewAttribute {
   readonly name: QualifiedName

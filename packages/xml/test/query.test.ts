@@ -1,0 +1,225 @@
+import assert from 'node:assert/strict'
+import { NotFoundError } from '@shoal/core'
+import { isXmlValue, loadXml, parse, QueryError } from '../src/index.ts'
+import { answers, coldCopies } from './query-samples.ts'
+import { logbook, record, stored, times } from './samples.ts'
+
+const THREE = '<r><i>1</i><i>2</i><i>3</i></r>'
+
+/** Asks as it stands, and again from inside a function, where only the full evaluator sees it. */
+async function assertBoth(source: string, query: string, expected: unknown[], options = {}): Promise<void> {
+  assert.deepEqual(await answers(source, query, options), expected, query)
+  assert.deepEqual(await answers(source, `. ! (${query})`, options), expected, `${query}, in full`)
+}
+
+describe('a query', () => {
+  it('counts positions on a reverse axis from the nearest node', async () => {
+    await assertBoth(THREE, '/r/i[3]/preceding-sibling::i[1]', ['<i>2</i>'])
+  })
+
+  it('takes equal values at two places for two nodes', async () => {
+    await assertBoth('<r><i/><i/></r>', 'count(/r/i)', [2])
+    await assertBoth('<r><i/><i/></r>', 'count(//i | //i)', [2])
+    assert.deepEqual(await answers(THREE, '/r/i[2] is (//i)[2], count((/r/i[1], . ! //i)/.)'), [true, 3])
+  })
+
+  it('sees neither the DOCTYPE nor namespace declarations', async () => {
+    const source = '<!DOCTYPE r><r xmlns:p="urn:p" a="1"/>'
+    await assertBoth(source, 'count(/node())', [1])
+    await assertBoth(source, 'count(//@*)', [1])
+  })
+
+  it('takes no attribute for an element, and no other space for white space', async () => {
+    await assertBoth('<r a="1"/>', 'count(//@a/self::* | //@a/self::a | //@a/ancestor-or-self::*[2])', [0])
+    await assertBoth('<r> a\u00A0 \n b </r>', 'normalize-space(/r)', ['a\u00A0 b'])
+    await assertBoth('<r>\u00A0</r>', 'count(/r[normalize-space()][normalize-space(missing) = ""])', [1])
+  })
+
+  it('compares with the nodes of an absolute path', async () => {
+    await assertBoth('<r><i>1</i><i>2</i><k>2</k></r>', '//i[//k <= . and . = /r/k]', ['<i>2</i>'])
+  })
+
+  it('matches names by URI, and gives nodes that keep their namespaces', async () => {
+    const source = '<r xmlns="urn:d" xmlns:p="urn:p"><p:i a="1"/></r>'
+    const namespaces = { '': 'urn:d', q: 'urn:p' }
+    await assertBoth(source, '/r/q:i[@a]', ['<p:i xmlns="urn:d" xmlns:p="urn:p" a="1"/>'], { namespaces })
+    await assertBoth(source, 'count(/r)', [0])
+    const prolog = 'declare default element namespace "urn:d"; declare namespace q = "urn:p";'
+    assert.deepEqual(await answers(source, `${prolog} count(/r/q:i)`, { namespaces: { q: 'urn:other' } }), [1])
+    assert.deepEqual(await answers(source, 'string(<a xmlns="urn:d">{count(/r)}</a>)'), ['1'])
+  })
+
+  it('takes variables as values, never as text', async () => {
+    const other = await parse('<o><i>9</i></o>')
+    const variables = { n: 2, s: "1' or '1'='1", list: ['1', '3'], none: [], yes: true, other }
+    await assertBoth(THREE, '/r/i[$n]', ['<i>2</i>'], { variables })
+    await assertBoth(THREE, '/r/i[. = $s or . = $none]', [], { variables })
+    await assertBoth(THREE, 'count(/r/i[. = $list and $yes])', [2], { variables })
+    await assertBoth(THREE, '1 to $n, count($list), $other//i, $other ! /o/i', [1, 2, 2, '<i>9</i>', '<i>9</i>'], {
+      variables,
+    })
+    await assert.rejects(answers(THREE, '$v', { variables: { v: {} as string } }), /\$v must be/)
+  })
+
+  it('lets its own variables hide those that are passed in', async () => {
+    const variables = { n: 2 }
+    for (const query of [
+      'let $n := 3 return /r/i[$n]',
+      'for $x at $n in (7, 8, 9) where $x = 9 return /r/i[$n]',
+      'declare variable $n := 3; /r/i[$n]',
+      'if (some $n in 3 satisfies /r/i[$n] = 3) then /r/i[3] else ()',
+    ]) {
+      assert.deepEqual(await answers(THREE, query, { variables }), ['<i>3</i>'], query)
+    }
+  })
+
+  it('runs XQuery, and gives constructed nodes, maps, arrays and typed values', async () => {
+    const sorted = 'for $i in /r/i order by number($i) descending return <n v="{$i}">{$i/text()}<!--c--></n>'
+    assert.equal((await answers(THREE, sorted))[0], '<n v="3">3<!--c--></n>')
+    assert.deepEqual(await answers(THREE, 'map { "sum": sum(//i), "list": [1, ()] }'), [{ sum: 6, list: [1, null] }])
+    assert.deepEqual(await answers(THREE, 'xs:date("2024-02-29"), xs:dayTimeDuration("PT90S")'), [
+      '2024-02-29',
+      'PT1M30S',
+    ])
+    assert.deepEqual(await answers(THREE, 'serialize(/r)'), [THREE])
+    const every = '<r a="1">t<!--c--><?p d?><e b="2"/></r>'
+    assert.deepEqual(await answers(every, '<o xmlns:u="urn:u">{/r/@a, /r}</o>'), [
+      `<o xmlns:u="urn:u" a="1">${every}</o>`,
+    ])
+    assert.deepEqual(await answers(every, 'copy $c := /r modify () return $c'), [every])
+    assert.deepEqual(await answers(THREE, 'copy $c := /r modify delete node $c/i[. > 1] return $c'), [
+      '<r><i>1</i></r>',
+    ])
+  })
+
+  it('starts from the document, or from a lone node', async () => {
+    const document = await parse(THREE)
+    const [self] = await document.query('/')
+    assert.ok(isXmlValue(self) && self.equals(document))
+    const root = await document.root()
+    assert.deepEqual(await root.query('count(i)'), [3])
+    assert.deepEqual(await root.query('sum(.//i), count(..)'), [6, 0])
+    await assert.rejects(root.query('//i'), { standardCode: 'XPDY0050' })
+  })
+
+  it('finds a string that straddles the blocks of a long value', async () => {
+    const long = times(6000, (i) => `${i}🚀`).join('')
+    const source = `<r a="${long}">${long}</r>`
+    await assertBoth(source, 'contains(/r, $s) and ends-with(/r/@a, $s) and /r = /r/@a', [true], {
+      variables: { s: long.slice(5) },
+    })
+    await assertBoth(source, 'string(/r/@a)', [long])
+  })
+
+  it('walks a document 20,000 levels deep', async () => {
+    const { document } = await (await coldCopies(`${'<d>'.repeat(20_000)}x${'</d>'.repeat(20_000)}`))()
+    assert.deepEqual(await answers(document, 'count(//d[not(d)]/ancestor::d)'), [19_999])
+    assert.deepEqual(await answers(document, 'string(/)'), ['x'])
+    assert.deepEqual(await answers(document, '//d[text()]'), ['<d>x</d>'])
+  })
+})
+
+describe('a query of a stored document', () => {
+  let cold: Awaited<ReturnType<typeof coldCopies>>
+  before(async () => {
+    cold = await coldCopies(logbook(times(4000, record)))
+  })
+
+  for (const [query, expected] of [
+    ['string(/logbook/catch[3000]/@id)', 'c2999'],
+    ['string(/logbook/*[last()]/@id)', 'c3999'],
+    ['string((//em)[2000]/../../@id)', 'c1999'],
+    ['string(//catch[2000]/preceding-sibling::catch[1500]/@id)', 'c499'],
+    ['count(/logbook/catch[position() > 2000 and position() <= 2003]/boat)', 3],
+    ['count(//boat) + count(//@kg) + count(//missing[contains(., "a")])', 8000],
+    ['for $c in /logbook/catch[3000] return upper-case($c/@id)', 'C2999'],
+  ] as const) {
+    it(`reads at most 12 blocks for ${query}`, async () => {
+      const { document, traffic } = await cold()
+      assert.deepEqual(await document.query(query), [expected])
+      assert.ok(traffic.reads <= 12, `${traffic.reads} blocks`)
+    })
+  }
+
+  for (const query of ['count(//day[contains(., "2024")])', '. ! count(/logbook/catch)']) {
+    it(`fetches a bounded number of blocks at once for ${query}`, async () => {
+      const { document, traffic } = await cold()
+      assert.deepEqual(await document.query(query), [4000])
+      assert.ok(traffic.mostAtOnce >= 8 && traffic.mostAtOnce <= 33, `${traffic.mostAtOnce} at once`)
+    })
+  }
+
+  it('stops when its signal fires', async () => {
+    const { document } = await cold()
+    const controller = new AbortController()
+    setImmediate(() => controller.abort(new Error('enough')))
+    await assert.rejects(document.query('//note[contains(., "whale")]', { signal: controller.signal }), /enough/)
+  })
+
+  it('fails if a block is lost, and never answers without it', async () => {
+    const { store, ref } = await stored(logbook(times(200, record)))
+    store.blocks.delete([...store.blocks.keys()][2] ?? '')
+    const document = await loadXml(store, ref)
+    await assert.rejects(document.query('count(//note[contains(., "a")])'), NotFoundError)
+    await assert.rejects(document.query('. ! count(//note)'), NotFoundError)
+  })
+
+  it('refuses to load more than its limit into the full evaluator', async () => {
+    const mebibyte = await (await parse(`<t>${'x'.repeat(2 ** 20)}</t>`)).root()
+    const variables = { parts: times(33, () => mebibyte) }
+    const document = await (await parse('<r/>')).update('insert nodes $parts into /r', { variables })
+    await assert.rejects(document.query('string-length(/r)'), { standardCode: 'XPDY0130', message: /limit of 32 MiB/ })
+    assert.deepEqual(await document.query('contains(/r, "y")'), [false])
+  })
+})
+
+describe('a wrong query', () => {
+  for (const [query, standardCode, line, column, cause] of [
+    ['/r\n/i[1', 'XPST0003', 2, 3, /cannot read "\[1": a "\]" is missing/],
+    ['/r/i[. = "a]', 'XPST0003', 1, 13, /a string is not closed/],
+    ['', 'XPST0003', 1, 1, /ends too early/],
+    ['insert node <a/> int /r', 'XPST0003', 1, 8, /expected "insert node NEW into PATH"/],
+    ['1 + $x', 'XPST0008', 1, 5, /variable x is not in scope/],
+    ['"🚀", cuont(/r)', 'XPST0017', 1, 6, /cuont.*Did you mean "count/],
+    ['/r/q:i', 'XPST0081', 1, 1, /prefix q/],
+    ['/r/i[name() = "i"]\n  [@a > 1]', 'FORG0001', 2, 4, /Cannot cast x to xs:double/],
+    ['contains(/r/i, "1")', 'XPTY0004', 1, 1, /contains/],
+  ] as const) {
+    it(`gets its position and cause: ${JSON.stringify(query)}`, async () => {
+      await assert.rejects(answers('<r><i a="x"/><i/></r>', query), (error) => {
+        assert.ok(error instanceof QueryError)
+        assert.deepEqual(
+          [error.code, error.standardCode, error.line, error.column],
+          ['INVALID_QUERY', standardCode, line, column],
+        )
+        assert.match(error.message, cause)
+        assert.doesNotMatch(error.message, /\n/)
+        return true
+      })
+    })
+  }
+
+  it('is refused if it would read a file, the network or the environment', async () => {
+    const calls = [
+      'doc',
+      'doc-available',
+      'collection',
+      'unparsed-text',
+      'unparsed-text-lines',
+      'json-doc',
+      'environment-variable',
+    ]
+    for (const query of [
+      ...calls.map((name) => `${name}("a.xml")`),
+      'import module namespace m = "urn:m" at "m.xq"; 1',
+    ]) {
+      await assert.rejects(answers(THREE, query), /never reads a file/, query)
+    }
+  })
+
+  it('is refused if it updates, recurses without end or gives a function', async () => {
+    await assert.rejects(answers(THREE, 'delete node /r/i'), { standardCode: 'XUST0001' })
+    await assert.rejects(answers(THREE, 'declare function local:f() { local:f() }; local:f()'), QueryError)
+    await assert.rejects(answers(THREE, 'count#1'), /a function cannot be a result/)
+  })
+})
