@@ -1,11 +1,11 @@
-/** XPath's general comparison of two values. The text of a node is untyped, and takes the type of the other side. */
+/** Comparisons and searches of strings. The text of a node is untyped, and takes the type of the other side. */
 import type { TreeReader } from '../tree/reader.ts'
 import type { Atomic } from './context.ts'
 import type { Cursor } from './cursor.ts'
 import type { Sink } from './fast-sieve.ts'
 import { Declined, type Comparison } from './fast-syntax.ts'
 import type { Task } from './task.ts'
-import { plainText, textOf } from './text.ts'
+import { plainText, scanText, textOf } from './text.ts'
 
 const DOUBLE = /^[ \t\r\n]*[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?[ \t\r\n]*$/
 
@@ -54,4 +54,24 @@ export function compare(left: Atomic, by: Comparison, right: Atomic): boolean {
   if (by === '<') return left < right
   if (by === '<=') return left <= right
   return by === '>' ? left > right : left >= right
+}
+
+export type Search = 'contains' | 'starts-with' | 'ends-with'
+
+export function searchString(op: Search, text: string, part: string): boolean {
+  if (op === 'contains') return text.includes(part)
+  return op === 'starts-with' ? text.startsWith(part) : text.endsWith(part)
+}
+
+/** Searches a text of any length, holding only as much of it as `part` could overlap. */
+export function* searchNode(op: Search, node: Cursor, part: string, reader: TreeReader): Task<boolean> {
+  if (part === '') return true
+  if (op === 'starts-with') return (yield* textOf(node, reader, part.length)).startsWith(part)
+  let tail = ''
+  const found = yield* scanText(node, reader, (chunk) => {
+    const text = tail + chunk
+    tail = text.slice(-part.length)
+    return op === 'contains' && text.includes(part)
+  })
+  return found || tail === part
 }

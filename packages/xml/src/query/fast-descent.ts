@@ -35,6 +35,8 @@ export class Descent {
   readonly #deep: number
   readonly #attribute: number
   readonly #positional: number
+  /** The steps that only an element can match. */
+  readonly #element: number
   /** Predicates that ignore positions keep no state, so all lists share their sieves. */
   readonly #sieves: readonly (Sieve | undefined)[]
 
@@ -47,17 +49,14 @@ export class Descent {
     this.#last = 1 << (steps.length - 1)
     this.#deep = where(({ isDeep }) => isDeep)
     this.#attribute = where(({ test }) => test.kind === 'attribute')
+    this.#element = where(({ test }) => test.kind === 'element')
     this.#positional = where(({ predicates }) => predicates.some(({ usesPosition }) => usesPosition))
     this.#sieves = steps.map(({ predicates }) => (predicates.length > 0 ? new Sieve(predicates, judge) : undefined))
   }
 
   *run(start: Cursor, sink: Sink): Task<boolean> {
-    let frame = this.#enter(
-      undefined,
-      start,
-      1,
-      this.#positional & 1 ? yield* this.#freshSieves(start, 1) : this.#sieves,
-    )
+    const first = this.#positional & 1 ? yield* this.#freshSieves(start, 1) : this.#sieves
+    let frame = this.#enter(undefined, start, 1, first)
     while (frame) {
       const entry: Entry | undefined = frame.entries[frame.next++]
       if (!entry) {
@@ -96,15 +95,13 @@ export class Descent {
 
       let inner: number = frame.deep | ((matched & ~this.#last) << 1)
       if (inner === 0 || entry.type !== 'element') continue
+      // Most elements hold only a text, and entering them would double the cost of a scan.
+      if (!(inner & ~this.#element) && entry.children.length === 1 && entry.children[0]?.type === 'leaf') continue
       // Whatever the steps before a `//` could still find below, the step after it finds already.
       if (inner & this.#deep) inner &= -1 << (31 - Math.clz32(inner & this.#deep))
       node ??= cursorAt(frame.parent, entry, index)
-      frame = this.#enter(
-        frame,
-        node,
-        inner,
-        inner & this.#positional ? yield* this.#freshSieves(node, inner) : this.#sieves,
-      )
+      const sieves = inner & this.#positional ? yield* this.#freshSieves(node, inner) : this.#sieves
+      frame = this.#enter(frame, node, inner, sieves)
     }
     return false
   }
@@ -112,20 +109,11 @@ export class Descent {
   #enter(outer: Frame | undefined, parent: Cursor, steps: number, sieves: Frame['sieves']): Frame | undefined {
     const live = steps & ~this.#attribute
     const deep = steps & this.#deep
-    let frame = outer
-    if (live | deep)
-      frame = { outer: frame, parent, entries: childrenOf(parent), live, deep, sieves, next: 0, index: 0 }
-    if (live === steps) return frame
-    return {
-      outer: frame,
-      parent,
-      entries: attributesOf(parent),
-      live: this.#attribute,
-      deep: 0,
-      sieves,
-      next: 0,
-      index: 0,
-    }
+    const entries = childrenOf(parent)
+    const children: Frame = { outer, parent, entries, live, deep, sieves, next: 0, index: 0 }
+    if (live === steps) return children
+    const after = live | deep ? children : outer
+    return { ...children, outer: after, entries: attributesOf(parent), live: this.#attribute, deep: 0 }
   }
 
   *#freshSieves(parent: Cursor, steps: number): Task<Frame['sieves']> {

@@ -3,9 +3,9 @@ import type { TreeReader } from '../tree/reader.ts'
 import type { Atomic, Context } from './context.ts'
 import type { Cursor } from './cursor.ts'
 import { perform, type Task } from './task.ts'
-import { normalizeSpace, plainText, scanText, textOf } from './text.ts'
+import { normalizeSpace, plainText, textOf } from './text.ts'
 import { along } from './fast-axes.ts'
-import { compare, Comparer, MIRRORED } from './fast-compare.ts'
+import { compare, Comparer, MIRRORED, searchNode, searchString, type Search } from './fast-compare.ts'
 import { Descent } from './fast-descent.ts'
 import { ANY, checkHeld, collect, sorted } from './fast-held.ts'
 import { parseFast } from './fast-parser.ts'
@@ -85,8 +85,14 @@ class Evaluator {
     return yield* sieve.pour(source, sink)
   }
 
-  *#holds(predicate: Expression, focus: Focus): Task<boolean> {
-    if (isNodes(predicate)) return yield* this.#nodes(predicate, focus.node, ANY)
+  /** This runs for every candidate, so the commonest predicates go straight to their own small generators. */
+  #holds(predicate: Expression, focus: Focus): Task<boolean> {
+    if (predicate.op === 'compare') return this.#comparison(predicate, focus)
+    if (predicate.op === 'contains') return this.#search(predicate.op, predicate.left, predicate.right, focus)
+    return isNodes(predicate) ? this.#nodes(predicate, focus.node, ANY) : this.#picks(predicate, focus)
+  }
+
+  *#picks(predicate: Scalar, focus: Focus): Task<boolean> {
     const value = yield* this.#value(predicate, focus)
     return typeof value === 'number' ? value === focus.position : Boolean(value)
   }
@@ -99,24 +105,11 @@ class Evaluator {
   *#value(scalar: Scalar, focus: Focus): Task<Atomic> {
     switch (scalar.op) {
       case 'compare':
-        return isNodes(scalar.right) && (!isNodes(scalar.left) || isAbsolute(scalar.left))
-          ? yield* this.#compare(scalar.right, MIRRORED[scalar.by], scalar.left, focus)
-          : yield* this.#compare(scalar.left, scalar.by, scalar.right, focus)
+        return yield* this.#comparison(scalar, focus)
       case 'contains':
       case 'starts-with':
-      case 'ends-with': {
-        const { op, left, right } = scalar
-        const part = right.op === 'literal' ? String(right.value) : yield* this.#string(right, focus)
-        const subject = left.op === 'context' ? focus.node : yield* this.#single(left, focus)
-        const text = typeof subject === 'string' ? subject : plainText(subject)
-        if (text !== undefined)
-          return op === 'contains'
-            ? text.includes(part)
-            : op === 'starts-with'
-              ? text.startsWith(part)
-              : text.endsWith(part)
-        return typeof subject !== 'string' && (yield* search(op, subject, part, this.#reader))
-      }
+      case 'ends-with':
+        return yield* this.#search(scalar.op, scalar.left, scalar.right, focus)
       case 'literal':
         return scalar.value
       case 'position':
@@ -152,9 +145,25 @@ class Evaluator {
     }
   }
 
+  *#search(op: Search, left: Expression, right: Expression, focus: Focus): Task<boolean> {
+    const part = right.op === 'literal' ? String(right.value) : yield* this.#string(right, focus)
+    const subject = left.op === 'context' ? focus.node : yield* this.#single(left, focus)
+    if (typeof subject === 'string') return searchString(op, subject, part)
+    const text = plainText(subject)
+    return text === undefined ? yield* searchNode(op, subject, part, this.#reader) : searchString(op, text, part)
+  }
+
+  #comparison({ left, by, right }: Extract<Scalar, { op: 'compare' }>, focus: Focus): Task<boolean> {
+    if (right.op === 'literal' && isNodes(left)) {
+      return this.#nodes(left, focus.node, new Comparer(by, [right.value], this.#reader))
+    }
+    const swaps = isNodes(right) && (!isNodes(left) || isAbsolute(left))
+    return swaps ? this.#compare(right, MIRRORED[by], left, focus) : this.#compare(left, by, right, focus)
+  }
+
   /** Nodes, if there are any, are on the left. */
   *#compare(left: Operand, by: Comparison, right: Operand, focus: Focus): Task<boolean> {
-    const others = right.op === 'literal' ? [right.value] : yield* this.#atoms(right, focus)
+    const others = yield* this.#atoms(right, focus)
     if (!isNodes(left)) {
       return (yield* this.#atoms(left, focus)).some((value) => others.some((other) => compare(value, by, other)))
     }
@@ -189,22 +198,4 @@ class Evaluator {
     if (yield* this.#nodes(expression, focus.node, { take: (node) => found.push(node) > 1 })) throw new Declined()
     return found[0] ?? ''
   }
-}
-
-/** Searches a text of any length, holding only as much of it as `part` could overlap. */
-function* search(
-  op: 'contains' | 'starts-with' | 'ends-with',
-  node: Cursor,
-  part: string,
-  reader: TreeReader,
-): Task<boolean> {
-  if (part === '') return true
-  if (op === 'starts-with') return (yield* textOf(node, reader, part.length)).startsWith(part)
-  let tail = ''
-  const found = yield* scanText(node, reader, (chunk) => {
-    const text = tail + chunk
-    tail = text.slice(-part.length)
-    return op === 'contains' && text.includes(part)
-  })
-  return found || tail === part
 }

@@ -75,14 +75,20 @@ export class Sieve {
     if (first) first.seen += count
   }
 
-  *passes(node: Cursor): Task<boolean> {
-    for (const stage of this.#stages) {
-      const position = ++stage.seen
-      if (position >= stage.range[1]) this.isDone = true
-      if (position < stage.range[0]) return false
-      if (!(yield* this.#judge(stage.predicate.expression, { node, position, size: stage.size }))) return false
-    }
+  passes(node: Cursor): Task<boolean> {
+    const only = this.#stages.length === 1 ? this.#stages[0] : undefined
+    return only ? this.#try(only, node) : this.#tryAll(node)
+  }
+
+  *#tryAll(node: Cursor): Task<boolean> {
+    for (const stage of this.#stages) if (!(yield* this.#try(stage, node))) return false
     return true
+  }
+
+  #try(stage: Stage, node: Cursor): Task<boolean> {
+    const position = ++stage.seen
+    if (position >= stage.range[1]) this.isDone = true
+    return this.#judge(stage.predicate.expression, { node, position, size: stage.size })
   }
 
   /** Gives `sink` the nodes of `source` that pass. */
