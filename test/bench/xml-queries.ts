@@ -135,6 +135,8 @@ async function scan(sizeBytes: number): Promise<void> {
   }
   const { ref } = await importXml(store, source())
 
+  console.log(`peak resident after the import: ${peakMiB()} MiB`)
+
   const middle = total >> 1
   for (const [query, expected] of [
     [`string(/r/x[${middle}]/@id)`, String(middle - 1)],
@@ -148,6 +150,10 @@ async function scan(sizeBytes: number): Promise<void> {
     const seconds = (performance.now() - start) / 1000
     console.log(`${query} of ${megabytes} MB: ${seconds.toFixed(3)} s, ${blocks} blocks`)
   }
-  console.log(`peak resident, the import included: ${Math.round(process.resourceUsage().maxRSS / 1024)} MiB`)
+  console.log(`peak resident after the scan: ${peakMiB()} MiB`)
   await file.close()
+}
+
+function peakMiB(): number {
+  return Math.round(process.resourceUsage().maxRSS / 1024)
 }

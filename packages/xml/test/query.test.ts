@@ -149,6 +149,17 @@ describe('a query of a stored document', () => {
     })
   }
 
+  it('reads each block once in a scan that is too long for the cache', async () => {
+    const source = `<r>${times(1500, (i) => `<x>${String(i).repeat(800)}</x>`).join('')}</r>`
+    const { store, ref } = await stored(source)
+    let reads = 0
+    const query = 'count(//x[contains(., "1499")])'
+    const found = await (await loadXml(store, ref)).query(query, { onStats: ({ blocksRead }) => (reads = blocksRead) })
+    assert.deepEqual(found, [times(1500, (i) => String(i).repeat(3)).filter((text) => text.includes('1499')).length])
+    assert.ok(reads > 300)
+    assert.equal(reads, store.blocks.size - 1)
+  })
+
   it('stops when its signal fires', async () => {
     const { document } = await cold()
     const controller = new AbortController()
