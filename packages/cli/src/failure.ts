@@ -5,6 +5,7 @@ export const EXIT = { done: 0, failed: 1, wrongCall: 2, conflict: 3, notFound: 4
 
 const EXIT_BY_CODE = new Map<unknown, number>([
   ['INVALID_INPUT', EXIT.wrongCall],
+  ['INVALID_QUERY', EXIT.wrongCall],
   ['CONFLICT', EXIT.conflict],
   ['UNKNOWN_OUTCOME', EXIT.unreachable],
   ['NOT_FOUND', EXIT.notFound],

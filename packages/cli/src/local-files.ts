@@ -4,7 +4,7 @@ import { fstatSync, rmSync } from 'node:fs'
 import { open, realpath, rename, rm, stat, writeFile } from 'node:fs/promises'
 import { constants } from 'node:os'
 import { dirname, join } from 'node:path'
-import { systemCodeOf } from '@shoal/core'
+import { formatBytes, systemCodeOf } from '@shoal/core'
 import { attempt } from './attempt.ts'
 
 const READ_BYTES = 1024 * 1024
@@ -33,6 +33,19 @@ export async function withInput<T>(file: string, work: (input: Input) => Promise
   } finally {
     await handle.close()
   }
+}
+
+export function readSmall(file: string, maxBytes: number): Promise<Uint8Array> {
+  return withInput(file, async ({ label, content }) => {
+    const pieces: Uint8Array[] = []
+    let sizeBytes = 0
+    for await (const piece of content) {
+      if ((sizeBytes += piece.length) > maxBytes)
+        throw new Error(`cannot read ${label}: it is larger than ${formatBytes(maxBytes)}`)
+      pieces.push(piece)
+    }
+    return Buffer.concat(pieces)
+  })
 }
 
 /** Writes `content` beside `file`, and moves it there once it is whole and on disk. */

@@ -1,5 +1,5 @@
 /** What `import … from 'shoal'` gives. Every name here is a promise. */
-import { parse } from '@shoal/xml'
+import { diff, document, element, merge, parse, text } from '@shoal/xml'
 
 export {
   ClosedError,
@@ -27,10 +27,18 @@ export type {
 } from '@shoal/core'
 export type { ReadOptions } from '@shoal/files'
 export type { Change, Condition, Entry, Lock, Recovery, SpaceInfo, Transaction } from '@shoal/names'
-export { XmlError, type XmlDocument } from '@shoal/xml'
+export { MergeConflictError, QueryError, XmlError } from '@shoal/xml'
+export type { Difference, ParseOptions, QueryItem, QueryOptions, XmlChildren, XmlDocument, XmlNode } from '@shoal/xml'
 export type { ClientConfig, NodeConfig } from './config/types.ts'
 export { connect, startNode, type StartOptions } from './start.ts'
 export type { BlockLocation, GroupStatus, NodeState, NodeStatus, Retirement, Shoal, Status } from './types.ts'
 
 /** XML values that need no cluster. */
-export const xml: { readonly parse: typeof parse } = { parse }
+export const xml: Pick<typeof import('@shoal/xml'), 'parse' | 'element' | 'text' | 'document' | 'diff' | 'merge'> = {
+  parse,
+  element,
+  text,
+  document,
+  diff,
+  merge,
+}

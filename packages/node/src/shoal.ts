@@ -1,9 +1,19 @@
 /** The SDK, over a node's or a client's session. */
-import { abortable, ClosedError, InvalidInputError, rawBlock, Ref, type Abortable, type BlockStore } from '@shoal/core'
+import {
+  abortable,
+  ClosedError,
+  InvalidInputError,
+  rawBlock,
+  Ref,
+  type Abortable,
+  type BlockStore,
+  type ByteSource,
+  type OperationOptions,
+} from '@shoal/core'
 import { fileSize, getFile, putFile, readFile } from '@shoal/files'
 import { namesOn, spacesOn, type Access } from '@shoal/names'
 import { formatAddress } from '@shoal/net'
-import { importXml, loadXml, saveXml, type SavedXml } from '@shoal/xml'
+import { importXml, isXmlValue, loadXml, saveXml, type XmlDocument } from '@shoal/xml'
 import { retire } from './retire.ts'
 import type { Session } from './session.ts'
 import { statusOf } from './status.ts'
@@ -38,16 +48,20 @@ export function shoalOn(backend: Backend): Shoal {
     put: (block, options) => use(options, (session) => session.store.put(block)),
   }
   const values = new Values(store, (ref, options) => use(options, (session) => session.store.secure(ref)))
-  const access: Access = { use, secure: (ref, options) => values.secure(ref, options) }
+  const access: Access = {
+    use,
+    secure: (ref, options) => values.secure(ref, options),
+    noteBound: (ref, info) => values.noteStored(ref, info),
+  }
   const importFile: Files['import'] = async (source, options) => {
     const stored = await guard(options, () => putFile(store, source, options))
     values.noteStored(stored.ref, { kind: 'file', size: stored.size })
     return stored
   }
-  const storeXml = async (options: Abortable | undefined, work: () => Promise<SavedXml>): Promise<SavedXml> => {
-    const stored = await guard(options, work)
-    values.noteStored(stored.ref)
-    return stored
+  const save = async (document: XmlDocument, options?: OperationOptions): Promise<{ ref: Ref; newBytes: number }> => {
+    const { ref, newBytes, reuses } = await guard(options, () => saveXml(store, document, options))
+    values.noteSaved(ref, { reuses })
+    return { ref, newBytes }
   }
   const { self } = backend.session.runtime.transport
 
@@ -71,9 +85,18 @@ export function shoalOn(backend: Backend): Shoal {
       size: (ref, options) => fileSize(store, ref, options),
     },
     xml: {
-      save: async (document, options) => (await storeXml(options, () => saveXml(store, document, options))).ref,
-      import: (source, options) => storeXml(options, () => importXml(store, source, options)),
-      load: (ref, options) => loadXml(store, ref, options),
+      save: async (document, options) => (await save(document, options)).ref,
+      async import(source, options) {
+        if (isDocument(source)) return save(source, options)
+        const { ref, newBytes } = await guard(options, () => importXml(store, source, options))
+        values.noteStored(ref)
+        return { ref, newBytes }
+      },
+      async load(ref, options) {
+        const document = await loadXml(store, ref, options)
+        values.noteLoaded(document.ref)
+        return document
+      },
     },
     names: namesOn(access),
     spaces: spacesOn(access),
@@ -100,4 +123,8 @@ function copyOf(content: Uint8Array | string): Uint8Array {
   if (typeof content === 'string') return new TextEncoder().encode(content)
   if (content instanceof Uint8Array) return new Uint8Array(content)
   throw new InvalidInputError('a block is a Uint8Array or a string. For a stream, use `files.put`.')
+}
+
+function isDocument(source: ByteSource | XmlDocument): source is XmlDocument {
+  return isXmlValue(source)
 }

@@ -12,7 +12,7 @@ import type {
 } from '@shoal/core'
 import type { ReadOptions } from '@shoal/files'
 import type { Names, Spaces } from '@shoal/names'
-import type { XmlDocument } from '@shoal/xml'
+import type { ParseOptions, XmlDocument } from '@shoal/xml'
 
 /** A running node or a connected client. A write that has resolved is durable. */
 export interface Shoal {
@@ -59,8 +59,8 @@ export interface Files {
 
 export interface XmlDocuments {
   save(document: XmlDocument, options?: OperationOptions): Promise<Ref>
-  /** Parses and stores a document of any size in bounded memory. The ref is that of `xml.parse` and `save`. */
-  import(source: ByteSource, options?: OperationOptions): Promise<{ ref: Ref; newBytes: number }>
+  /** Stores a document, or parses and stores one of any size in bounded memory, and says how much was new. */
+  import(source: ByteSource | XmlDocument, options?: ParseOptions): Promise<{ ref: Ref; newBytes: number }>
   /** Reads the document's first block. The others are read when they are needed. */
   load(ref: RefLike, options?: Abortable): Promise<XmlDocument>
 }

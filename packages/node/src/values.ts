@@ -13,6 +13,8 @@ export class Values {
   readonly #secureBlock: (ref: Ref, options: Abortable | undefined) => Promise<void>
   /** Blocks that are durable, with all that is below them. */
   readonly #whole = boundedMap<string, ValueInfo | true>(MAX_REMEMBERED)
+  /** Some document was loaded that is not known to be whole, and an edited one may have parts of it. */
+  #hasLoadedUnproven = false
 
   constructor(store: BlockStore, secureBlock: (ref: Ref, options: Abortable | undefined) => Promise<void>) {
     this.#store = store
@@ -21,7 +23,16 @@ export class Values {
 
   /** For a value that we have just stored ourselves. */
   noteStored(ref: Ref, info?: ValueInfo): void {
-    this.#whole.set(ref.toString(), info ?? true)
+    this.#whole.set(ref.toString(), info ?? this.#whole.get(ref.toString()) ?? true)
+  }
+
+  noteLoaded(ref: Ref): void {
+    this.#hasLoadedUnproven ||= this.#whole.get(ref.toString()) === undefined
+  }
+
+  /** An edited document is saved by writing its new blocks alone. It is as whole as those that it was made from. */
+  noteSaved(ref: Ref, { reuses }: { reuses: boolean }): void {
+    if (!reuses || !this.#hasLoadedUnproven) this.noteStored(ref)
   }
 
   async secure(ref: Ref, options: Abortable | undefined): Promise<ValueInfo> {
@@ -50,16 +61,17 @@ export class Values {
 
   /** Depth first, a page of siblings at a time, so that memory follows the tree's height and not its size. */
   async #secureAll(roots: readonly Ref[], options: Abortable | undefined): Promise<void> {
+    const secured: Ref[] = []
     for (const stack = [...roots]; stack.length > 0;) {
       const page = stack.splice(-BLOCKS_AT_ONCE).filter((ref) => this.#whole.get(ref.toString()) === undefined)
       const distinct = [...new Map(page.map((ref) => [ref.toString(), ref])).values()]
       const links = await mapLimited(distinct, BLOCKS_AT_ONCE, async (ref) => {
         await this.#secureBlock(ref, options)
-        if (ref.codec === 'envelope') return linksOf({ ref, bytes: await this.#store.get(ref, options) })
-        this.noteStored(ref)
-        return []
+        if (secured.length < MAX_REMEMBERED / 2) secured.push(ref)
+        return ref.codec === 'raw' ? [] : linksOf({ ref, bytes: await this.#store.get(ref, options) })
       })
       for (const link of links.flat()) stack.push(link)
     }
+    for (const ref of secured) this.noteStored(ref)
   }
 }

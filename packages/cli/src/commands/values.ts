@@ -4,10 +4,12 @@ import { parseName } from '@shoal/names'
 import type { Shoal } from '@shoal/node'
 import { attempt, attemptBinding } from '../attempt.ts'
 import { withShoal } from '../connection.ts'
-import { withInput, writeWhole, type Input } from '../local-files.ts'
+import { readSmall, withInput, writeWhole, type Input } from '../local-files.ts'
 import { describeProgress, print, withProgress, writeOut } from '../output.ts'
 import type { CommonFlags } from '../program.ts'
 import { contentOf, parseSource, resolveSource, type SourceFlags } from '../source.ts'
+
+const MAX_DTD_BYTES = 32 * 1024 * 1024
 
 interface UploadFlags extends CommonFlags {
   readonly ifRef?: string
@@ -27,8 +29,17 @@ export function put(
   return upload('store', file, name, flags, (shoal, content, options) => shoal.files.import(content, options))
 }
 
-export function importXml(file: string, name: string | undefined, flags: UploadFlags): Promise<void> {
-  return upload('import', file, name, flags, (shoal, content, options) => shoal.xml.import(content, options))
+export async function importXml(
+  file: string,
+  name: string | undefined,
+  flags: UploadFlags & { dtd?: string },
+): Promise<void> {
+  if (file === '-' && flags.dtd === '-')
+    throw new InvalidInputError('the document and its DTD cannot both be standard input')
+  const dtd = flags.dtd === undefined ? undefined : await readSmall(flags.dtd, MAX_DTD_BYTES)
+  return upload('import', file, name, flags, (shoal, content, options) =>
+    shoal.xml.import(content, { ...options, dtd }),
+  )
 }
 
 export function get(source: string, flags: DownloadFlags): Promise<void> {

@@ -1,5 +1,6 @@
 /** The commands that store and read values, and their flags. */
 import { Option, type Command } from 'commander'
+import { addDocumentCommands } from './documents.ts'
 import { count } from './numbers.ts'
 
 const values = (): Promise<typeof import('../commands/values.ts')> => import('../commands/values.ts')
@@ -26,10 +27,12 @@ export function addValueCommands(program: Command): void {
 
   const xml = program.command('xml').description('store and read XML documents')
   withUpload(xml.command('import'))
+    .option('--dtd <file>', "the document's external DTD, for its entities and defaults")
     .description('store a document, bind a name to it if given one, and print its ref')
     .action(async (file: string, name: string | undefined, _, command: Command) =>
       (await values()).importXml(file, name, command.optsWithGlobals()),
     )
+  addDocumentCommands(xml, withSource)
   withDownload(xml.command('export'))
     .description('write a document as UTF-8')
     .action(async (source: string, _, command: Command) =>

@@ -19,6 +19,8 @@ export interface Access {
   use<T>(options: Abortable | undefined, step: (parts: Parts) => Promise<T>): Promise<T>
   /** Makes sure that all of a value is durable, so that a name may be bound to it. */
   secure(ref: Ref, options: Abortable | undefined): Promise<ValueInfo>
+  /** Hears of a value that a name has been seen bound to, and that is therefore durable. */
+  noteBound(ref: Ref, info: ValueInfo): void
 }
 
 export function ask(access: Access, space: string, query: Query, options: Abortable = {}): Promise<Answer> {

@@ -30,7 +30,10 @@ export function namesOn(access: Access): Names {
     requireCount('a version', version, 1)
     const [found] = (await ask(access, space, { type: 'get', key, version }, options)).versions
     const entry = found && changeOf(space, found)
-    if (entry?.ref) return entry
+    if (entry?.ref) {
+      access.noteBound(entry.ref, { kind: entry.kind, size: entry.size })
+      return entry
+    }
     if (version === undefined) throw new NotFoundError(`${name} is not bound`)
     throw new NotFoundError(
       entry ? `version ${version} of ${name} is its removal` : `${name} has no version ${version}`,
