@@ -4,7 +4,7 @@ import type { XmlAttribute, XmlContent, XmlDocument, XmlName, XmlNode } from './
 import { prefixOf } from './edit/checks.ts'
 import { standalone } from './edit/detach.ts'
 import { elementFragment, textFragment } from './edit/fragments.ts'
-import { qualify } from './edit/names.ts'
+import { qnameOf, qualify } from './edit/names.ts'
 import { packList } from './edit/seal.ts'
 import { documentOf, fragmentOf, nodeOf } from './node.ts'
 import { declaredPrefix } from './syntax/namespaces.ts'
@@ -17,13 +17,13 @@ export function element(
   attributes: Readonly<Record<string, string>> | readonly XmlAttribute[] = {},
   children: readonly XmlContent[] = [],
 ): XmlNode {
-  if (typeof attributes !== 'object' || !isList(children)) {
+  if (!isObject(attributes) || (isList(attributes) && !attributes.every(isObject)) || !isList(children)) {
     throw new InvalidInputError('element() takes a name, then an object of attributes, then an array of children')
   }
   const given: { name: XmlName; value: string }[] = isList(attributes)
     ? attributes.map((attribute) => ({ name: attribute, value: attribute.value }))
     : Object.entries(attributes).map(([key, value]) => ({ name: key, value }))
-  const scope = new Map(typeof name === 'object' ? [[prefixOf(name.name), name.uri]] : [])
+  const scope = new Map(typeof name === 'object' ? [[prefixOf(qnameOf(name)), name.uri]] : [])
   for (const attribute of given) {
     const prefix = typeof attribute.name === 'string' ? declaredPrefix(attribute.name) : undefined
     if (prefix !== undefined) scope.set(prefix, attribute.value)
@@ -41,6 +41,10 @@ export function document(root: XmlNode): XmlDocument {
   if (fragment.entry.type !== 'element') throw new InvalidInputError("a document's root must be an element")
   const entry = runNow(standalone(fragment, (link) => entriesAtHand(link) !== undefined))
   return documentOf({ top: packList([entry]), scope: NO_SCOPE, isDocument: true })
+}
+
+function isObject(value: unknown): boolean {
+  return typeof value === 'object' && value !== null
 }
 
 /** `Array.isArray` does not narrow to a readonly array. */

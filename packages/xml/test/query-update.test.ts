@@ -55,6 +55,31 @@ describe('XQuery Update', () => {
     await assertGives('<r xmlns="urn:x"/>', 'insert node <n/> into /*', '<r xmlns="urn:x"><n xmlns=""/></r>')
   })
 
+  it('changes the same nodes when its lines end in CRLF', async () => {
+    await assertGives('<r><i><k/></i></r>', '(: one :)\r\n(: two :)\r\ndelete node   /r/i/k', '<r><i/></r>')
+  })
+
+  it('gives a computed element name the default namespace', async () => {
+    const source = '<r xmlns="urn:x"/>'
+    const options = { namespaces: { '': 'urn:x', p: 'urn:p' } }
+    for (const [made, expected] of [
+      ['element { "n" } { attribute { "a" } { 1 } }', '<n a="1"/>'],
+      ['element { "p:n" } {}', '<p:n xmlns:p="urn:p"/>'],
+      ['element { QName("", "n") } {}', '<n xmlns=""/>'],
+      ['<m xmlns="urn:y?a&amp;b">{ element { "n" } {} }</m>', '<m xmlns="urn:y?a&amp;b"><n/></m>'],
+      ['<m xmlns="">{ element { "n" } {} }</m>', '<m xmlns=""><n/></m>'],
+    ]) {
+      await assertGives(source, `insert node ${made} into /r`, `<r xmlns="urn:x">${expected}</r>`, options)
+    }
+  })
+
+  it('never turns an attribute into a namespace declaration', async () => {
+    const document = await parse('<p:r xmlns:p="urn:p" a="urn:a"/>')
+    for (const name of ['"xmlns"', 'QName("http://www.w3.org/2000/xmlns/", "xmlns:q")']) {
+      await assert.rejects(document.update(`rename node /*/@a as ${name}`), { standardCode: 'XQDY0044' })
+    }
+  })
+
   it('keeps every namespace of a node that it copies', async () => {
     const other = await parse('<o xmlns:t="urn:t"><n type="t:x"/></o>')
     const expected = '<r><n xmlns:t="urn:t" type="t:x"/></r>'

@@ -23,6 +23,43 @@ describe('a query', () => {
     assert.deepEqual(await answers(THREE, '/r/i[2] is (//i)[2], count((/r/i[1], . ! //i)/.)'), [true, 3])
   })
 
+  it('gives the same answers whatever its line ends are', async () => {
+    for (const end of ['\n', '\r\n', '\r']) {
+      const query = ['(1,', 'count(/r/i),', '/r/i[2]/text())'].join(end)
+      assert.deepEqual(await answers(THREE, query), [1, 3, '2'])
+      assert.deepEqual(await answers(THREE, `(${end}${end}/r/i, 1)`), ['<i>1</i>', '<i>2</i>', '<i>3</i>', 1])
+      await assert.rejects(answers(THREE, `1,${end}${end}$none`), { line: 3, column: 1 })
+    }
+  })
+
+  it('orders strings as strings, whether or not they look like numbers', async () => {
+    const source = '<r><i>b</i><i>10</i><i/><i>2x</i><i>9</i></r>'
+    const sorted = ['', '10', '2x', '9', 'b']
+    const by = (key: string): Promise<unknown[]> => answers(source, `for $i in /r/i order by ${key} return string($i)`)
+    assert.deepEqual(await by('$i'), sorted)
+    assert.deepEqual(await by('string($i) descending'), sorted.toReversed())
+    assert.deepEqual(await by('$i/text() empty greatest'), [...sorted.slice(1), ''])
+    assert.deepEqual(await answers(source, 'for $n in (10, 9, 1.5) order by $n return $n'), [1.5, 9, 10])
+  })
+
+  it('keeps the position of each item through an order by', async () => {
+    assert.deepEqual(await answers(THREE, 'for $i at $n in /r/i order by $i descending return $n'), [3, 2, 1])
+    const nested =
+      'for $a at $local:n in (7, 8), $b at $m in (5, 6) order by -($local:n * 2 + $m) return $local:n || $m'
+    assert.deepEqual(await answers(THREE, nested), ['22', '21', '12', '11'])
+  })
+
+  it('leaves ties as they were in a stable order by', async () => {
+    const by = (order: string): Promise<unknown[]> =>
+      answers(THREE, `for $n in 1 to 5 stable order by $n mod 2 ${order} return $n`)
+    assert.deepEqual(await by('ascending'), [2, 4, 1, 3, 5])
+    assert.deepEqual(await by('descending'), [1, 3, 5, 2, 4])
+  })
+
+  it('refuses "allowing empty" rather than ignore it', async () => {
+    await assert.rejects(answers(THREE, 'for $n allowing empty in () return 1'), /"allowing empty" is not supported/)
+  })
+
   it('sees neither the DOCTYPE nor namespace declarations', async () => {
     const source = '<!DOCTYPE r><r xmlns:p="urn:p" a="1"/>'
     await assertBoth(source, 'count(/node())', [1])

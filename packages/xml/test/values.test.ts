@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict'
-import { MemoryBlockStore, type BlockStore } from '@shoal/core'
+import { InvalidInputError, MemoryBlockStore, type BlockStore } from '@shoal/core'
 import { applyEdits } from '../src/edit/apply.ts'
 import { commentFragment, instructionFragment } from '../src/edit/fragments.ts'
 import { Rewriter } from '../src/edit/rewrite.ts'
@@ -64,6 +64,12 @@ describe('building XML', () => {
       () => instructionFragment('a', '?>'),
     ]
     for (const attempt of attempts) assert.throws(attempt, { code: 'INVALID_INPUT' }, String(attempt))
+  })
+
+  it('refuses arguments of the wrong shape from untyped callers', () => {
+    for (const given of [[null], [{}], ['a', null], ['a', [null]]]) {
+      assert.throws(() => Reflect.apply(element, undefined, given), InvalidInputError)
+    }
   })
 
   it('builds on a stored node whose attributes have blocks of their own', async () => {

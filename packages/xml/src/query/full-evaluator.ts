@@ -6,7 +6,8 @@ import type { Cursor } from './cursor.ts'
 import { QueryError } from './error.ts'
 import { fragmentOf } from './full-constructed.ts'
 import { Run } from './full-run.ts'
-import { keepDeclarations, mapItems } from './full-script.ts'
+import { keepDeclarations } from './full-script.ts'
+import { mapItems } from './full-syntax-tree.ts'
 import { View } from './full-views.ts'
 
 /** A fragment is a node that the query made. Null is an empty member of an array or a map. */

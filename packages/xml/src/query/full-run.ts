@@ -1,6 +1,7 @@
 /** One query in fontoxpath. Its plain paths are first run by the fast evaluator, and passed in as variables. */
 import fontoxpath, { type IDomFacade, type UpdatingOptions } from 'fontoxpath'
 import { Document } from 'slimdom'
+import { withUnixLineEnds } from '../syntax/characters.ts'
 import { isAtomic, type Atomic, type Context } from './context.ts'
 import type { Cursor } from './cursor.ts'
 import { QueryError } from './error.ts'
@@ -9,6 +10,7 @@ import { OVER_LIMIT } from './limits.ts'
 import { serialized } from './full-constructed.ts'
 import { failureOf } from './full-failure.ts'
 import { Loader } from './full-loader.ts'
+import { qualifyComputedNames } from './full-repairs.ts'
 import { Script } from './full-script.ts'
 import { Views } from './full-views.ts'
 
@@ -24,12 +26,14 @@ export class Run {
   readonly #variables = new Map<string, unknown>()
 
   constructor(source: string, context: Context) {
-    this.#source = source
+    // fontoxpath's offsets count in the text with its line ends normalised, and parts are cut out by those offsets.
+    this.#source = withUnixLineEnds(source)
     this.#context = context
     this.#loader = new Loader(context.reader)
     this.views = new Views(this.#loader)
     this.#facade = this.views.facade(fontoxpath.domFacade)
-    this.script = this.#worded(() => new Script(source))
+    this.script = this.#worded(() => new Script(this.#source))
+    qualifyComputedNames(this.script.tree, this.script.bindings(context).namespaces.get('') ?? '')
     for (const [name, items] of context.variables) if (!this.script.defines(name)) this.#bind(name, items)
   }
 

@@ -3,7 +3,7 @@ import { randomUUID } from 'node:crypto'
 import type { Element } from 'slimdom'
 import type { Bindings } from './context.ts'
 import { repair } from './full-repairs.ts'
-import { below, expression, field, parse, part } from './full-syntax-tree.ts'
+import { below, expression, field, parse } from './full-syntax-tree.ts'
 
 const TRACE_URI = 'http://fontoxml.com/fontoxpath'
 const UPDATES = new Set(['insertExpr', 'deleteExpr', 'replaceExpr', 'renameExpr'])
@@ -103,14 +103,6 @@ export class Script {
     const text = this.#source.slice(start, end)
     return kind === 'pathExpr' || text.includes('/') ? { element, text, isCall: kind !== 'pathExpr' } : undefined
   }
-}
-
-/** Passes each item of `element` through `mapping`, an expression of `.`. */
-export function mapItems(element: Element, mapping: string): void {
-  const wrapper = expression(`($hole, ()) ! (${mapping})`)
-  const hole = part(wrapper, 'varRef')
-  element.replaceWith(wrapper)
-  hole.replaceWith(element)
 }
 
 /**

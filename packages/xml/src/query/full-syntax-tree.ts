@@ -17,6 +17,14 @@ export function expression(source: string): Element {
   return body
 }
 
+/** Passes each item of `element` through `mapping`, an expression of `.`. */
+export function mapItems(element: Element, mapping: string): void {
+  const wrapper = expression(`($hole, ()) ! (${mapping})`)
+  const hole = part(wrapper, 'varRef')
+  element.replaceWith(wrapper)
+  hole.replaceWith(element)
+}
+
 export function field(element: Element, name: string): string {
   return element.children.find(({ localName }) => localName === name)?.textContent ?? ''
 }

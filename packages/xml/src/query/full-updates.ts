@@ -3,6 +3,7 @@ import { invariant } from '@shoal/core'
 import fontoxpath from 'fontoxpath'
 import { Attr, Document, Node, ProcessingInstruction, type Element } from 'slimdom'
 import type { Edit, Fragment, QualifiedName } from '../edit/types.ts'
+import { declaredPrefix, XMLNS_URI } from '../syntax/namespaces.ts'
 import type { Context } from './context.ts'
 import { isAttribute } from './cursor.ts'
 import { QueryError } from './error.ts'
@@ -12,8 +13,8 @@ import { Changes, type NewAttribute } from './full-changes.ts'
 import { fragmentOf, nameOf } from './full-constructed.ts'
 import { editsFrom } from './full-edits.ts'
 import { Run } from './full-run.ts'
-import { keepDeclarations, mapItems } from './full-script.ts'
-import { OWN_URI } from './full-syntax-tree.ts'
+import { keepDeclarations } from './full-script.ts'
+import { mapItems, OWN_URI } from './full-syntax-tree.ts'
 import { View } from './full-views.ts'
 
 /** An item of the list, as fontoxpath gives it. */
@@ -108,7 +109,11 @@ function isValueOf({ parentElement }: Element): boolean {
 function newNameOf({ newName }: Renaming, { cursor }: View, defaultUri: string): QualifiedName {
   const { prefix, localName, namespaceURI } = newName
   const uri = namespaceURI || (cursor.entry?.type === 'element' ? defaultUri : '')
-  return { qname: prefix ? `${prefix}:${localName}` : localName, uri: uri === NO_URI ? '' : uri }
+  const qname = prefix ? `${prefix}:${localName}` : localName
+  if (isAttribute(cursor) && (declaredPrefix(qname) !== undefined || uri === XMLNS_URI)) {
+    throw new QueryError(`an attribute cannot be renamed ${qname}, which would declare a namespace`, 'XQDY0044')
+  }
+  return { qname, uri: uri === NO_URI ? '' : uri }
 }
 
 function* note(
