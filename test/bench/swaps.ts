@@ -21,8 +21,9 @@ const endings = []
 async function shoalSwaps() {
   endings.push(() => sh.run(['cluster', 'down', '--dir', 'c']))
   await sh.ok(['cluster', 'up', '--dir', 'c', '--groups', '3'])
-  const { blocks, names, close } = await connect(sh.path('c/client.yaml'))
-  endings.push(close)
+  const shoal = await connect(sh.path('c/client.yaml'))
+  const { blocks, names } = shoal
+  endings.push(() => shoal.close())
   const stored = await Promise.all(Array.from({ length: 1000 }, () => blocks.put(randomBytes(64))))
   const entries = await Promise.all(
     Array.from({ length: CLIENTS }, (_, client) => names.bind(`bench/${client}`, stored[0])),

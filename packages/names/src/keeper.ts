@@ -13,6 +13,7 @@ import { Janitor } from './replica/janitor.ts'
 import { DEFAULT_ENTRIES_KEPT, type Replica } from './replica/replica.ts'
 import { Snapshots } from './replica/snapshots.ts'
 import { nomineesOn, Steward } from './replica/steward.ts'
+import { JournaledTable } from './store/journal.ts'
 import { Ledger } from './store/ledger.ts'
 import { homeOf, mintId, slotOf } from './voter.ts'
 
@@ -143,15 +144,17 @@ const tableChoiceSchema = z.object({ table: z.string() })
 
 /** A damaged table is left where it is, for it may be the last copy. With others to learn from, the node starts a new one. */
 async function openTable({ log, random }: Runtime, { storage, groups }: KeeperOptions): Promise<Table> {
+  const open = async (name: string): Promise<Table> =>
+    JournaledTable.open(await storage.table(name, { verified: true }), await storage.open(`journals/${name}`))
   const choice = new StateFile(storage, 'names.json', tableChoiceSchema)
   const { table = 'names' } = (await choice.load()) ?? {}
   try {
-    return await storage.table(table, { verified: true })
+    return await open(table)
   } catch (error) {
     if (!(error instanceof CorruptError) || groups().flatMap(({ members }) => members).length === 1) throw error
     log.warn({ reason: error.message }, 'the table of names is damaged, so this node rejoins its spaces as a learner')
     const fresh = `names-${mintId(random)}`
     await choice.save({ table: fresh })
-    return storage.table(fresh, { verified: true })
+    return open(fresh)
   }
 }

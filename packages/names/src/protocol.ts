@@ -82,13 +82,16 @@ export const read = method({
 const letters = z.array(z.object({ space: spaceId, message: messageSchema })).max(MAX_LETTERS)
 export type Letter = z.infer<typeof letters>[number]
 
-/** Raft's messages for all the spaces that two nodes share. The answer lists the letters whose addressee is not there. */
+/**
+ * Raft's messages for all the spaces that two nodes share. The answer lists the letters whose addressee is not there,
+ * and carries the replies to the others, which halves the number of calls.
+ */
 export const post = method({
   ...control,
   name: 'names.post',
   timeoutMs: 5000,
   request: letters,
-  response: z.array(countSchema),
+  response: z.object({ returned: z.array(countSchema), replies: letters }),
 })
 export const postBulk = method({ ...post, name: 'names.postBulk', lane: 'bulk', timeoutMs: 30_000 })
 

@@ -125,8 +125,18 @@ function bindingsOf(flags: QueryFlags): { namespaces: QueryFlags['ns']; variable
 /** A text or an attribute is shown as its value, and any other node as markup. */
 async function textOf(item: QueryItem): Promise<string> {
   if (typeof item !== 'object') return String(item)
-  if (!isValue(item)) return JSON.stringify(item)
+  if (!isValue(item)) return JSON.stringify(await plainOf(item))
   return isPlain(item) ? item.textContent() : item.serialize()
+}
+
+/** A map or an array, with the nodes in it as text. */
+async function plainOf(item: unknown): Promise<unknown> {
+  if (typeof item !== 'object' || item === null || item instanceof Date) return item
+  if (isValue(item)) return textOf(item)
+  if (Array.isArray(item)) return Promise.all(item.map(plainOf))
+  return Object.fromEntries(
+    await Promise.all(Object.entries(item).map(async ([key, value]) => [key, await plainOf(value)])),
+  )
 }
 
 async function excerpt(node: XmlNode, maxChars: number): Promise<string> {

@@ -99,9 +99,10 @@ export class SimDisk {
     return this.#namesIn(folder).map((name) => prefixOf(folder) + name)
   }
 
-  /** The next mount finds the table empty. */
+  /** The next mount finds the table, and any journal of it, empty. */
   removeTable(name: string): void {
     this.#remove(`tables/${name}`)
+    this.#remove(`journals/${name}`)
   }
 
   #openFile(mount: Mount, path: string): StorageFile {

@@ -135,15 +135,22 @@ export class Catalog {
     throw new ConflictError(`the record of space ${name} keeps changing. Try again.`)
   }
 
+  /** Takes in word of where the catalog is. Voters of one that has been replaced may still answer, and are not asked again. */
+  follow(record: CatalogRecord): void {
+    if (!isNewer(record, this.#record)) return
+    this.#record = record
+    if (this.#links.get(CATALOG)?.id !== record.id) this.#links.delete(CATALOG)
+  }
+
   /** The catalog's own record: the newest that a few nodes have. Each is also told the newest that we have. */
   async locate(news?: CatalogRecord): Promise<CatalogRecord> {
     const { transport } = this.#runtime
-    if (news) this.#record = news
+    if (news) this.follow(news)
     const route = await this.#overlay.refresh(slotOf(CATALOG))
     const nodes = [...new Set([...place(route, slotOf(CATALOG), VOTERS, isAlive), ...holdersOn(route)])]
     const swap = async (node: Holder): Promise<true | undefined> => {
       const theirs = await transport.call(node, swapCatalogRecord, this.#record ?? null)
-      if (theirs && isNewer(theirs, this.#record)) this.#record = theirs
+      if (theirs) this.follow(theirs)
       return theirs ? true : undefined
     }
     // One answer will do. The others still count when they come, for the next time.

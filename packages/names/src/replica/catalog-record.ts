@@ -23,6 +23,8 @@ export function isNewer(record: CatalogRecord, than: CatalogRecord | undefined):
 /** Where the catalog is, as this node knows it. No catalog can say that, so it is gossiped and kept on disk. */
 export class CatalogGossip {
   record: CatalogRecord | undefined
+  /** Hears that a recovery has replaced the catalog. */
+  onReplaced: ((record: CatalogRecord) => void) | undefined
   readonly #runtime: Runtime
   readonly #file: StateFile<CatalogRecord>
   readonly #groups: () => readonly Roster[]
@@ -50,7 +52,9 @@ export class CatalogGossip {
 
   async learn(record: CatalogRecord): Promise<void> {
     if (!isNewer(record, this.record)) return
+    const isReplaced = this.record !== undefined && this.record.id !== record.id
     this.record = record
+    if (isReplaced) this.onReplaced?.(record)
     await answerOf(this.#file.save(record))
   }
 

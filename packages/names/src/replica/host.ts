@@ -181,6 +181,7 @@ export class Host {
   }
 
   async #round(): Promise<void> {
+    const reply = this.#post.beginRound()
     const replicas = [...this.#dirty]
     const waiting = this.#syncWanted
     this.#dirty.clear()
@@ -205,11 +206,14 @@ export class Host {
     if (waiting || this.diskFault || staged.some(({ ready }) => ready.mustSync)) {
       const isDue = this.#runtime.clock.now() >= this.#retryAtMs
       // Without the sync nothing may be promised, so its messages are dropped. Reads go on.
-      if (!isDue || !(await this.#attempt(() => this.ledger.table.flush()))) return waiting?.reject(this.diskFault)
+      if (!isDue || !(await this.#attempt(() => this.ledger.table.flush()))) {
+        reply([])
+        return waiting?.reject(this.diskFault)
+      }
       this.diskFault = undefined
     }
     waiting?.resolve()
-    this.#post.send(lettersOf(staged, 'sendAfterSync'))
+    reply(lettersOf(staged, 'sendAfterSync'))
     for (const [replica, ready] of this.#unsynced) {
       if (this.has(replica) && this.guard(replica, () => replica.raft.persisted(ready))) this.#dirty.add(replica)
     }

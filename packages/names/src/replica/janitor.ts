@@ -28,16 +28,23 @@ export class Janitor {
     this.#host = host
     this.#catalog = catalog
     this.#gossip = gossip
+    // What the old catalog said about our replicas no longer counts.
+    gossip.onReplaced = (record) => {
+      catalog.follow(record)
+      for (const replica of host.replicas.values()) this.audit(replica)
+    }
     repeat(runtime, 'looking for stray replicas', ROUND_MS, () => {
       for (const replica of host.replicas.values())
         if (this.#isSuperseded(replica) || this.#isOverdue(replica)) this.audit(replica)
-      for (const replica of this.#doubtful) this.audit(replica)
+      for (const replica of Array.from(this.#doubtful)) this.audit(replica)
     })
   }
 
   audit(replica: Replica): void {
     this.#doubtful.delete(replica)
-    if (this.#auditing.has(replica) || !this.#host.has(replica)) return
+    if (!this.#host.has(replica)) return
+    // The audit in progress may have asked too early, so another follows it.
+    if (this.#auditing.has(replica)) return void this.#doubtful.add(replica)
     this.#auditing.add(replica)
     const audit = async (): Promise<void> => {
       const isStray = await answerOf(this.#isStray(replica))

@@ -9,12 +9,17 @@ const PARCEL_BYTES = 2 * 1024 * 1024
 const LETTER_BYTES = 256
 /** Beyond this much on its way to one node, letters are dropped. Raft sends again what matters. */
 const MAX_IN_FLIGHT_BYTES = 16 * 1024 * 1024
+/** Behind a disk that is stuck, no more calls than this are kept waiting. */
+const MAX_OPEN_CALLS = 32
 
 /** Carries Raft's messages. Those of all spaces for one node go together. */
 export class PostOffice {
   readonly #runtime: Runtime
   readonly #overlay: Overlay
   readonly #onReturned: (letter: Letter) => void
+  readonly #deliver: (letter: Letter) => boolean
+  /** Calls that wait for the next round, to take its replies back. */
+  readonly #openCalls: { from: NodeId; answer: (replies: Letter[]) => void }[] = []
   readonly #inFlightBytes = new Map<NodeId, number>()
 
   /** `deliver` says whether the addressee is here. `onReturned` gets our letters whose addressee was not there. */
@@ -27,10 +32,23 @@ export class PostOffice {
     this.#runtime = runtime
     this.#overlay = overlay
     this.#onReturned = onReturned
-    for (const method of [post, postBulk]) {
-      runtime.transport.handle(method, (letters) =>
-        letters.flatMap((letter, index) => (deliver(letter) ? [] : [index])),
-      )
+    this.#deliver = deliver
+    for (const method of [post, postBulk])
+      runtime.transport.handle(method, (letters, from) => this.#receive(letters, from))
+  }
+
+  /** Call it as a round begins, and its result as the round ends: replies then ride on the calls that it has read. */
+  beginRound(): (replies: readonly Letter[]) => void {
+    const calls = this.#openCalls.splice(0)
+    return (replies) => {
+      const byNode = groupBy(replies, ({ message }) => homeOf(message.to).node)
+      for (const { from, answer } of calls) {
+        const letters = byNode.get(from) ?? []
+        const fit = letters.length <= MAX_LETTERS && letters.every(({ message }) => message.type !== 'append')
+        if (fit) byNode.delete(from)
+        answer(fit ? letters : [])
+      }
+      this.send([...byNode.values()].flat())
     }
   }
 
@@ -47,6 +65,13 @@ export class PostOffice {
     }
   }
 
+  async #receive(letters: readonly Letter[], from: NodeId): Promise<{ returned: number[]; replies: Letter[] }> {
+    const returned = letters.flatMap((letter, index) => (this.#deliver(letter) ? [] : [index]))
+    if (returned.length > 0 || letters.length === 0 || this.#openCalls.length >= MAX_OPEN_CALLS)
+      return { returned, replies: [] }
+    return { returned, replies: await new Promise((answer) => this.#openCalls.push({ from, answer })) }
+  }
+
   async #carry(node: NodeId, parcel: Letter[]): Promise<void> {
     const weightBytes = sum(parcel.map(({ message }) => weightOf(message)))
     if ((this.#inFlightBytes.get(node) ?? 0) > MAX_IN_FLIGHT_BYTES) return
@@ -54,8 +79,9 @@ export class PostOffice {
     try {
       const peer = await nodeOf(this.#overlay, parcel[0]?.message.to ?? '')
       const method = weightBytes > PARCEL_BYTES / 16 ? postBulk : post
-      const returned = peer && (await answerOf(this.#runtime.transport.call(peer, method, parcel)))
-      for (const letter of returned?.flatMap((index) => parcel[index] ?? []) ?? []) this.#onReturned(letter)
+      const answer = peer && (await answerOf(this.#runtime.transport.call(peer, method, parcel)))
+      for (const letter of answer?.returned.flatMap((index) => parcel[index] ?? []) ?? []) this.#onReturned(letter)
+      for (const letter of answer?.replies ?? []) this.#deliver(letter)
     } finally {
       this.#count(node, -weightBytes)
     }

@@ -1,5 +1,5 @@
 /** A space's state machine. It depends on the log and on nothing else, so every replica comes to the same state. */
-import type { Area } from '../store/area.ts'
+import { encode, type Area } from '../store/area.ts'
 import type { Command, Condition, Logged, Outcome, Value, Version } from './commands.ts'
 import { FEED_WINDOW, keys, NEW_HEAD, REQUEST_WINDOW, type Head, type Lock } from './layout.ts'
 
@@ -85,12 +85,12 @@ export class Applier {
     if (current === undefined && value === null) return [0, 0]
     const unboundAt = current ? undefined : area.get<number>(keys.unbound(key))
     const [version, revision] = [(current?.version ?? unboundAt ?? 0) + 1, this.#head.revision + 1]
-    const made: Version = { key, version, revision, timeMs, value }
+    const made = encode({ key, version, revision, timeMs, value } satisfies Version)
 
-    area.set(keys.bound(key), value ? made : undefined)
+    area.change({ key: keys.bound(key), value: value ? made : undefined })
     if (value === null || unboundAt !== undefined) area.set(keys.unbound(key), value ? undefined : version)
-    area.set(keys.history(key, version), made)
-    area.set(keys.feed(revision), made)
+    area.change({ key: keys.history(key, version), value: made })
+    area.change({ key: keys.feed(revision), value: made })
     if (policy.history !== null && version > policy.history)
       area.set(keys.history(key, version - policy.history), undefined)
     if (revision > FEED_WINDOW) area.set(keys.feed(revision - FEED_WINDOW), undefined)
