@@ -1,7 +1,7 @@
 /**
  * How names scale: a page of a space ten times as large, and what idle spaces cost. It needs Linux.
  *
- *     npm run bench:spaces
+ *     npm run bench:spaces [-- listing | idleness]
  */
 import assert from 'node:assert/strict'
 import { readFileSync } from 'node:fs'
@@ -70,8 +70,9 @@ async function idleness() {
 }
 
 try {
-  await listing()
-  await idleness()
+  const parts = process.argv.length > 2 ? process.argv.slice(2) : ['listing', 'idleness']
+  if (parts.includes('listing')) await listing()
+  if (parts.includes('idleness')) await idleness()
 } finally {
   await sh.run(['cluster', 'down', '--dir', 'c'])
   await sh.remove()

@@ -71,7 +71,7 @@ function addCareCommands(program: Command): void {
   program
     .command('simulate')
     .description('run the real protocol code under virtual time')
-    .argument('<scenario>', 'faults, lookup, upkeep, balance, survival, growth, idle or cache')
+    .argument('<scenario>', 'faults, names, lookup, upkeep, balance, survival, growth, idle or cache')
     .option('--seed <seed>', 'the same seed gives the same run (default: 1)', (text) => whole(text, 0))
     .option('--runs <count>', 'repeat with the following seeds', count)
     .option('--groups <count>', 'how many groups', count)
