@@ -27,7 +27,7 @@ export function envelopeBlock({ kind, version, links, body }: Envelope): Block {
   return hashed('envelope', dagCbor.encode([kind, version, links.map((link) => CID.decode(link.bytes)), body]))
 }
 
-/** The one entry point for bytes that come from a peer or a disk. */
+/** The block, or a `CorruptError` if `ref` does not name these bytes. */
 export function verifiedBlock(ref: Ref, bytes: Uint8Array): Block {
   if (!ref.names(bytes)) throw new CorruptError(`the bytes given for block ${ref.toString()} do not match its hash`)
   return { ref, bytes }

@@ -1,10 +1,15 @@
 /** A voter id says where its replica lives, and tells it from every other that the node has had for that space. */
 import type { VoterId } from '@shoal/consensus'
 import { answerOf, hash48, randomInt, SLOT_COUNT, type NodeId, type Policy, type Random, type Slot } from '@shoal/core'
-import { holdersIn, type Holder, type Overlay } from '@shoal/overlay'
+import { holdersIn, holdersOn, type Holder, type Overlay, type Route } from '@shoal/overlay'
 
 /** Three voters, in distinct groups where there are enough. */
 export const VOTERS: Policy = { groups: 3, perGroup: 1 }
+
+/** How many voters a space should have. Nodes that are down still count. */
+export function seatsOn(route: Route): number {
+  return Math.min(VOTERS.groups, holdersOn(route).filter(({ retired }) => !retired).length)
+}
 
 export function mintVoterId(group: string, node: NodeId, random: Random): VoterId {
   return `${group}/${node}/${mintId(random)}`

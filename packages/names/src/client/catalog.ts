@@ -18,7 +18,7 @@ import type { CatalogRecord, SpaceRecord, Whereabouts } from '../protocol.ts'
 import { isNewer } from '../replica/catalog-record.ts'
 import { MAX_PAGE, type Command, type Outcome, type Query, type SpacePolicy, type Version } from '../state/commands.ts'
 import { decode, encode } from '../store/area.ts'
-import { mintId, slotOf, VOTERS } from '../voter.ts'
+import { mintId, seatsOn, slotOf, VOTERS } from '../voter.ts'
 import { SpaceGoneError, SpaceLink, type Reading } from './space-link.ts'
 
 const MAX_LINKS = 4096
@@ -198,7 +198,7 @@ export class Catalog {
   async #prepareVoters(name: string, id: string): Promise<{ node: Holder; voter: string }[]> {
     const route = await this.#overlay.refresh(slotOf(name))
     const answers = new Map<NodeId, string | undefined>()
-    const seats = Math.min(VOTERS.groups, holdersOn(route).filter(({ retired }) => !retired).length)
+    const seats = seatsOn(route)
     for (;;) {
       const isUsable = (node: Holder): boolean =>
         !node.retired && (answers.has(node.id) ? !!answers.get(node.id) : isAlive(node))

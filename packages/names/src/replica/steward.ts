@@ -1,9 +1,9 @@
 import { isAlive } from '@shoal/carp'
 import { isMajority, membersOf, type Leadership, type VoterId } from '@shoal/consensus'
 import { answerOf, Budget, inBackground, type Runtime } from '@shoal/core'
-import { holdersOn, place, type Holder, type Overlay, type Route } from '@shoal/overlay'
+import { place, type Holder, type Overlay, type Route } from '@shoal/overlay'
 import { dismiss, prepare, type Whereabouts } from '../protocol.ts'
-import { homeOf, nodeOf, slotOf, VOTERS } from '../voter.ts'
+import { homeOf, nodeOf, seatsOn, slotOf, VOTERS } from '../voter.ts'
 import type { Host } from './host.ts'
 import type { Replica } from './replica.ts'
 
@@ -130,7 +130,7 @@ export class Steward {
     }
 
     // A voter that is only out keeps its seat until another takes it: it may come back when it is needed.
-    const seats = Math.min(VOTERS.groups, holdersOn(route).filter(({ retired }) => !retired).length)
+    const seats = seatsOn(route)
     const mayLeave = (voter: VoterId): boolean =>
       !isWanted(voter) &&
       (voters.length > seats || lost.has(voter)) &&
