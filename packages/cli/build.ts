@@ -15,6 +15,7 @@ await build({
     index: 'packages/node/src/public.ts',
     harness: 'packages/harness/src/public.ts',
     cli: 'packages/cli/src/main.ts',
+    'query-worker': 'packages/gateway/src/api/queries/main.ts',
   },
   outdir: 'dist',
   chunkNames: 'chunks/[name]-[hash]',

@@ -1,0 +1,30 @@
+/** A name's versions, as the API finds and shows them. */
+import { NotFoundError, type Abortable } from '@shoal/core'
+import type { Change, Entries, Item, StoredValue } from '@shoal/names'
+
+export interface Name {
+  readonly space: string
+  readonly key: string
+}
+
+export type Bound = Item & { readonly value: StoredValue }
+
+export async function lookUp(
+  entries: Entries,
+  { space, key }: Name,
+  options: Abortable & { readonly version?: number | undefined },
+): Promise<Bound> {
+  const { item } = await entries.get(space, key, options)
+  if (item?.value) return { ...item, value: item.value }
+  const { version } = options
+  const name = `${space}/${key}`
+  if (version === undefined) throw new NotFoundError(`${name} is not bound`)
+  throw new NotFoundError(item ? `version ${version} of ${name} is its removal` : `${name} has no version ${version}`)
+}
+
+/** The shape that the SDK gives. */
+export function changeOf(space: string, item: Omit<Item, 'data' | 'isUnversioned'>): Change {
+  const { key, version, revision, timeMs, value } = item
+  const stamp = { name: `${space}/${key}`, version, revision, time: new Date(timeMs) }
+  return value ? { ...stamp, ref: value.ref, kind: value.kind, size: value.size } : { ...stamp, ref: null }
+}

@@ -1,0 +1,36 @@
+/** The entry of a query worker's process. It does one job at a time, and has no store but its node. */
+import { loadXml, parse, saveXml } from '@shoal/xml'
+import { faultOf } from '../failure.ts'
+import { batching, type FromWorker, type Job, type Outcome, type ToWorker } from './messages.ts'
+import { NodeStore } from './node-store.ts'
+import { resultsOf } from './results.ts'
+import { startWatchdog } from './watchdog.ts'
+
+const post = batching<FromWorker>((batch) => process.send?.(batch))
+const store = new NodeStore(post)
+
+startWatchdog(Number(process.argv[2]))
+process.on('message', (batch: ToWorker[]) => {
+  for (const message of batch) {
+    if (message.type === 'query' || message.type === 'update') void perform(message).then(post)
+    else store.receive(message)
+  }
+})
+// This loads the full evaluator, which would otherwise count against the first query's deadline.
+await (await parse('<a/>')).update('delete node /a/b')
+post({ type: 'ready' })
+
+async function perform(job: Job): Promise<Outcome> {
+  try {
+    const { expression, ...bindings } = job.query
+    const document = await loadXml(store, job.ref)
+    if (job.type === 'query')
+      return { type: 'results', ...(await resultsOf(await document.query(expression, bindings), job.limit)) }
+    const { ref } = await saveXml(store, await document.update(expression, bindings))
+    return { type: 'updated', ref: ref.toString() }
+  } catch (error) {
+    // A put that is still queued would go to the next job's store.
+    await store.settled()
+    return { type: 'failed', fault: faultOf(error) }
+  }
+}
