@@ -26,7 +26,7 @@ import { Mender } from './repair/mender.ts'
 import { Repairer } from './repair/repairer.ts'
 import { Scrubber } from './repair/scrubber.ts'
 import { scrubCluster } from './scrub.ts'
-import { Shelf } from './shelf.ts'
+import { Shelf, type Riders } from './shelf.ts'
 import { Writer } from './writer.ts'
 
 /** What a node, unlike a client, brings to the store. */
@@ -34,6 +34,8 @@ export interface LocalParts {
   readonly log: BlockLog
   readonly storage: Storage
   readonly cacheBytes: number
+  /** None until the node's spaces are open. */
+  readonly riders: () => Riders | undefined
   /** The rosters that the node knows. */
   readonly groups: () => readonly Roster[]
 }
@@ -53,7 +55,7 @@ export class ClusterStore implements BlockStore {
     this.#writer = new Writer(context)
     if (local === undefined) return
 
-    const shelf = new Shelf(runtime, local.storage, local.log)
+    const shelf = new Shelf(runtime, local.storage, local.log, local.riders)
     const mender = new Mender(context, shelf, this.#reader)
     new Keeper(context, shelf)
     new GroupCache(runtime, local.storage, this.#reader, local.cacheBytes)
@@ -68,6 +70,10 @@ export class ClusterStore implements BlockStore {
   /** Whether this node would turn away a large block. */
   get isFull(): boolean {
     return this.#shelf?.isFull ?? false
+  }
+
+  get usedBytes(): number {
+    return this.#shelf?.usedBytes ?? 0
   }
 
   async get(ref: Ref, { signal, sizeBytes }: GetOptions = {}): Promise<Uint8Array> {

@@ -49,7 +49,9 @@ export class Keeper {
 
   async #check({ ref: encoded, terms, sizeBytes, stamp }: ItemOf<typeof check>): Promise<ResultOf<typeof check>> {
     const ref = Ref.decode(encoded)
-    const held = terms ? await this.#shelf.vouch(ref, terms) : (await this.#log.read(ref)) !== undefined
+    const held = terms
+      ? await this.#shelf.vouch(ref, terms)
+      : ((await this.#log.read(ref)) ?? this.#shelf.rider(ref)) !== undefined
     const full = !held && sizeBytes !== undefined && !this.#shelf.hasRoomFor(sizeBytes)
     if (terms && !held && !full) this.#shelf.expect(ref)
     return { held, full, stale: this.#isStale(ref, stamp) }
@@ -84,10 +86,13 @@ export class Keeper {
     return mapLimited(items, READS_AT_ONCE, async ({ ref: encoded, range, stamp }) => {
       const ref = Ref.decode(encoded)
       const stale = this.#isStale(ref, stamp)
-      const sizeBytes = this.#log.record(ref)?.sizeBytes
+      const record = this.#log.record(ref)
+      const rider = record || range ? undefined : this.#shelf.rider(ref)
+      const sizeBytes = record?.sizeBytes ?? rider?.length
       if (sizeBytes === undefined || roomBytes <= 0) return { sizeBytes, stale }
       roomBytes -= range?.length ?? sizeBytes
-      const bytes = await (range ? this.#log.readRange(ref, range.offset, range.length) : this.#log.read(ref))
+      const bytes =
+        rider ?? (await (range ? this.#log.readRange(ref, range.offset, range.length) : this.#log.read(ref)))
       return bytes ? { sizeBytes, bytes, stale } : { stale }
     })
   }

@@ -24,16 +24,24 @@ const EXPECTED_FOR_MS = 10_000
 const MAX_EXPECTED = 16_384
 const BUSY_FOR_MS = 1000
 
+/** Small blocks that a node keeps elsewhere, with their names. They can be read, but never count as copies. */
+export interface Riders {
+  readonly sizeBytes: number
+  read(ref: Ref): Uint8Array | undefined
+}
+
 /** A node's own copies: its log, and what it may promise about them. */
 export class Shelf {
   readonly log: BlockLog
+  readonly #riders: () => Riders | undefined
   readonly #clock: Clock
   readonly #shedding = new Set<string>()
   readonly #expectedAtMs = boundedMap<string, number>(MAX_EXPECTED)
   #diskFullAtMs = -Infinity
   #lastUseAtMs = -Infinity
 
-  constructor(runtime: Runtime, storage: Storage, log: BlockLog) {
+  constructor(runtime: Runtime, storage: Storage, log: BlockLog, riders: () => Riders | undefined) {
+    this.#riders = riders
     this.#clock = runtime.clock
     this.log = log
     repeat(runtime, 'looking for room', ROOM_PROBE_MS, async () => {
@@ -55,13 +63,20 @@ export class Shelf {
     return !this.hasRoomFor(largeBytes) || this.#diskFullAtMs > -Infinity
   }
 
+  get usedBytes(): number {
+    return this.log.usedBytes + (this.#riders()?.sizeBytes ?? 0)
+  }
+
+  rider(ref: Ref): Uint8Array | undefined {
+    return this.#riders()?.read(ref)
+  }
+
   noteUse(): void {
     this.#lastUseAtMs = this.#clock.now()
   }
 
   hasRoomFor(sizeBytes: number): boolean {
-    const { usedBytes, capacityBytes } = this.log
-    return usedBytes + sizeBytes <= capacityBytes && this.#clock.now() - this.#diskFullAtMs > FULL_FOR_MS
+    return this.usedBytes + sizeBytes <= this.log.capacityBytes && this.#clock.now() - this.#diskFullAtMs > FULL_FOR_MS
   }
 
   expect(ref: Ref): void {

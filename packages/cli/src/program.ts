@@ -1,6 +1,7 @@
 /** The commands and their flags. Those for values and names are in `grammar/`. */
 import { Command, Option } from 'commander'
 import manifest from '../../../package.json' with { type: 'json' }
+import { addKeyCommands } from './grammar/keys.ts'
 import { addNameCommands, addSpaceCommands } from './grammar/names.ts'
 import { count, whole } from './grammar/numbers.ts'
 import { addValueCommands, withSource } from './grammar/values.ts'
@@ -28,6 +29,7 @@ export function buildProgram(args: readonly string[]): Command {
   addValueCommands(program)
   addNameCommands(program)
   addSpaceCommands(program)
+  addKeyCommands(program)
   addCareCommands(program)
   addClusterCommands(program)
   // The program's flags are taken from anywhere in the line, and beside a command `--version` is that of a name.

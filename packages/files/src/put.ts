@@ -1,4 +1,12 @@
-import { BlockWriter, rawBlock, type BlockStore, type ByteSource, type OperationOptions, type Ref } from '@shoal/core'
+import {
+  BlockWriter,
+  rawBlock,
+  type Abortable,
+  type BlockStore,
+  type ByteSource,
+  type OperationOptions,
+  type Ref,
+} from '@shoal/core'
 import { chunksOf } from './chunker.ts'
 import { TreeBuilder } from './tree-builder.ts'
 
@@ -30,4 +38,19 @@ export async function putFile(
   const { ref, sizeBytes } = await tree.finish()
   const { newBytes } = await writer.finish()
   return { ref, size: sizeBytes, newBytes }
+}
+
+/** One file of the given ones, end to end. Only manifests are written, so its ref may differ from that of one `putFile`. */
+export async function joinFiles(
+  store: BlockStore,
+  files: readonly { readonly ref: Ref; readonly size: number }[],
+  options: Abortable = {},
+): Promise<StoredFile> {
+  const parts = files.filter(({ size }) => size > 0)
+  if (parts.length === 0) return putFile(store, '', options)
+  const writer = new BlockWriter(store, options)
+  const tree = new TreeBuilder((block) => writer.write(block))
+  for (const { ref, size } of parts) await tree.add({ ref, sizeBytes: size })
+  const { ref, sizeBytes } = await tree.finish()
+  return { ref, size: sizeBytes, ...(await writer.finish()) }
 }

@@ -12,6 +12,11 @@ export interface ReadOptions extends OperationOptions {
 
 /** Streams a file, or a range of it. The caller owns each piece. */
 export async function* readFile(store: BlockStore, ref: RefLike, options: ReadOptions = {}): AsyncIterable<Uint8Array> {
+  for await (const piece of viewFile(store, ref, options)) yield new Uint8Array(piece)
+}
+
+/** Like `readFile`, with no copy: the pieces are views of the store's own blocks, and must not be changed. */
+export async function* viewFile(store: BlockStore, ref: RefLike, options: ReadOptions = {}): AsyncIterable<Uint8Array> {
   const { offset = 0, length = Infinity } = options
   requireByteCount('offset', offset)
   if (length !== Infinity) requireByteCount('length', length)
@@ -21,7 +26,7 @@ export async function* readFile(store: BlockStore, ref: RefLike, options: ReadOp
   for await (const piece of file.read(offset, end, options)) {
     bytes += piece.length
     options.onProgress?.({ bytes, totalBytes: end - offset })
-    yield new Uint8Array(piece)
+    yield piece
   }
 }
 

@@ -2,7 +2,7 @@ export * from './public.ts'
 
 // The rest is for the command line and the project's own tests.
 export { Fleet } from './fleet.ts'
-export { Layout, type PlacedNode } from './layout.ts'
+export { Layout, urlOf, type PlacedNode } from './layout.ts'
 export { checkLinearizable, type Operation, type Verdict } from './linearizability.ts'
 export { ProcessRunner } from './processes.ts'
 export * from './sim/index.ts'

@@ -15,11 +15,18 @@ const PORTS = { from: 20_000, to: 32_000, attempts: 1000 }
 
 export interface PlacedNode extends NodeSpec {
   readonly port: number
+  readonly httpPort: number
+}
+
+export function urlOf({ httpPort }: PlacedNode): string {
+  return `http://127.0.0.1:${httpPort}`
 }
 
 const stateSchema = z.object({
   cluster: z.string(),
-  nodes: z.array(z.object({ name: z.string(), group: z.string(), port: z.int(), tuning: z.custom<Tuning>() })),
+  nodes: z.array(
+    z.object({ name: z.string(), group: z.string(), port: z.int(), httpPort: z.int(), tuning: z.custom<Tuning>() }),
+  ),
 })
 
 export class Layout {
@@ -78,10 +85,12 @@ export class Layout {
   }
 
   async #place(spec: NodeSpec): Promise<PlacedNode> {
+    const taken = this.#nodes.flatMap(({ port, httpPort }) => [port, httpPort])
     for (let attempt = 0; attempt < PORTS.attempts; attempt++) {
       const port = randomInt(PORTS.from, PORTS.to)
-      if (this.#nodes.some((node) => node.port === port) || !(await isPortFree(port))) continue
-      const node = { ...spec, port }
+      const node = { ...spec, port, httpPort: port + 1 }
+      if (taken.includes(port) || taken.includes(node.httpPort)) continue
+      if (!(await isPortFree(port)) || !(await isPortFree(node.httpPort))) continue
       this.#nodes.push(node)
       return node
     }
@@ -94,7 +103,8 @@ export class Layout {
     for (const node of newNodes) {
       const { name, group, tuning } = node
       const bootstrap = this.#nodes.filter((other) => other !== node).map(addressOf)
-      const config = { name, group, data: `./${name}`, listen: addressOf(node), bootstrap, ...shared, ...tuning }
+      const addresses = { listen: addressOf(node), http: `127.0.0.1:${node.httpPort}`, bootstrap }
+      const config = { name, group, data: `./${name}`, ...addresses, ...shared, ...tuning }
       await writeFile(this.fileOf(node, 'yaml'), stringify(config))
     }
     await replace(this.clientFile, stringify({ bootstrap: this.#nodes.map(addressOf), ...shared }))

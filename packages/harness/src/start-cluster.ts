@@ -3,9 +3,9 @@ import { mkdtemp, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { InvalidInputError, silentLogger } from '@shoal/core'
-import { backendOf, connect, loadConfig, openNode, shoalOn, type NodeConfig, type Shoal } from '@shoal/node'
+import { backendOf, connect, loadConfig, openNode, serve, type NodeConfig, type Shoal } from '@shoal/node'
 import { Fleet, type Runner } from './fleet.ts'
-import { Layout, type PlacedNode } from './layout.ts'
+import { Layout, urlOf, type PlacedNode } from './layout.ts'
 import { grid } from './topology.ts'
 
 export interface ClusterOptions extends Pick<NodeConfig, 'replication' | 'superpeers' | 'capacity' | 'repair'> {
@@ -23,7 +23,13 @@ export interface Cluster {
   readonly client: Shoal
   /** The path of a YAML file for `connect` or the `shoal` command. */
   readonly clientConfig: string
-  readonly nodes: readonly { readonly name: string; readonly group: string; readonly running: boolean }[]
+  /** `http` is the URL of the node's S3 endpoint. */
+  readonly nodes: readonly {
+    readonly name: string
+    readonly group: string
+    readonly running: boolean
+    readonly http: string
+  }[]
   /** A running node's own SDK. */
   node(name: string): Shoal
   /** Ends nodes at once, with no wait for copies that are on their way. */
@@ -57,7 +63,12 @@ export async function startCluster({ groups = 3, nodes = 1, dir, ...tuning }: Cl
     client,
     clientConfig: layout.clientFile,
     get nodes() {
-      return layout.nodes.map(({ name, group }) => ({ name, group, running: runner.running.has(name) }))
+      return layout.nodes.map((node) => ({
+        name: node.name,
+        group: node.group,
+        running: runner.running.has(node.name),
+        http: urlOf(node),
+      }))
     },
     node(name) {
       const node = runner.running.get(name)
@@ -85,12 +96,16 @@ class InProcessRunner implements Runner {
   }
 
   async start(node: PlacedNode): Promise<void> {
-    const session = await openNode(await loadConfig(this.#layout.fileOf(node, 'yaml')), silentLogger)
+    const config = await loadConfig(this.#layout.fileOf(node, 'yaml'))
+    const session = await openNode(config, silentLogger)
     const close = (): Promise<void> => {
       this.running.delete(node.name)
       return session.close({ abruptly: entry.abruptly })
     }
-    const entry = { shoal: shoalOn({ ...backendOf(session), close }), abruptly: false }
+    const entry = {
+      shoal: await serve(session, await config.http(), { ...backendOf(session), close }),
+      abruptly: false,
+    }
     this.running.set(node.name, entry)
   }
 

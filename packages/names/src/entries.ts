@@ -111,11 +111,11 @@ export interface Entries {
     options?: Abortable & { readonly version?: number | 'latest' | 'unversioned' | undefined },
   ): Promise<Found>
   /** The bound names, in the order of their UTF-8 bytes. */
-  list(space: string, options?: PageOptions): Promise<Page>
+  readonly list: (space: string, options?: PageOptions) => Promise<Page>
   /** The kept versions of all names, each name's newest first. Removals show only if they were versioned or suspended. */
-  versions(space: string, options?: PageOptions): Promise<Page>
+  readonly versions: (space: string, options?: PageOptions) => Promise<Page>
   record(space: string, key: string, options?: Abortable): Promise<Found>
-  records(space: string, options?: PageOptions): Promise<Page>
+  readonly records: (space: string, options?: PageOptions) => Promise<Page>
   /** Does all the operations, in order, or none. Their values are made durable first. */
   commit(space: string, commit: Commit, options?: Abortable): Promise<Committed>
 

@@ -11,6 +11,7 @@ import { Desk } from './replica/desk.ts'
 import { Host } from './replica/host.ts'
 import { Janitor } from './replica/janitor.ts'
 import { DEFAULT_ENTRIES_KEPT, type Replica } from './replica/replica.ts'
+import { Riders } from './replica/riders.ts'
 import { Snapshots } from './replica/snapshots.ts'
 import { nomineesOn, Steward } from './replica/steward.ts'
 import { JournaledTable } from './store/journal.ts'
@@ -24,6 +25,8 @@ export interface KeeperOptions {
   readonly storage: Storage
   /** The rosters that this node knows. */
   readonly groups: () => readonly Roster[]
+  /** Whether the node has used up its capacity. */
+  readonly isFull: () => boolean
   /** True only until the founder's first start has finished. */
   readonly isFounding: boolean
   /** How long a log is kept. A small one makes snapshots frequent, in many pieces. */
@@ -34,6 +37,7 @@ export interface KeeperOptions {
 export class SpaceKeeper implements Worker {
   readonly host: Host
   readonly gossip: CatalogGossip
+  readonly riders: Riders
   readonly #overlay: Overlay
   readonly #groups: () => readonly Roster[]
   /** For each replica, how its members' nodes were when we last looked. */
@@ -80,7 +84,11 @@ export class SpaceKeeper implements Worker {
           ? gossip.proclaim({ ...where, id, generation: generationOf(id) })
           : catalog.recordVoters(name, id, where),
     })
-    new Desk(runtime, this.host, (replica, group) => steward.noteWrite(replica, group))
+    this.riders = new Riders(runtime.clock, this.host)
+    new Desk(runtime, this.host, {
+      onWrite: (replica, group) => steward.noteWrite(replica, group),
+      isFull: options.isFull,
+    })
     repeat(runtime, 'reviewing the spaces', REVIEW_MS, () => this.#review())
   }
 

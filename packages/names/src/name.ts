@@ -2,6 +2,8 @@
 import { InvalidInputError } from '@shoal/core'
 
 export const MAX_KEY_BYTES = 1024
+/** Room for a name's key and a little more, so that a record can be about a name. */
+export const MAX_RECORD_KEY_BYTES = 1088
 const SPACE_PATTERN = /^[a-z0-9][a-z0-9._-]{0,62}$/
 
 export interface Name {
@@ -23,16 +25,20 @@ export function parsePrefix(prefix: string): Name {
   if (typeof prefix !== 'string')
     throw new InvalidInputError(`a name is text, such as "plays/hamlet", not ${typeof prefix}`)
   const [space = ''] = prefix.split('/', 1)
-  const name = { space: parseSpace(space), key: prefix.slice(space.length + 1) }
-  const sizeBytes = Buffer.byteLength(name.key)
-  if (sizeBytes > MAX_KEY_BYTES) {
+  return { space: parseSpace(space), key: parseKey(space, prefix.slice(space.length + 1)) }
+}
+
+export function parseKey(space: string, key: string, maxBytes = MAX_KEY_BYTES): string {
+  const sizeBytes = Buffer.byteLength(key)
+  if (sizeBytes > maxBytes) {
     throw new InvalidInputError(
-      `the key of ${quoted(prefix)} is too long: it has ${sizeBytes} bytes, and the limit is ${MAX_KEY_BYTES}`,
+      `the key of ${quoted(`${space}/${key}`)} is too long: it has ${sizeBytes} bytes, and the limit is ${maxBytes}`,
     )
   }
   // Half a surrogate pair has no UTF-8, so two such keys could become one.
-  if (/\p{Surrogate}/u.test(name.key)) throw new InvalidInputError(`the key of ${quoted(prefix)} is not valid Unicode`)
-  return name
+  if (/\p{Surrogate}/u.test(key))
+    throw new InvalidInputError(`the key of ${quoted(`${space}/${key}`)} is not valid Unicode`)
+  return key
 }
 
 export function parseName(name: string): Name {

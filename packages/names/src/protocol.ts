@@ -24,6 +24,8 @@ export const spaceRecordSchema = whereaboutsSchema.extend({
   id: spaceId,
   firstVoters: votersSchema,
   policy: spacePolicySchema,
+  policyAsOf: countSchema.default(0),
+  createdMs: countSchema.optional(),
 })
 export type SpaceRecord = z.infer<typeof spaceRecordSchema>
 
@@ -140,6 +142,8 @@ const replicaInfoSchema = spaceKey.extend({
   revision: countSchema,
   timeMs: countSchema,
   closed: z.boolean(),
+  policy: spacePolicySchema,
+  policyAsOf: countSchema,
 })
 export type ReplicaInfo = z.infer<typeof replicaInfoSchema>
 

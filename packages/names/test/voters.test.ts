@@ -44,7 +44,7 @@ describe("a space's voters", () => {
     await sim.clock.advance(5000)
     const [first, ...others] = sim
       .replicasOf('s')
-      .map(({ replica }) => replica.written.area.range(new Uint8Array(), undefined, Infinity))
+      .map(({ replica }) => replica.written.area.rangeWritten(new Uint8Array(), undefined, Infinity))
     assert.deepEqual(others, [first, first])
   })
 

@@ -1,4 +1,4 @@
-export { formatAddress, parseAddress } from './address.ts'
+export { endpointOf, formatAddress, parseAddress } from './address.ts'
 export { generateKey, nodeIdOf } from './identity.ts'
 export { openTransport } from './open.ts'
 export type { TransportOptions } from './options.ts'

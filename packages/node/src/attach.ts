@@ -5,7 +5,7 @@ import type { Config } from './config/load.ts'
 import { openClient } from './open-client.ts'
 import { openNode } from './open-node.ts'
 import type { Session } from './session.ts'
-import type { Backend } from './shoal.ts'
+import type { Backend } from './tools.ts'
 
 /** A process that has the folder but does not answer is starting or closing. This is how long it gets. */
 const OWNER_PATIENCE_MS = 20_000

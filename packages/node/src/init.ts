@@ -109,6 +109,9 @@ secret: { file: ./secret }
 
 ${membership}
 
+# S3 and the JSON API, for callers with a key from \`shoal key create\`. Off when left out.
+# http: 127.0.0.1:7480
+
 # Its quota, and its share of the group's blocks. By default, the whole disk.
 # capacity: 500GB
 

@@ -26,7 +26,19 @@ export type {
   ScrubResult,
 } from '@shoal/core'
 export type { ReadOptions } from '@shoal/files'
-export type { Change, Condition, Entry, Lock, Recovery, SpaceInfo, Transaction } from '@shoal/names'
+export type {
+  Change,
+  Condition,
+  Entry,
+  Grant,
+  KeyInfo,
+  Lock,
+  NewKey,
+  Recovery,
+  Right,
+  SpaceInfo,
+  Transaction,
+} from '@shoal/names'
 export { MergeConflictError, QueryError, XmlError } from '@shoal/xml'
 export type { Difference, ParseOptions, QueryItem, QueryOptions, XmlChildren, XmlDocument, XmlNode } from '@shoal/xml'
 export type { ClientConfig, NodeConfig } from './config/types.ts'

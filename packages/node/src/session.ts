@@ -5,7 +5,7 @@ import { RefusedError, stoppableClock, type Runtime, type Storage } from '@shoal
 import { BlockLog } from '@shoal/disk'
 import { Catalog, SpaceKeeper } from '@shoal/names'
 import { connectOverlay, Participant, viewFile, type ClusterView, type Overlay } from '@shoal/overlay'
-import { report } from './report.ts'
+import { report, type Report } from './report.ts'
 
 /** How long closing waits for the copies that follow an acknowledgement. */
 const DRAIN_TIMEOUT_MS = 10_000
@@ -23,6 +23,7 @@ export interface NodeSession extends Session {
   readonly participant: Participant
   readonly blockLog: BlockLog
   readonly spaces: SpaceKeeper
+  report(): Report
 }
 
 export interface NodePlan {
@@ -65,21 +66,26 @@ export async function assembleNode(world: Runtime, storage: Storage, plan: NodeP
     })
     const { overlay } = participant
     const groups = (): Roster[] => participant.ring.table.entries
-    const store = new ClusterStore(runtime, overlay, { log: blockLog, storage, cacheBytes: plan.cacheBytes, groups })
+    let riders: SpaceKeeper['riders'] | undefined
+    const local = { log: blockLog, storage, cacheBytes: plan.cacheBytes, groups, riders: () => riders }
+    const store = new ClusterStore(runtime, overlay, local)
     const catalog = new Catalog(runtime, overlay)
-    const spaces = await SpaceKeeper.open(runtime, overlay, catalog, { ...plan, storage, groups })
-    transport.handle(report, () => ({
+    const isFull = (): boolean => store.isFull
+    const spaces = await SpaceKeeper.open(runtime, overlay, catalog, { ...plan, storage, groups, isFull })
+    riders = spaces.riders
+    const ownReport = (): Report => ({
       superpeer: participant.role === 'superpeer',
       cutOff: participant.isCutOff,
       refusal: participant.refusal?.message,
       retired: participant.membership.self.retired,
       full: store.isFull,
       jobs: [...store.workers, spaces].map(({ status }) => status),
-      usedBytes: blockLog.usedBytes,
+      usedBytes: store.usedBytes,
       blocks: blockLog.blockCount,
       ...spaces.counts,
       viewStamp: participant.viewStamp,
-    }))
+    })
+    transport.handle(report, ownReport)
     await participant.start()
     if (participant.refusal && participant.isAlone) {
       throw new RefusedError(
@@ -93,7 +99,7 @@ export async function assembleNode(world: Runtime, storage: Storage, plan: NodeP
       await spaces.gossip.idle()
       await storage.close()
     }
-    return { runtime, overlay, store, catalog, participant, blockLog, spaces, close }
+    return { runtime, overlay, store, catalog, participant, blockLog, spaces, report: ownReport, close }
   } catch (error) {
     await halt()
     throw error

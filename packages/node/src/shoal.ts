@@ -1,58 +1,21 @@
 /** The SDK, over a node's or a client's session. */
-import {
-  abortable,
-  ClosedError,
-  InvalidInputError,
-  rawBlock,
-  Ref,
-  type Abortable,
-  type BlockStore,
-  type ByteSource,
-  type OperationOptions,
-} from '@shoal/core'
+import { InvalidInputError, rawBlock, Ref, type ByteSource, type OperationOptions } from '@shoal/core'
 import { fileSize, getFile, putFile, readFile } from '@shoal/files'
-import { namesOn, spacesOn, type Access } from '@shoal/names'
+import { keysOn, namesOn, spacesOn } from '@shoal/names'
 import { formatAddress } from '@shoal/net'
 import { importXml, isXmlValue, loadXml, saveXml, type XmlDocument } from '@shoal/xml'
 import { retire } from './retire.ts'
-import type { Session } from './session.ts'
 import { statusOf } from './status.ts'
+import { Tools, type Backend } from './tools.ts'
 import type { Files, Shoal } from './types.ts'
-import { Values } from './values.ts'
-
-/** Where the SDK's steps run. */
-export interface Backend {
-  readonly session: Session
-  use<T>(step: (session: Session) => Promise<T>): Promise<T>
-  close(): Promise<void>
-}
-
-export function backendOf(session: Session): Backend {
-  return { session, use: (step) => step(session), close: () => session.close() }
-}
 
 export function shoalOn(backend: Backend): Shoal {
-  const open = new AbortController()
-  let closed: Promise<void> | undefined
+  return shoalWith(new Tools(backend))
+}
 
-  /** Whatever `work` is waiting for, a user's source included, the caller's signal and `close` end the wait. */
-  const guard = async <T>(options: Abortable | undefined, work: () => Promise<T>): Promise<T> => {
-    open.signal.throwIfAborted()
-    options?.signal?.throwIfAborted()
-    return abortable(abortable(work(), open.signal), options?.signal)
-  }
-  const use = <T>(options: Abortable | undefined, step: (session: Session) => Promise<T>): Promise<T> =>
-    guard(options, () => backend.use(step))
-  const store: BlockStore = {
-    get: (ref, options) => use(options, (session) => session.store.get(ref, { sizeBytes: options?.sizeBytes })),
-    put: (block, options) => use(options, (session) => session.store.put(block)),
-  }
-  const values = new Values(store, (ref, options) => use(options, (session) => session.store.secure(ref)))
-  const access: Access = {
-    use,
-    secure: (ref, options) => values.secure(ref, options),
-    noteBound: (ref, info) => values.noteStored(ref, info),
-  }
+export function shoalWith(tools: Tools): Shoal {
+  const { store, values, access, backend } = tools
+  const [guard, use] = [tools.guard.bind(tools), tools.use.bind(tools)]
   const importFile: Files['import'] = async (source, options) => {
     const stored = await guard(options, () => putFile(store, source, options))
     values.noteStored(stored.ref, { kind: 'file', size: stored.size })
@@ -68,6 +31,7 @@ export function shoalOn(backend: Backend): Shoal {
   return {
     id: self.id,
     addresses: self.addresses.map(formatAddress),
+    http: undefined,
     blocks: {
       async put(content, options) {
         const block = rawBlock(copyOf(content))
@@ -100,6 +64,7 @@ export function shoalOn(backend: Backend): Shoal {
     },
     names: namesOn(access),
     spaces: spacesOn(access),
+    keys: keysOn(access),
     status: (options) => use(options, statusOf),
     retire: (target, options) => use(options, (session) => retire(session, target, options)),
     scrub: (options) => use(options, (session) => session.store.scrub(options)),
@@ -111,10 +76,7 @@ export function shoalOn(backend: Backend): Shoal {
       }))
       return { blocks }
     },
-    close() {
-      open.abort(new ClosedError('this Shoal node or client is closed'))
-      return (closed ??= backend.close())
-    },
+    close: () => tools.close(),
   }
 }
 

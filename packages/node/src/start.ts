@@ -6,7 +6,9 @@ import type { ClientConfig, NodeConfig } from './config/types.ts'
 import { peekAtFolder } from './identity.ts'
 import { openClient } from './open-client.ts'
 import { openNode } from './open-node.ts'
-import { backendOf, shoalOn } from './shoal.ts'
+import { serve } from './serve.ts'
+import { shoalOn } from './shoal.ts'
+import { backendOf } from './tools.ts'
 import type { Shoal } from './types.ts'
 
 export interface StartOptions {
@@ -19,7 +21,9 @@ export async function startNode(
   config: NodeConfig | string,
   { log = silentLogger }: StartOptions = {},
 ): Promise<Shoal> {
-  return shoalOn(backendOf(await openNode(await loadConfig(config), log)))
+  const loaded = await loadConfig(config)
+  const http = await loaded.http()
+  return serve(await openNode(loaded, log), http)
 }
 
 /** Connects to a cluster, and stores nothing here. A running node's own configuration works too. */

@@ -11,7 +11,7 @@ import type {
   ScrubResult,
 } from '@shoal/core'
 import type { ReadOptions } from '@shoal/files'
-import type { Names, Spaces } from '@shoal/names'
+import type { Keys, Names, Spaces } from '@shoal/names'
 import type { ParseOptions, XmlDocument } from '@shoal/xml'
 
 /** A running node or a connected client. A write that has resolved is durable. */
@@ -20,11 +20,14 @@ export interface Shoal {
   readonly id: string
   /** Where this node listens, as `host:port`: what others put in `bootstrap`. A client has none. */
   readonly addresses: readonly string[]
+  /** The URL of this node's S3 endpoint and JSON API, if its configuration has `http`. */
+  readonly http: string | undefined
   readonly blocks: Blocks
   readonly files: Files
   readonly xml: XmlDocuments
   readonly names: Names
   readonly spaces: Spaces
+  readonly keys: Keys
   /** Asks every node how it is, and counts the copies that they really have. */
   status(options?: Abortable): Promise<Status>
   /** Every block of a value, with the living nodes that really hold it. */

@@ -1,6 +1,6 @@
 /** `cluster …`: a test cluster of real processes. */
 import { InvalidInputError } from '@shoal/core'
-import { Fleet, grid, Layout, ProcessRunner, readTopology } from '@shoal/harness'
+import { Fleet, grid, Layout, ProcessRunner, readTopology, urlOf } from '@shoal/harness'
 import { print, table, tell } from '../output.ts'
 import type { CommonFlags } from '../program.ts'
 
@@ -52,9 +52,15 @@ async function act(layout: Layout, flags: CommonFlags, action: (fleet: Fleet) =>
   const nodes = await Promise.all(
     layout.nodes.map(async (node) => {
       const { name, group, port } = node
-      return { name, group, pid: (await runner.pidOf(node)) ?? null, address: `127.0.0.1:${port}` }
+      return { name, group, pid: (await runner.pidOf(node)) ?? null, address: `127.0.0.1:${port}`, http: urlOf(node) }
     }),
   )
-  const rows = nodes.map(({ name, group, pid, address }) => [group, name, String(pid ?? 'stopped'), address])
-  await print(flags, { nodes }, () => table([['GROUP', 'NODE', 'PID', 'ADDRESS'], ...rows]))
+  const rows = nodes.map(({ name, group, pid, address, http }) => [
+    group,
+    name,
+    String(pid ?? 'stopped'),
+    address,
+    http,
+  ])
+  await print(flags, { nodes }, () => table([['GROUP', 'NODE', 'PID', 'ADDRESS', 'HTTP'], ...rows]))
 }

@@ -49,8 +49,9 @@ export async function runNode(flags: CommonFlags): Promise<void> {
     process.on('SIGINT', leave).on('SIGTERM', leave)
   })
   try {
-    log.info({ id: shoal.id, addresses: shoal.addresses }, 'ready')
-    await print(flags, { id: shoal.id, addresses: shoal.addresses }, () => [])
+    const { id, addresses, http } = shoal
+    log.info({ id, addresses, http }, 'ready')
+    await print(flags, { id, addresses, http }, () => [])
     if (process.connected) process.send?.('ready')
     log.info({ signal: await signal }, 'leaving')
   } finally {

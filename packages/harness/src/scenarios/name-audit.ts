@@ -47,7 +47,7 @@ export function replicaFault(sim: SimCluster, space: string): string | undefined
   }
   const contents = replicas.map(({ replica }) =>
     replica.written.area
-      .range(new Uint8Array(), undefined, Infinity)
+      .rangeWritten(new Uint8Array(), undefined, Infinity)
       .map(({ key, value }) => [key, value].map((bytes) => Buffer.from(bytes).toString('hex')))
       .join(),
   )

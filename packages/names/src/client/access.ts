@@ -1,12 +1,15 @@
 /** What the SDK's names need from the node or client that they run on. */
-import { InvalidInputError, Ref, sleep, type Abortable, type Runtime } from '@shoal/core'
+import { InvalidInputError, Ref, sleep, UnreachableError, type Abortable, type Runtime } from '@shoal/core'
 import type { Overlay } from '@shoal/overlay'
-import type { Answer, Command, Outcome, Query, SpacePolicy, Version } from '../state/commands.ts'
+import type { Answer, Command, Outcome, Query, SpacePolicy, Value, Version } from '../state/commands.ts'
 import type { Change, ValueInfo } from '../types.ts'
 import { SpaceClosedError, type Catalog } from './catalog.ts'
 import { Attempt, type SpaceLink } from './space-link.ts'
 
 export const KEEP_ALL: SpacePolicy = { history: null }
+
+const OBJECTIONS: readonly Outcome['type'][] = ['unconfigured', 'crowded']
+const MAX_OBJECTIONS = 8
 
 export interface Parts {
   readonly runtime: Runtime
@@ -17,31 +20,51 @@ export interface Parts {
 export interface Access {
   /** Runs a step, and may run it again on other parts if the first were cut off. */
   use<T>(options: Abortable | undefined, step: (parts: Parts) => Promise<T>): Promise<T>
-  /** Makes sure that all of a value is durable, so that a name may be bound to it. */
-  secure(ref: Ref, options: Abortable | undefined): Promise<ValueInfo>
-  /** Hears of a value that a name has been seen bound to, and that is therefore durable. */
-  noteBound(ref: Ref, info: ValueInfo): void
+  /** Makes sure that all of a value is durable, so that a name may be bound to it, or gives its content to ride along. */
+  secure(ref: Ref, options: SecureOptions): Promise<ValueInfo & { readonly content?: Uint8Array | undefined }>
+  /** Hears of a value that a name has been seen bound to. It is durable, or else `content` rides in that space. */
+  noteBound(ref: Ref, info: ValueInfo, content: Uint8Array | undefined): void
 }
 
-export function ask(access: Access, space: string, query: Query, options: Abortable = {}): Promise<Answer> {
-  return access.use(options, ({ catalog }) =>
+export interface SecureOptions extends Abortable {
+  /** The value's one block, if the caller has it. */
+  readonly content?: Uint8Array | undefined
+  readonly mayRide: boolean
+}
+
+/** Makes the command to send: at first, and again whenever the space has objected to the last. */
+type Drafter = (link: SpaceLink, objection?: Outcome) => Promise<Command>
+
+export async function ask(access: Access, space: string, query: Query, options: Abortable = {}): Promise<Answer> {
+  const answer = await access.use(options, ({ catalog }) =>
     catalog.use(space, async (link) => {
       const { answer } = await link.read(query, { signal: options.signal })
       if (answer.closed) throw new SpaceClosedError(`space ${space} has been removed`)
       return answer
     }),
   )
+  const value = query.type === 'get' ? answer.versions[0]?.value : undefined
+  if (value?.ref) access.noteBound(Ref.decode(value.ref), infoOf(value), answer.content)
+  return answer
 }
 
 export function tell(
   access: Access,
   space: string,
-  command: Command,
+  command: Command | Drafter,
   options: Abortable & { create?: boolean } = {},
 ): Promise<Outcome> {
   const attempt = new Attempt()
   const write = async (link: SpaceLink): Promise<Outcome> => {
-    const outcome = await link.write(command, attempt, options)
+    let outcome: Outcome | undefined
+    for (let tries = 0; outcome === undefined || OBJECTIONS.includes(outcome.type); tries++) {
+      if (tries === MAX_OBJECTIONS) throw new UnreachableError(`space ${space} keeps changing its terms. Try again.`)
+      outcome = await link.write(
+        typeof command === 'function' ? await command(link, outcome) : command,
+        attempt,
+        options,
+      )
+    }
     if (outcome.type !== 'closed') return outcome
     // The answer is that of the first try to arrive, so none took effect.
     attempt.isInDoubt = false
@@ -54,10 +77,14 @@ export function tell(
     .catch((error: unknown) => Promise.reject(attempt.verdictOn(error)))
 }
 
+export function infoOf({ kind, size = 0 }: Value): ValueInfo {
+  return { kind: kind === 'xml' ? 'xml' : 'file', size }
+}
+
 export function changeOf(space: string, { key, version, revision, timeMs, value }: Version): Change {
   const stamp = { name: `${space}/${key}`, version, revision, time: new Date(timeMs) }
   if (value?.ref === undefined) return { ...stamp, ref: null }
-  return { ...stamp, ref: Ref.decode(value.ref), kind: value.kind === 'xml' ? 'xml' : 'file', size: value.size ?? 0 }
+  return { ...stamp, ref: Ref.decode(value.ref), ...infoOf(value) }
 }
 
 export function requireCount(

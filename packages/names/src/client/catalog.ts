@@ -13,10 +13,19 @@ import {
 } from '@shoal/core'
 import type { NodeId, Runtime } from '@shoal/core'
 import { holdersOn, place, type Holder, type Overlay } from '@shoal/overlay'
+import { NoSuchSpaceError } from '../entries.ts'
 import { CATALOG, prepare, spaceRecordSchema, start, swapCatalogRecord } from '../protocol.ts'
 import type { CatalogRecord, SpaceRecord, Whereabouts } from '../protocol.ts'
 import { isNewer } from '../replica/catalog-record.ts'
-import { MAX_PAGE, type Command, type Outcome, type Query, type SpacePolicy, type Version } from '../state/commands.ts'
+import {
+  MAX_PAGE,
+  type Answer,
+  type Command,
+  type Outcome,
+  type Query,
+  type SpacePolicy,
+  type Version,
+} from '../state/commands.ts'
 import { decode, encode } from '../store/area.ts'
 import { mintId, seatsOn, slotOf, VOTERS } from '../voter.ts'
 import { SpaceGoneError, SpaceLink, type Reading } from './space-link.ts'
@@ -67,37 +76,57 @@ export class Catalog {
   }
 
   async *list(): AsyncGenerator<{ name: string; record: SpaceRecord }> {
-    for (let after: string | undefined, isMore = true; isMore;) {
-      const { versions } = (await this.#read({ type: 'list', prefix: SPACES, after, limit: MAX_PAGE })).answer
-      for (const version of versions) yield { name: version.key.slice(SPACES.length), record: storedIn(version) }
-      after = versions.at(-1)?.key
-      isMore = versions.length === MAX_PAGE
-    }
+    for await (const version of this.scan('names', SPACES))
+      yield { name: version.key.slice(SPACES.length), record: storedIn(version) }
+  }
+
+  async *scan(of: 'names' | 'records', prefix: string): AsyncGenerator<Version> {
+    let after: Answer['next']
+    do {
+      const { answer } = await this.#read({ type: 'list', of, prefix, after, limit: MAX_PAGE })
+      yield* answer.versions
+      after = answer.next
+    } while (after)
+  }
+
+  /** It is another whenever a record has changed. */
+  recordStamp(): Promise<string> {
+    return this.use(CATALOG, async (link) => `${link.id} ${(await link.read({ type: 'describe' })).answer.recordStamp}`)
+  }
+
+  /** False if the record is no longer at `version`. No data removes it. */
+  async setRecord(key: string, version: number, data: Uint8Array | undefined): Promise<boolean> {
+    const conditions = [{ key, record: true as const, version }]
+    const changes = [{ key, record: true as const, value: data ? { data } : null }]
+    return (await this.#write({ type: 'change', conditions, changes })).type === 'changed'
   }
 
   /** The replicas are made first, blank, so that the one entry can fix both the space's id and its first voters. */
   async create(name: string, policy: SpacePolicy): Promise<void> {
-    const { random, transport } = this.#runtime
+    const { clock, random, transport } = this.#runtime
     const id = mintId(random)
     const prepared = await this.#prepareVoters(name, id)
     const voters = prepared.map(({ voter }) => voter)
-    const revision = await this.#replace(name, 0, { id, firstVoters: voters, voters, asOf: 1, policy })
-    if (revision === undefined) throw new ConflictError(`space ${name} exists already`)
+    const createdMs = Math.max(0, Math.round(clock.wallTime()))
+    const record = { id, firstVoters: voters, voters, asOf: 1, policy, policyAsOf: 1, createdMs }
+    if (!(await this.#replace(name, 0, record))) throw new ConflictError(`space ${name} exists already`)
     await Promise.all(
       prepared.map(({ node }) => answerOf(transport.call(node, start, { space: id, firstVoters: voters }))),
     )
-    if (policy.history !== null)
-      await this.use(name, (space) => space.write({ type: 'configure', policy, asOf: revision }))
+    await this.use(name, (space) => space.configure())
   }
 
-  async configure(name: string, changes: Partial<SpacePolicy>): Promise<void> {
+  async configure(name: string, change: (policy: SpacePolicy) => SpacePolicy): Promise<void> {
+    // After a recovery of the catalog, the space may know of later policies than its record does.
+    const { answer } = await this.use(name, (space) => space.read({ type: 'describe' }))
     const amended = await this.amend(name, (record) => {
       if (record === undefined) throw notFound(name)
-      return { ...record, policy: { ...record.policy, ...changes } }
+      const latest = answer.policyAsOf > record.policyAsOf ? answer : record
+      return { ...record, policy: change(latest.policy), policyAsOf: latest.policyAsOf + 1 }
     })
     if (amended)
       await this.use(name, (space) =>
-        space.write({ type: 'configure', policy: amended.policy, asOf: amended.revision }),
+        space.write({ type: 'configure', policy: amended.policy, asOf: amended.policyAsOf }),
       )
   }
 
@@ -119,18 +148,13 @@ export class Catalog {
   async amend(
     name: string,
     change: (record: SpaceRecord | undefined) => SpaceRecord | null | undefined,
-  ): Promise<(SpaceRecord & { revision: number }) | undefined> {
+  ): Promise<SpaceRecord | undefined> {
     for (let tries = 0; tries < MAX_TRIES; tries++) {
       const stored = await this.recordOf(name)
       const changed = change(stored && spaceRecordSchema.parse(stored))
       if (changed === undefined) return undefined
-      const revision = await this.#replace(
-        name,
-        stored?.version ?? 0,
-        changed,
-        changed?.id === stored?.id ? undefined : stored?.id,
-      )
-      if (revision !== undefined) return changed ? { ...changed, revision } : undefined
+      const removedId = changed?.id === stored?.id ? undefined : stored?.id
+      if (await this.#replace(name, stored?.version ?? 0, changed, removedId)) return changed ?? undefined
     }
     throw new ConflictError(`the record of space ${name} keeps changing. Try again.`)
   }
@@ -214,20 +238,15 @@ export class Catalog {
     }
   }
 
-  /** The revision of the change; undefined if the record is no longer at `version`. */
-  async #replace(
-    name: string,
-    version: number,
-    record: SpaceRecord | null,
-    removedId?: string,
-  ): Promise<number | undefined> {
+  /** False if the record is no longer at `version`. */
+  async #replace(name: string, version: number, record: SpaceRecord | null, removedId?: string): Promise<boolean> {
     const key = SPACES + name
     const changes = [
       { key, value: record && { data: encode(record) } },
       ...(removedId ? [{ key: REMOVED + removedId, value: {} }] : []),
     ]
     const outcome = await this.#write({ type: 'change', conditions: [{ key, version }], changes })
-    return outcome.type === 'changed' ? outcome.made[0]?.[1] : undefined
+    return outcome.type === 'changed'
   }
 
   #read(query: Query): Promise<Reading> {
@@ -248,5 +267,5 @@ function storedIn({ value, version }: Version): Stored {
 }
 
 function notFound(name: string): NotFoundError {
-  return new NotFoundError(`there is no space ${name}`)
+  return new NoSuchSpaceError(`there is no space ${name}`)
 }

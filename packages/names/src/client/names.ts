@@ -30,10 +30,7 @@ export function namesOn(access: Access): Names {
     requireCount('a version', version, 1)
     const [found] = (await ask(access, space, { type: 'get', key, version }, options)).versions
     const entry = found && changeOf(space, found)
-    if (entry?.ref) {
-      access.noteBound(entry.ref, { kind: entry.kind, size: entry.size })
-      return entry
-    }
+    if (entry?.ref) return entry
     if (version === undefined) throw new NotFoundError(`${name} is not bound`)
     throw new NotFoundError(
       entry ? `version ${version} of ${name} is its removal` : `${name} has no version ${version}`,
@@ -92,23 +89,24 @@ export function namesOn(access: Access): Names {
       const from = options.after === undefined ? undefined : parsePrefix(options.after)
       if (from && from.space !== space) throw new InvalidInputError(`\`after\` must be a name in space ${space}`)
       requireCount('a limit', options.limit, 0)
-      for (let after = from?.key, left = options.limit ?? Infinity; left > 0;) {
-        const limit = Math.min(left, MAX_PAGE)
-        const { versions } = await ask(access, space, { type: 'list', prefix: key, after, limit }, options)
+      let after = from && { key: from.key }
+      for (let left = options.limit ?? Infinity; left > 0;) {
+        const query = { type: 'list', of: 'names', prefix: key, after, limit: Math.min(left, MAX_PAGE) } as const
+        const { versions, next } = await ask(access, space, query, options)
         for (const entry of versions.map((version) => changeOf(space, version))) if (entry.ref) yield entry
-        after = versions.at(-1)?.key
-        left = versions.length < limit ? 0 : left - limit
+        after = next
+        left = next ? left - versions.length : 0
       }
     },
 
     async *history(name, options) {
       const { space, key } = parseName(name)
       for (let below: number | undefined, isMore = true; isMore;) {
-        const { versions } = await ask(access, space, { type: 'history', key, below, limit: MAX_PAGE }, options)
+        const { versions, next } = await ask(access, space, { type: 'history', key, below, limit: MAX_PAGE }, options)
         if (below === undefined && versions.length === 0) throw new NotFoundError(`${name} has never been bound`)
         for (const version of versions) yield changeOf(space, version)
-        below = versions.at(-1)?.version
-        isMore = versions.length === MAX_PAGE
+        below = next?.version
+        isMore = next !== undefined
       }
     },
 

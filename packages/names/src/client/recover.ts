@@ -4,7 +4,7 @@ import { holdersOn, type Holder } from '@shoal/overlay'
 import { CATALOG, generationOf, refound, swapCatalogRecord, type CatalogRecord } from '../protocol.ts'
 import type { Recovery } from '../types.ts'
 import { homeOf, mintId } from '../voter.ts'
-import { KEEP_ALL, type Parts } from './access.ts'
+import type { Parts } from './access.ts'
 import { byCompleteness, findReplicas, type Sighting } from './health.ts'
 
 const TOLD_AT_ONCE = 32
@@ -35,7 +35,7 @@ export async function recover(parts: Parts, name: string, confirm: boolean): Pro
     const voters = [await runtime.transport.call(best.node, refound, { space: best.id, newId: id })]
     const where = { id, voters, asOf: best.last.index }
     if (name === CATALOG) await announceCatalog(parts, { ...where, generation: generationOf(id) }, nodes, replicas)
-    else await catalog.amend(name, (old) => ({ policy: old?.policy ?? KEEP_ALL, ...where, firstVoters: [] }))
+    else await catalog.amend(name, (old) => ({ ...policyOf(best), ...old, ...where, firstVoters: [] }))
   }
   return {
     survivor: best.node.name,
@@ -69,7 +69,11 @@ async function announceCatalog(
     const [best] = name === CATALOG ? [] : (await survivorsOf(parts, name, replicas)).sort(byCompleteness)
     if (best)
       await catalog.amend(name, (old) =>
-        old ? undefined : { id: best.id, ...best.where, firstVoters: [], policy: KEEP_ALL },
+        old ? undefined : { id: best.id, ...best.where, firstVoters: [], ...policyOf(best) },
       )
   }
+}
+
+function policyOf({ policy, policyAsOf }: Sighting): Pick<Sighting, 'policy' | 'policyAsOf'> {
+  return { policy, policyAsOf }
 }

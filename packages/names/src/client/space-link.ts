@@ -14,7 +14,7 @@ import {
 } from '@shoal/core'
 import { place, type Overlay } from '@shoal/overlay'
 import { CATALOG, read, start, WATCH_WAIT_MS, write, type Detour, type Whereabouts } from '../protocol.ts'
-import type { Command, Outcome, Query } from '../state/commands.ts'
+import type { Command, Outcome, Query, SpacePolicy } from '../state/commands.ts'
 import { homeOf, mintId, nodeOf, slotOf, VOTERS } from '../voter.ts'
 import { Quest } from './quest.ts'
 
@@ -38,6 +38,8 @@ export class Attempt {
 export interface Known extends Whereabouts {
   readonly id: string
   readonly firstVoters?: readonly VoterId[]
+  readonly policy?: SpacePolicy
+  readonly policyAsOf?: number
 }
 
 /** The space that a link was opened to is no more: it has been removed, or replaced by a recovery. */
@@ -73,6 +75,16 @@ export class SpaceLink {
 
   get id(): string {
     return this.#known.id
+  }
+
+  get policyAsOf(): number | undefined {
+    return this.#known.policyAsOf
+  }
+
+  /** Tells the space of the policy in its record. Whoever put that there may have died before doing so. */
+  async configure(options?: Abortable): Promise<void> {
+    const { policy, policyAsOf: asOf = 0 } = this.#known
+    if (policy) await this.write({ type: 'configure', policy, asOf }, new Attempt(), options)
   }
 
   read(query: Query, options: Abortable = {}): Promise<Reading> {

@@ -34,24 +34,10 @@ export function spacesOn(access: Access): Spaces {
     },
     async set(name, settings) {
       const [space, policy] = [parseSpace(name), policyOf(settings)]
-      await access.use(undefined, ({ catalog }) => catalog.configure(space, policy))
+      await access.use(undefined, ({ catalog }) => catalog.configure(space, (old) => ({ ...old, ...policy })))
       return show(name)
     },
-    async remove(name, { force = false } = {}) {
-      parseSpace(name)
-      await access.use(undefined, async ({ catalog }) => {
-        // The catalog is asked first, or a space could be closed that cannot be struck out.
-        await catalog.recordOf(name)
-        const id = await catalog.use(name, async (link) => {
-          const { type } = await link.write({ type: 'close', force })
-          if (type === 'closed') throw new SpaceClosedError(`space ${name} has been removed`)
-          if (type === 'refused')
-            throw new ConflictError(`space ${name} is not empty. Remove its names first, or force it.`)
-          return link.id
-        })
-        await catalog.strike(name, id)
-      })
-    },
+    remove: (name, { force = false } = {}) => removeSpace(access, name, { force }),
     list: () =>
       access.use(undefined, async ({ catalog }) => {
         const names: string[] = []
@@ -65,10 +51,30 @@ export function spacesOn(access: Access): Spaces {
   }
 }
 
+export async function removeSpace(
+  access: Access,
+  name: string,
+  terms: { force: boolean; revision?: number | undefined },
+): Promise<void> {
+  parseSpace(name)
+  await access.use(undefined, async ({ catalog }) => {
+    // The catalog is asked first, or a space could be closed that cannot be struck out.
+    await catalog.recordOf(name)
+    const id = await catalog.use(name, async (link) => {
+      const { type } = await link.write({ type: 'close', ...terms })
+      if (type === 'closed') throw new SpaceClosedError(`space ${name} has been removed`)
+      if (type === 'refused')
+        throw new ConflictError(`space ${name} is not empty. Remove its names first, or force it.`)
+      return link.id
+    })
+    await catalog.strike(name, id)
+  })
+}
+
 function policyOf({ history, ...others }: SpaceSettings): Partial<SpacePolicy> {
   const [unknown] = Object.keys(others)
   if (unknown !== undefined) throw new InvalidInputError(`a space has no setting ${JSON.stringify(unknown)}`)
   if (history === undefined) return {}
   if (history !== 'all') requireCount('history, unless it is "all",', history, 1)
-  return { history: history === 'all' ? null : history }
+  return { history: history === 'all' ? null : history, suspended: undefined }
 }

@@ -1,21 +1,11 @@
 /** Every change of names is a transaction. */
-import {
-  ConflictError,
-  InvalidInputError,
-  invariant,
-  mapLimited,
-  NotFoundError,
-  Ref,
-  sum,
-  type Abortable,
-} from '@shoal/core'
+import { ConflictError, InvalidInputError, invariant, NotFoundError, Ref, type Abortable } from '@shoal/core'
+import { NoSuchSpaceError } from '../entries.ts'
 import { parseName, type Name } from '../name.ts'
-import { MAX_COMMAND_BYTES, MAX_OPERATIONS, type Condition, type Version } from '../state/commands.ts'
+import { MAX_OPERATIONS, type Condition, type Version } from '../state/commands.ts'
 import type { Change, Condition as UserCondition, Transaction } from '../types.ts'
-import { changeOf, requireCount, tell, type Access } from './access.ts'
-
-const SECURED_AT_ONCE = 32
-const OPERATION_BYTES = 100
+import { changeOf, requireCount, type Access } from './access.ts'
+import { change } from './change.ts'
 
 /** `mustBeBound` is a condition of our own, whose failure is a `NotFoundError`. */
 export type Wish = Omit<Transaction, 'conditions'> & {
@@ -23,30 +13,25 @@ export type Wish = Omit<Transaction, 'conditions'> & {
 }
 
 export async function transact(access: Access, wish: Wish, options: Abortable = {}): Promise<Change[]> {
-  const { space, conditions, changes: refs } = checked(wish)
-  const changes = await mapLimited(refs, SECURED_AT_ONCE, async ({ key, ref }) => ({
-    key,
-    value: ref && { ref: ref.bytes, ...(await access.secure(ref, options)) },
-  }))
+  const { space, conditions, changes } = checked(wish)
+  const steps = changes.map(({ key, ref }) => (ref ? ({ op: 'set', key, ref } as const) : { key, value: null }))
 
   // In a space that is not there, no key is bound. Only a transaction that would bind something there makes it.
   const doomed = conditions.find(({ bound, ref, version, lock }) => bound || ref || version || lock !== undefined)
-  const create = doomed === undefined && changes.some(({ value }) => value !== null)
-  const outcome = await tell(
-    access,
-    space,
-    { type: 'change', conditions, changes },
-    { signal: options.signal, create },
-  ).catch((error: unknown) => {
-    if (!(error instanceof NotFoundError)) throw error
-    if (doomed) throw failure(space, doomed, null)
-    return { type: 'changed', timeMs: 0, made: [] } as const
-  })
-  if (outcome.type === 'conflict') throw failure(space, conditions[outcome.condition], outcome.current)
-  invariant(outcome.type === 'changed', 'a change is made or meets a conflict')
-  return changes.flatMap(({ key, value }, index) => {
-    const [version = 0, revision = 0] = outcome.made[index] ?? []
-    return version > 0 ? [changeOf(space, { key, value, version, revision, timeMs: outcome.timeMs })] : []
+  const create = doomed === undefined && changes.some(({ ref }) => ref !== null)
+  const done = await change(access, space, { conditions, steps }, { signal: options.signal, create }).catch(
+    (error: unknown) => {
+      if (!(error instanceof NoSuchSpaceError)) throw error
+      if (doomed) throw failure(space, doomed, null)
+    },
+  )
+  if (done === undefined) return []
+  const { verdict, edits } = done
+  if (verdict.type === 'conflict') throw failure(space, conditions[verdict.condition], verdict.current)
+  return edits.flatMap((edit, index) => {
+    const [version = 0, revision = 0] = verdict.made[index] ?? []
+    if (version === 0 || edit.op !== undefined) return []
+    return [changeOf(space, { key: edit.key, value: edit.value, version, revision, timeMs: verdict.timeMs })]
   })
 }
 
@@ -82,12 +67,6 @@ function checked(wish: Wish): { space: string; conditions: Condition[]; changes:
     throw new InvalidInputError(`a transaction stays in one space, and this one has ${spaces[0]} and ${spaces[1]}`)
   if (new Set(parsed.changes.map(({ key }) => key)).size < changes.length)
     throw new InvalidInputError('a transaction changes each name once')
-  const sizeBytes = sum(names.map(({ key }) => OPERATION_BYTES + Buffer.byteLength(key)))
-  if (sizeBytes > MAX_COMMAND_BYTES) {
-    throw new InvalidInputError(
-      `the transaction is too large: it has ${sizeBytes} bytes, and the limit is ${MAX_COMMAND_BYTES}`,
-    )
-  }
   return { space: spaces[0] ?? '', ...parsed }
 }
 

@@ -25,18 +25,24 @@ const ABSENT = { status: 'absent' } as const
 type WriteRequest = ReturnType<typeof write.request.parse>
 type ReadRequest = ReturnType<typeof read.request.parse>
 
+export interface DeskKeeper {
+  onWrite(replica: Replica, group: string | undefined): void
+  /** Whether the node has no room for more blocks to ride in its spaces. */
+  isFull(): boolean
+}
+
 /** Where callers' requests come in. */
 export class Desk {
   readonly #runtime: Runtime
   readonly #host: Host
-  readonly #onWrite: (replica: Replica, group: string | undefined) => void
+  readonly #keeper: DeskKeeper
   /** When we first saw each lease as it is now. Only this depends on a clock, and only liveness depends on this. */
   readonly #leaseSeen = boundedMap<string, Lease & { atMs: number }>(MAX_LEASES_TIMED)
 
-  constructor(runtime: Runtime, host: Host, onWrite: (replica: Replica, group: string | undefined) => void) {
+  constructor(runtime: Runtime, host: Host, keeper: DeskKeeper) {
     this.#runtime = runtime
     this.#host = host
-    this.#onWrite = onWrite
+    this.#keeper = keeper
     const { transport } = runtime
     transport.handle(write, (request) => this.#write(request))
     transport.handle(read, (request) => this.#read(request))
@@ -77,13 +83,16 @@ export class Desk {
     replica.rouse(doubt)
     if (replica.raft.leadership === undefined) return replica.detour()
     if (this.#host.diskFault) throw this.#host.diskFault
+    const hasRiders = asked.type === 'change' && asked.changes.some((edit) => 'content' in edit && edit.content)
+    if (hasRiders && this.#keeper.isFull())
+      return { status: 'done', index: replica.written.applied, outcome: { type: 'crowded' } }
 
     const command = asked.type === 'acquire' ? { ...asked, evict: this.#expiredLease(replica, asked.key) } : asked
     const data = this.#logged(id, since, command)
     if (data.length > MAX_COMMAND_BYTES * 2) throw new InvalidInputError('the transaction is too large')
     const applied = replica.propose(data)
     if (applied === undefined) return replica.detour()
-    this.#onWrite(replica, group)
+    this.#keeper.onWrite(replica, group)
     const result = await applied
     if (result && 'key' in command) this.#expiredLease(replica, command.key)
     return result ? { status: 'done', ...result } : replica.detour('unsure')
@@ -152,6 +161,6 @@ export class Desk {
 }
 
 function infoOf({ id, name, raft, where, written }: Replica): ReplicaInfo {
-  const { revision, timeMs, closed } = headOf(written.area)
-  return { id, name, voter: raft.id, where, last: raft.log.last, revision, timeMs, closed }
+  const { revision, timeMs, closed, policy, policyAsOf } = headOf(written.area)
+  return { id, name, voter: raft.id, where, last: raft.log.last, revision, timeMs, closed, policy, policyAsOf }
 }

@@ -68,7 +68,7 @@ export class Snapshots {
         let changes: TableChange[]
         let info: Piece['info']
         if (scanFrom) {
-          changes = withinPiece(area.range(scanFrom, undefined, this.#pieceKeys))
+          changes = withinPiece(area.rangeWritten(scanFrom, undefined, this.#pieceKeys))
           const last = changes.at(-1)
           scanFrom = last && Buffer.concat([last.key, Uint8Array.of(0)])
         } else {

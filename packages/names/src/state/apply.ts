@@ -1,20 +1,25 @@
 /** A space's state machine. It depends on the log and on nothing else, so every replica comes to the same state. */
-import { encode, type Area } from '../store/area.ts'
-import type { Command, Condition, Logged, Outcome, Value, Version } from './commands.ts'
-import { FEED_WINDOW, keys, NEW_HEAD, REQUEST_WINDOW, type Head, type Lock } from './layout.ts'
+import type { Area } from '../store/area.ts'
+import type { Command, Condition, Logged, Outcome, Version } from './commands.ts'
+import { Draft } from './draft.ts'
+import { applyEdit } from './edits.ts'
+import { keys, REQUEST_WINDOW, versioningOf, type Lock } from './layout.ts'
 
 /** Tokens may have been given out in what a recovery lost, so those after it start this much higher. */
 const TOKENS_SKIPPED = 2 ** 32
 const MAX_FORGOTTEN_AT_ONCE = 4096
+const [DONE, REFUSED] = [{ type: 'done' }, { type: 'refused' }] as const
+
+type Change = Command & { type: 'change' }
 
 /** Applies a run of committed commands. `finish` must follow. */
 export class Applier {
   readonly #area: Area
-  #head: Head
+  readonly #draft: Draft
 
   constructor(area: Area) {
     this.#area = area
-    this.#head = area.get<Head>(keys.head) ?? NEW_HEAD
+    this.#draft = new Draft(area)
   }
 
   apply(index: number, { id, since, timeMs, command }: Logged): Outcome {
@@ -22,16 +27,20 @@ export class Applier {
     const key = keys.request(since, id)
     const earlier = this.#area.get<Outcome>(key)
     if (earlier) return earlier
-    const outcome = this.#head.closed ? ({ type: 'closed' } as const) : this.#run(command, timeMs)
+    const { closed } = this.#draft.head
+    const objection = !closed && command.type === 'change' && this.#objectionTo(command)
+    if (objection) return objection
+    const outcome = closed ? ({ type: 'closed' } as const) : this.#run(command, timeMs)
     this.#area.set(key, outcome)
     return outcome
   }
 
   finish(): void {
-    this.#area.set(keys.head, this.#head)
+    this.#draft.finish()
   }
 
   #run(command: Command, timeMs: number): Outcome {
+    const { head } = this.#draft
     switch (command.type) {
       case 'change':
         return this.#change(command, timeMs)
@@ -40,32 +49,40 @@ export class Applier {
       case 'renew':
       case 'release': {
         const lock = this.#area.get<Lock>(keys.lock(command.key))
-        if (lock?.token !== command.token) return { type: 'refused' }
+        if (lock?.token !== command.token) return REFUSED
         this.#area.set(
           keys.lock(command.key),
           command.type === 'renew' ? { ...lock, renewals: lock.renewals + 1 } : undefined,
         )
-        return { type: 'done' }
+        return DONE
       }
       case 'configure':
-        return this.#update(
-          command.asOf > this.#head.policyAsOf ? { policy: command.policy, policyAsOf: command.asOf } : {},
-        )
+        if (command.asOf > head.policyAsOf) Object.assign(head, { policy: command.policy, policyAsOf: command.asOf })
+        return DONE
       case 'close':
-        return this.#head.names > 0 && !command.force ? { type: 'refused' } : this.#update({ closed: true })
+        head.closed = (head.names === 0 || command.force) && (command.revision ?? head.revision) === head.revision
+        return head.closed ? DONE : REFUSED
       case 'recovered':
-        return this.#update({ lastToken: this.#head.lastToken + TOKENS_SKIPPED })
+        head.lastToken += TOKENS_SKIPPED
+        return DONE
     }
   }
 
-  #change({ conditions, changes }: Command & { type: 'change' }, timeMs: number): Outcome {
+  /** What the caller must put right before it sends the change again. */
+  #objectionTo({ policyAsOf = 0 }: Change): Outcome | undefined {
+    return policyAsOf > this.#draft.head.policyAsOf ? { type: 'unconfigured' } : undefined
+  }
+
+  #change({ conditions, changes }: Change, timeMs: number): Outcome {
+    const { head } = this.#draft
     for (const [index, condition] of conditions.entries()) {
-      const current = this.#area.get<Version>(keys.bound(condition.key)) ?? null
+      const current = this.#area.get<Version>((condition.record ? keys.record : keys.bound)(condition.key)) ?? null
       if (!this.#holds(condition, current)) return { type: 'conflict', condition: index, current }
     }
     // Times are for people. They follow the order of the log, whatever the leaders' clocks say.
-    this.#update({ timeMs: Math.max(timeMs, this.#head.timeMs) })
-    return { type: 'changed', timeMs: this.#head.timeMs, made: changes.map(({ key, value }) => this.#set(key, value)) }
+    head.timeMs = Math.max(timeMs, head.timeMs)
+    const made = changes.map((edit) => applyEdit(this.#draft, edit))
+    return { type: 'changed', timeMs: head.timeMs, made, versioning: versioningOf(head.policy) }
   }
 
   #holds({ key, bound, ref, version, lock }: Condition, current: Version | null): boolean {
@@ -78,44 +95,18 @@ export class Applier {
     )
   }
 
-  #set(key: string, value: Value | null): [version: number, revision: number] {
-    const area = this.#area
-    const { names, policy, timeMs } = this.#head
-    const current = area.get<Version>(keys.bound(key))
-    if (current === undefined && value === null) return [0, 0]
-    const unboundAt = current ? undefined : area.get<number>(keys.unbound(key))
-    const [version, revision] = [(current?.version ?? unboundAt ?? 0) + 1, this.#head.revision + 1]
-    const made = encode({ key, version, revision, timeMs, value } satisfies Version)
-
-    area.change({ key: keys.bound(key), value: value ? made : undefined })
-    if (value === null || unboundAt !== undefined) area.set(keys.unbound(key), value ? undefined : version)
-    area.change({ key: keys.history(key, version), value: made })
-    area.change({ key: keys.feed(revision), value: made })
-    if (policy.history !== null && version > policy.history)
-      area.set(keys.history(key, version - policy.history), undefined)
-    if (revision > FEED_WINDOW) area.set(keys.feed(revision - FEED_WINDOW), undefined)
-    this.#update({ revision, names: names + Number(value !== null) - Number(current !== undefined) })
-    return [version, revision]
-  }
-
   #acquire({ key, ttlMs, evict }: Command & { type: 'acquire' }): Outcome {
     const held = this.#area.get<Lock>(keys.lock(key))
-    if (held && !(held.token === evict?.token && held.renewals === evict.renewals)) return { type: 'refused' }
-    const token = this.#head.lastToken + 1
-    this.#update({ lastToken: token })
+    if (held && !(held.token === evict?.token && held.renewals === evict.renewals)) return REFUSED
+    const token = ++this.#draft.head.lastToken
     this.#area.set(keys.lock(key), { token, renewals: 0, ttlMs } satisfies Lock)
     return { type: 'acquired', token }
-  }
-
-  #update(changes: Partial<Head>): Outcome {
-    this.#head = { ...this.#head, ...changes }
-    return { type: 'done' }
   }
 }
 
 /** Removes some of the requests that `apply` will never look up again. Replicas may do so at different times. */
 export function forgetOldRequests(area: Area, applied: number): void {
   if (applied <= REQUEST_WINDOW) return
-  const old = area.range(keys.request(0, ''), keys.request(applied - REQUEST_WINDOW, ''), MAX_FORGOTTEN_AT_ONCE)
+  const old = area.rangeWritten(keys.request(0, ''), keys.request(applied - REQUEST_WINDOW, ''), MAX_FORGOTTEN_AT_ONCE)
   for (const { key } of old) area.set(key, undefined)
 }

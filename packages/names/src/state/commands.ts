@@ -1,37 +1,46 @@
 /** What a space can be told and asked, and what it answers. Commands are stored in its log, so they never change. */
 import { bytesSchema, countSchema, refSchema } from '@shoal/core'
 import { z } from 'zod'
-import { MAX_KEY_BYTES } from '../name.ts'
+import { MAX_CONTENT_BYTES, MAX_DATA_BYTES } from '../entries.ts'
+import { MAX_RECORD_KEY_BYTES } from '../name.ts'
 
 export const MAX_OPERATIONS = 1000
 export const MAX_COMMAND_BYTES = 1024 * 1024
 export const MAX_PAGE = 1000
-/** Small enough that a full page of the largest versions fits in a message. */
-const MAX_DATA_BYTES = 6 * 1024
 
-const key = z.string().refine((text) => Buffer.byteLength(text) <= MAX_KEY_BYTES)
+const key = z.string().refine((text) => Buffer.byteLength(text) <= MAX_RECORD_KEY_BYTES)
+const flag = z.literal(true).optional()
+const data = bytesSchema.refine((bytes) => bytes.length <= MAX_DATA_BYTES).optional()
+const content = bytesSchema.refine((bytes) => bytes.length <= MAX_CONTENT_BYTES).optional()
 
-/** What a key is bound to: a stored value, or, in the catalog, a few bytes of its own. */
+/** What a key is bound to: a stored value, a few bytes of its writer's, or both. */
 const valueSchema = z.object({
   ref: refSchema.optional(),
   kind: z.string().max(32).optional(),
   size: countSchema.optional(),
-  data: bytesSchema.refine((bytes) => bytes.length <= MAX_DATA_BYTES).optional(),
+  data,
+  /** The value's one block is kept by the space itself. */
+  rides: flag,
 })
 export type Value = z.infer<typeof valueSchema>
 
-/** One version of a key. No value means that it was unbound. Each has a revision of its own. */
+/** One version of a name, or a record. No value means that it was unbound. */
 export const versionSchema = z.object({
   key,
   version: countSchema,
   revision: countSchema,
   timeMs: countSchema,
   value: valueSchema.nullable(),
+  /** The space's versioning when this was made, unless it was on. */
+  madeWhile: z.enum(['off', 'suspended']).optional(),
+  /** Only in a list of versions: this is not the name's latest. */
+  isOld: flag,
 })
 export type Version = z.infer<typeof versionSchema>
 
 const conditionSchema = z.object({
   key,
+  record: flag,
   bound: z.boolean().optional(),
   ref: refSchema.optional(),
   version: countSchema.optional(),
@@ -40,8 +49,17 @@ const conditionSchema = z.object({
 })
 export type Condition = z.infer<typeof conditionSchema>
 
+/** `Operation` in entries.ts says what each does. With no `op`, it binds the key, or with no value unbinds it. */
+const editSchema = z.union([
+  z.object({ op: z.undefined().optional(), key, record: flag, value: valueSchema.nullable(), content, marker: flag }),
+  z.object({ op: z.literal('erase'), key, version: countSchema }),
+  z.object({ op: z.literal('annotate'), key, version: countSchema, data }),
+  z.object({ op: z.literal('clear'), key }),
+])
+export type Edit = z.infer<typeof editSchema>
+
 /** `history` is how many versions of each key are kept; null is all. */
-export const spacePolicySchema = z.object({ history: z.int().min(1).nullable() })
+export const spacePolicySchema = z.object({ history: z.int().min(1).nullable(), suspended: flag })
 export type SpacePolicy = z.infer<typeof spacePolicySchema>
 
 const leaseSchema = z.object({ token: countSchema, renewals: countSchema })
@@ -51,14 +69,16 @@ export const commandSchema = z.discriminatedUnion('type', [
   z.object({
     type: z.literal('change'),
     conditions: z.array(conditionSchema).max(MAX_OPERATIONS),
-    changes: z.array(z.object({ key, value: valueSchema.nullable() })).max(MAX_OPERATIONS),
+    changes: z.array(editSchema).max(MAX_OPERATIONS),
+    /** The number of the policy that the caller found in the catalog. A space that has yet to hear of it does nothing. */
+    policyAsOf: countSchema.optional(),
   }),
   /** `evict` is a lease that the leader has seen run out. It is evicted only if it has not been renewed since. */
   z.object({ type: z.literal('acquire'), key, ttlMs: countSchema, evict: leaseSchema.optional() }),
   z.object({ type: z.enum(['renew', 'release']), key, token: countSchema }),
-  /** `asOf` is the catalog's revision, so that an old policy never replaces a newer one. */
+  /** `asOf` numbers a space's policies, so that an old one never replaces a newer one. */
   z.object({ type: z.literal('configure'), policy: spacePolicySchema, asOf: countSchema }),
-  z.object({ type: z.literal('close'), force: z.boolean() }),
+  z.object({ type: z.literal('close'), force: z.boolean(), revision: countSchema.optional() }),
   z.object({ type: z.literal('recovered') }),
 ])
 export type Command = z.infer<typeof commandSchema>
@@ -75,19 +95,40 @@ export interface Logged {
 
 export const outcomeSchema = z.discriminatedUnion('type', [
   /** For each change, the version and the revision that it made: zeros where it unbound a key that was not bound. */
-  z.object({ type: z.literal('changed'), timeMs: countSchema, made: z.array(z.tuple([countSchema, countSchema])) }),
+  z.object({
+    type: z.literal('changed'),
+    timeMs: countSchema,
+    made: z.array(z.tuple([countSchema, countSchema])),
+    versioning: z.enum(['off', 'on', 'suspended']),
+  }),
   z.object({ type: z.literal('conflict'), condition: countSchema, current: versionSchema.nullable() }),
   z.object({ type: z.literal('acquired'), token: countSchema }),
   /** `refused`: the lock is another's, or the space is not empty. `forgotten`: the request is too old to be recognised. */
   z.object({ type: z.enum(['done', 'refused', 'closed', 'forgotten']) }),
+  /** These are not remembered, so the same request may be put right and sent again. `crowded`: no content can ride. */
+  z.object({ type: z.enum(['unconfigured', 'crowded']) }),
 ])
 export type Outcome = z.infer<typeof outcomeSchema>
 
 const limit = z.int().min(1).max(MAX_PAGE)
 
+const cursorSchema = z.object({ key, version: countSchema.optional() })
+
 export const querySchema = z.discriminatedUnion('type', [
-  z.object({ type: z.literal('get'), key, version: countSchema.optional() }),
-  z.object({ type: z.literal('list'), prefix: key, after: key.optional(), limit }),
+  z.object({
+    type: z.literal('get'),
+    key,
+    record: flag,
+    version: z.union([countSchema, z.enum(['latest', 'unversioned'])]).optional(),
+  }),
+  z.object({
+    type: z.literal('list'),
+    of: z.enum(['names', 'versions', 'records']),
+    prefix: key,
+    after: cursorSchema.optional(),
+    delimiter: key.optional(),
+    limit,
+  }),
   z.object({ type: z.literal('history'), key, below: countSchema.optional(), limit }),
   /** Waits a while if nothing has happened after the revision. */
   z.object({ type: z.literal('changes'), prefix: key, after: countSchema }),
@@ -97,12 +138,20 @@ export type Query = z.infer<typeof querySchema>
 
 export const answerSchema = z.object({
   versions: z.array(versionSchema).max(MAX_PAGE),
+  prefixes: z.array(key).max(MAX_PAGE).optional(),
+  /** Where to go on, unless this was the last page. */
+  next: cursorSchema.optional(),
+  /** For `get`, if the value rides in the space. */
+  content,
   /** The space's revision; for `changes`, the one that has been read up to. */
   revision: countSchema,
   names: countSchema,
+  /** Counts the changes of records. */
+  recordStamp: countSchema,
   /** For `changes`: the revision asked for is no longer kept, or has not been reached. */
   lost: z.boolean(),
   closed: z.boolean(),
   policy: spacePolicySchema,
+  policyAsOf: countSchema,
 })
 export type Answer = z.infer<typeof answerSchema>

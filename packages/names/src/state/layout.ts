@@ -1,5 +1,6 @@
 /** The keys of a space's state, inside its area of the table. docs/formats.md describes them. */
 import { createHash } from 'node:crypto'
+import type { Versioning } from '../entries.ts'
 import type { Lease, SpacePolicy } from './commands.ts'
 
 /** A request is recognised for this many entries of the log, and the feed keeps this many revisions. */
@@ -9,6 +10,11 @@ export const FEED_WINDOW = 2 ** 20
 export interface Head {
   readonly revision: number
   readonly names: number
+  readonly recordStamp: number
+  /** Of the values that its kept versions and its records are bound to, each time counted. */
+  readonly sizeBytes: number
+  /** Of the blocks that ride in the space, with their refs. */
+  readonly contentBytes: number
   readonly lastToken: number
   readonly timeMs: number
   readonly policy: SpacePolicy
@@ -20,14 +26,27 @@ export interface Lock extends Lease {
   readonly ttlMs: number
 }
 
+/** A block that rides in the space, with the number of kept versions that are bound to it. */
+export interface Rider {
+  readonly bytes: Uint8Array
+  readonly uses: number
+}
+
 export const NEW_HEAD: Head = {
   revision: 0,
   names: 0,
+  recordStamp: 0,
+  sizeBytes: 0,
+  contentBytes: 0,
   lastToken: 0,
   timeMs: 0,
   policy: { history: null },
   policyAsOf: 0,
   closed: false,
+}
+
+export function versioningOf({ history, suspended }: SpacePolicy): Versioning {
+  return history === 1 ? 'off' : suspended ? 'suspended' : 'on'
 }
 
 const MAX_NUMBER = 2 ** 48 - 1
@@ -36,8 +55,14 @@ export const keys = {
   head: Buffer.from('@'),
   /** The current version of a bound key. */
   bound: (key: string): Buffer => Buffer.from(`b${key}`),
-  /** The last version number of a key that is unbound, so that its next one is higher. */
-  unbound: (key: string): Buffer => Buffer.from(`u${key}`),
+  /** The highest version that a name has had, unless that is its current one, so that its next one is higher. */
+  highest: (key: string): Buffer => Buffer.from(`u${key}`),
+  /** The latest version of an unbound name, if that is a removal which a list of versions shows. */
+  marker: (key: string): Buffer => Buffer.from(`m${key}`),
+  /** The number of a name's unversioned version, once a versioned one has followed it. */
+  unversioned: (key: string): Buffer => Buffer.from(`n${key}`),
+  record: (key: string): Buffer => Buffer.from(`d${key}`),
+  rider: (ref: Uint8Array): Buffer => Buffer.concat([Buffer.from('c'), ref]),
   lock: (key: string): Buffer => Buffer.from(`l${key}`),
   /** Newest first. The hash gives all keys one length, so that none is the start of another. */
   history: (key: string, version: number): Buffer =>
@@ -55,4 +80,13 @@ export function numbered(prefix: Uint8Array, number: number): Buffer {
   key.set(prefix)
   key.writeUIntBE(number, prefix.length, 6)
   return key
+}
+
+/** No UTF-8 has this byte, so the result sorts after every key that starts with `prefix`. */
+export function pastAll(prefix: Uint8Array): Buffer {
+  return Buffer.concat([prefix, Uint8Array.of(0xff)])
+}
+
+export function justPast(key: Uint8Array): Buffer {
+  return Buffer.concat([key, Uint8Array.of(0)])
 }

@@ -16,6 +16,7 @@ export function decode<T>(bytes: Uint8Array): T {
 
 const AREA_TAG = 0x10
 const PREFIX_BYTES = 5
+const SCAN_BATCH = { first: 2, largest: 128 }
 const AFTER_ALL = Uint8Array.of(0xff)
 
 /** A range of the node's table that holds one log or one state, and can be replaced or discarded whole. */
@@ -38,7 +39,7 @@ export class Area {
     return bytes && decode<T>(bytes)
   }
 
-  /** Without them, like `range`: the state between two writes is always whole. */
+  /** Without them: the state between two writes is always whole. */
   getWritten<T>(key: Uint8Array): T | undefined {
     const bytes = this.#ledger.table.get(this.#full(key))
     return bytes && decode<T>(bytes)
@@ -48,9 +49,23 @@ export class Area {
     return this.#ledger.get(this.#full(key))
   }
 
-  range(start: Uint8Array, end: Uint8Array | undefined, limit: number): TableEntry[] {
-    const entries = this.#ledger.table.range(this.#full(start), this.#full(end ?? AFTER_ALL), limit)
-    return entries.map(({ key, value }) => ({ key: key.subarray(PREFIX_BYTES), value }))
+  range(start: Uint8Array, end: Uint8Array, limit: number): TableEntry[] {
+    return this.#ledger.range(this.#full(start), this.#full(end), limit).map(withoutPrefix)
+  }
+
+  rangeWritten(start: Uint8Array, end: Uint8Array | undefined, limit: number): TableEntry[] {
+    return this.#ledger.table.range(this.#full(start), this.#full(end ?? AFTER_ALL), limit).map(withoutPrefix)
+  }
+
+  /** What has been written in a range, read in growing batches, so that stopping early costs little. */
+  *scan(start: Uint8Array, end: Uint8Array): Generator<TableEntry, undefined> {
+    for (let [from, size] = [start, SCAN_BATCH.first]; ; size = Math.min(4 * size, SCAN_BATCH.largest)) {
+      const batch = this.rangeWritten(from, end, size)
+      yield* batch
+      const last = batch[size - 1]
+      if (last === undefined) return
+      from = Buffer.concat([last.key, Uint8Array.of(0)])
+    }
   }
 
   /** Undefined deletes. */
@@ -69,4 +84,8 @@ export class Area {
     full.set(key, PREFIX_BYTES)
     return full
   }
+}
+
+function withoutPrefix({ key, value }: TableEntry): TableEntry {
+  return { key: key.subarray(PREFIX_BYTES), value }
 }

@@ -1,4 +1,4 @@
-import { requireVersion, type Table, type TableChange } from '@shoal/core'
+import { compareText, requireVersion, type Table, type TableChange, type TableEntry } from '@shoal/core'
 import { Area, decode, encode } from './area.ts'
 
 const FORMAT_VERSION = 1
@@ -39,6 +39,19 @@ export class Ledger {
     const text = textOf(key)
     const change = this.#staged.get(text) ?? this.#writing.get(text)
     return change ? change.value : this.table.get(key)
+  }
+
+  /** Like the table's, with the changes that have yet to be written. It costs as much as there are of those. */
+  range(start: Uint8Array, end: Uint8Array, limit: number): TableEntry[] {
+    const [from, to] = [textOf(start), textOf(end)]
+    const pending = [...this.#writing, ...this.#staged].filter(([text]) => text >= from && text < to)
+    const written = this.table.range(start, end, limit + pending.length)
+    return [
+      ...new Map<string, TableChange>([...written.map((entry) => [textOf(entry.key), entry] as const), ...pending]),
+    ]
+      .sort(([a], [b]) => compareText(a, b))
+      .flatMap(([, { key, value }]) => (value ? [{ key, value }] : []))
+      .slice(0, limit)
   }
 
   stage(change: TableChange): void {
@@ -92,7 +105,7 @@ export class Ledger {
     const [number] = this.#garbage
     if (number === undefined) return
     const area = new Area(this, number)
-    const entries = area.range(EMPTY, undefined, SWEPT_AT_ONCE)
+    const entries = area.rangeWritten(EMPTY, undefined, SWEPT_AT_ONCE)
     for (const { key } of entries) area.change({ key })
     // What is staged may still belong to the area, and shows only in the next round.
     if (entries.length > 0 || this.#swept !== number) this.#swept = number

@@ -1,13 +1,15 @@
 /** What each key may hold. Every message completes the sentence "`key` …". */
 import { MAX_WEIGHT } from '@shoal/carp'
 import { MAX_POLICY, messageOf, NAME_PATTERN } from '@shoal/core'
-import { parseAddress } from '@shoal/net'
+import { endpointOf, parseAddress } from '@shoal/net'
 import { MAX_SUPERPEERS } from '@shoal/overlay'
 import { z } from 'zod'
 import { parseBytes, parseDurationMs } from './units.ts'
 
 const MAX_BOOTSTRAP = 256
 const MAX_ANNOUNCE = 8
+const MAX_DOMAINS = 32
+const MAX_QUERY_TIMEOUT_MS = 3_600_000
 
 /** Text that `convert` turns into a value. It gives undefined, or throws a better message, for text that is wrong. */
 export function scalar<T>(error: string, convert: (text: string) => T | undefined): z.ZodType<T> {
@@ -89,6 +91,35 @@ const secret = z.preprocess(
   ).refine((source) => Object.values(source).filter(Boolean).length === 1, 'needs either `file` or `env`'),
 )
 
+const http = z.preprocess(
+  (value) => (typeof value === 'string' || typeof value === 'number' ? { listen: value } : value),
+  mapping(
+    {
+      listen: scalar('must be host:port, such as 127.0.0.1:7480', endpointOf),
+      tls: mapping(
+        { cert: text('the path of a PEM file'), key: text('the path of a PEM file') },
+        '{ cert: ./cert.pem, key: ./key.pem }',
+      ).optional(),
+      domains: z
+        .array(
+          scalar(
+            'must be a host name, such as s3.example.org',
+            (name) => /^[a-z0-9][a-z0-9.-]{0,252}$/.exec(name.toLowerCase())?.[0],
+          ),
+          { error: 'must be a list of host names, such as [s3.example.org]' },
+        )
+        .max(MAX_DOMAINS, `has over ${MAX_DOMAINS} names`)
+        .optional(),
+      metrics: z.enum(['public', 'private'], { error: 'must be public or private' }).optional(),
+      queryTimeout: scalar('must be a time with its unit, from 1ms to 1h', (value) => {
+        const timeMs = parseDurationMs(value) ?? 0
+        return timeMs > 0 && timeMs <= MAX_QUERY_TIMEOUT_MS ? timeMs : undefined
+      }).optional(),
+    },
+    '{ listen: 127.0.0.1:7480 }, or just that address',
+  ),
+)
+
 export const configSchema = mapping(
   {
     data: text('the path of a folder, such as ./data').optional(),
@@ -99,6 +130,7 @@ export const configSchema = mapping(
     bootstrap: addresses(MAX_BOOTSTRAP).optional(),
     cluster: scalar('must be the id that `shoal status` shows', (id) => /^[\w-]{1,64}$/.exec(id)?.[0]).optional(),
     secret: secret.optional(),
+    http: http.optional(),
     ...tuningFields,
   },
   '{ data: ./data }',

@@ -44,4 +44,18 @@ export interface NodeConfig {
   readonly superpeers?: number | undefined
   /** `after`: how long a node is down before its copies are rebuilt, such as `10m`. */
   readonly repair?: { readonly after?: string | undefined } | undefined
+  /** Where to serve S3 and the JSON API, as `host:port`. By default, nowhere. */
+  readonly http?: string | HttpConfig | undefined
+}
+
+export interface HttpConfig {
+  readonly listen: string
+  /** The paths of a certificate chain and its key, in PEM. */
+  readonly tls?: { readonly cert: string; readonly key: string } | undefined
+  /** A request to `BUCKET.domain` is for that bucket. */
+  readonly domains?: readonly string[] | undefined
+  /** `private` makes `/_shoal/metrics` ask for an administrator's key. */
+  readonly metrics?: 'public' | 'private' | undefined
+  /** How long an XML query may run, such as `10s`, which is the default. */
+  readonly queryTimeout?: string | undefined
 }

@@ -1,0 +1,115 @@
+import { InvalidInputError, Ref, type Abortable } from '@shoal/core'
+import { MAX_DATA_BYTES } from '../entries.ts'
+import type { Entries, Found, Item, Operation, Page, PageOptions, SpaceState, Target } from '../entries.ts'
+import { MAX_KEY_BYTES, MAX_RECORD_KEY_BYTES, parseKey, parseSpace } from '../name.ts'
+import { MAX_PAGE, type Answer, type Edit, type Query, type Version } from '../state/commands.ts'
+import { versioningOf } from '../state/layout.ts'
+import { ask, infoOf, KEEP_ALL, requireCount, type Access } from './access.ts'
+import { change, type Binding } from './change.ts'
+import { removeSpace } from './spaces.ts'
+
+export function entriesOn(access: Access): Entries {
+  const get = async (space: string, query: Query, options: Abortable | undefined): Promise<Found> => {
+    const answer = await ask(access, parseSpace(space), query, options)
+    const [found] = answer.versions
+    return { ...stateOf(answer), item: found && itemOf(found, answer.content) }
+  }
+  const pages =
+    (of: (Query & { type: 'list' })['of']) =>
+    async (space: string, options: PageOptions = {}): Promise<Page> => {
+      const { prefix = '', after, delimiter, limit = MAX_PAGE } = options
+      for (const text of [prefix, after?.key ?? '', delimiter ?? '']) parseKey(space, text, MAX_RECORD_KEY_BYTES)
+      requireCount('a limit', limit, 1, MAX_PAGE)
+      requireCount('a version', after?.version, 0)
+      const answer = await ask(
+        access,
+        parseSpace(space),
+        { type: 'list', of, prefix, after, delimiter, limit },
+        options,
+      )
+      const items = answer.versions.map((version) => ({ ...itemOf(version), isLatest: !version.isOld }))
+      return { ...stateOf(answer), items, prefixes: answer.prefixes ?? [], next: answer.next }
+    }
+
+  return {
+    async get(space, key, options = {}) {
+      const { version } = options
+      if (typeof version === 'number') requireCount('a version', version, 0)
+      return get(space, { type: 'get', key: keyOf(space, { key }), version }, options)
+    },
+    record: async (space, key, options) =>
+      get(space, { type: 'get', key: keyOf(space, { key, record: true }), record: true }, options),
+    list: pages('names'),
+    versions: pages('versions'),
+    records: pages('records'),
+
+    async commit(space, { conditions = [], operations }, options) {
+      const plan = {
+        conditions: conditions.map(({ version, lock, ...target }) => {
+          requireCount('a version', version, 0)
+          return { key: keyOf(space, target), record: target.record || undefined, version, lock }
+        }),
+        steps: operations.map((operation) => stepOf(space, operation)),
+      }
+      const { verdict } = await change(access, parseSpace(space), plan, { signal: options?.signal })
+      if (verdict.type === 'conflict')
+        return {
+          ok: false,
+          condition: verdict.condition,
+          current: verdict.current ? itemOf(verdict.current) : undefined,
+        }
+      const { timeMs, versioning, made } = verdict
+      return { ok: true, timeMs, versioning, made: made.map(([version, revision]) => ({ version, revision })) }
+    },
+
+    open: (space, options) =>
+      access.use(options, ({ catalog }) => catalog.use(parseSpace(space), async () => undefined)),
+    describe: async (space, options) => stateOf(await ask(access, parseSpace(space), { type: 'describe' }, options)),
+    create: (space, versioning) =>
+      access.use(undefined, ({ catalog }) =>
+        catalog.create(parseSpace(space), versioning === 'off' ? { history: 1 } : KEEP_ALL),
+      ),
+    remove: (space, options) => removeSpace(access, space, { force: false, revision: options?.revision }),
+    setVersioning: (space, versioning) =>
+      access.use(undefined, ({ catalog }) =>
+        catalog.configure(parseSpace(space), (policy) => {
+          if (versioning === 'suspended') return policy.history === 1 ? policy : { ...policy, suspended: true }
+          return { ...policy, history: policy.history === 1 ? null : policy.history, suspended: undefined }
+        }),
+      ),
+    async *spaces() {
+      const { catalog } = await access.use(undefined, async (parts) => parts)
+      for await (const { name, record } of catalog.list()) yield { name, createdMs: record.createdMs ?? 0 }
+    },
+  }
+}
+
+function stepOf(space: string, operation: Operation): Binding | Edit {
+  if ('data' in operation && (operation.data?.length ?? 0) > MAX_DATA_BYTES)
+    throw new InvalidInputError(`an entry has at most ${MAX_DATA_BYTES} bytes of data`)
+  if (operation.op === 'clear') return { op: 'clear', key: parseKey(space, operation.prefix, MAX_RECORD_KEY_BYTES) }
+  const key = keyOf(space, operation)
+  if (operation.op === 'erase' || operation.op === 'annotate') {
+    requireCount('a version', operation.version, 0)
+    return operation
+  }
+  const record = operation.record || undefined
+  if (operation.op === 'unset') return { key, record, value: null, marker: operation.marker || undefined }
+  const { value, data } = operation
+  if (value === undefined && !record) throw new InvalidInputError(`${space}/${key} must be bound to a value`)
+  return { op: 'set', key, record, ref: value?.ref, content: value?.content, data }
+}
+
+function keyOf(space: string, { key, record }: Target): string {
+  if (key === '') throw new InvalidInputError('a key cannot be empty')
+  return parseKey(space, key, record ? MAX_RECORD_KEY_BYTES : MAX_KEY_BYTES)
+}
+
+function stateOf({ revision, policy }: Answer): SpaceState {
+  return { revision, versioning: versioningOf(policy) }
+}
+
+function itemOf({ key, version, revision, timeMs, value, madeWhile }: Version, content?: Uint8Array): Item {
+  const stored = value?.ref && { ref: Ref.decode(value.ref), ...infoOf(value), content }
+  return { key, version, revision, timeMs, value: stored, data: value?.data, isUnversioned: madeWhile !== undefined }
+}

@@ -1,0 +1,87 @@
+import { answerOf, inBackground, UnreachableError, type Runtime } from '@shoal/core'
+import type { Catalog } from '../client/catalog.ts'
+import { ANONYMOUS, Principal, type Keyring } from './principal.ts'
+import { readKeys } from './stored.ts'
+
+const REFRESH_AFTER_MS = 1000
+const TRUSTED_FOR_MS = 3000
+
+interface Copy {
+  readonly stamp: string
+  readonly byAccessKey: ReadonlyMap<string | undefined, Principal>
+  /** When the reading that gave or confirmed it began. */
+  readonly atMs: number
+}
+
+/** A copy of the catalog's keys. A node that cannot reach the catalog goes on with the last copy that it had. */
+export class CatalogKeyring implements Keyring {
+  readonly #runtime: Runtime
+  readonly #catalog: Catalog
+  #copy: Copy | undefined
+  #reading: { readonly copy: Promise<Copy>; readonly followsFailure: boolean } | undefined
+  #queued: Promise<Copy> | undefined
+  #failedAtMs = -Infinity
+
+  constructor(runtime: Runtime, catalog: Catalog) {
+    this.#runtime = runtime
+    this.#catalog = catalog
+  }
+
+  async find(accessKey: string | undefined, { fresh = false } = {}): Promise<Principal | undefined> {
+    return (await (fresh ? this.#readAnew() : this.#recent())).byAccessKey.get(accessKey)
+  }
+
+  async #recent(): Promise<Copy> {
+    const copy = this.#copy
+    if (copy === undefined) return this.#readAnew()
+    const ageMs = this.#runtime.clock.now() - copy.atMs
+    if (ageMs > REFRESH_AFTER_MS && this.#reading === undefined)
+      inBackground(this.#runtime.log, 'reading the access keys', answerOf(this.#read()))
+    if (ageMs <= TRUSTED_FOR_MS || this.#reading?.followsFailure) return copy
+    try {
+      return await (this.#reading?.copy ?? this.#read())
+    } catch (error) {
+      if (!(error instanceof UnreachableError)) throw error
+      return copy
+    }
+  }
+
+  /** A reading in progress may have asked too early. However many callers come meanwhile, one more serves them all. */
+  #readAnew(): Promise<Copy> {
+    if (this.#reading === undefined) return this.#read()
+    return (this.#queued ??= Promise.allSettled([this.#reading.copy]).then(() => {
+      this.#queued = undefined
+      return this.#reading?.copy ?? this.#read()
+    }))
+  }
+
+  #read(): Promise<Copy> {
+    const { clock } = this.#runtime
+    const read = async (atMs: number): Promise<Copy> => {
+      try {
+        const stamp = await this.#catalog.recordStamp()
+        const byAccessKey = stamp === this.#copy?.stamp ? this.#copy.byAccessKey : await this.#principals()
+        this.#failedAtMs = -Infinity
+        return (this.#copy = { stamp, byAccessKey, atMs })
+      } catch (error) {
+        this.#failedAtMs = clock.now()
+        throw error
+      } finally {
+        this.#reading = undefined
+      }
+    }
+    const followsFailure = clock.now() - this.#failedAtMs <= TRUSTED_FOR_MS
+    this.#reading = { copy: read(clock.now()), followsFailure }
+    return this.#reading.copy
+  }
+
+  async #principals(): Promise<Copy['byAccessKey']> {
+    const keys = (await readKeys(this.#catalog)).map(({ key }) => key)
+    const everyones = keys.find(({ name }) => name === ANONYMOUS)?.grants ?? []
+    const principals = new Map<string | undefined, Principal>([[undefined, new Principal(ANONYMOUS, everyones)]])
+    for (const { name, credentials, grants } of keys)
+      if (credentials)
+        principals.set(credentials.accessKey, new Principal(name, [...grants, ...everyones], credentials))
+    return principals
+  }
+}

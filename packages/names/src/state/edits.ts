@@ -1,0 +1,129 @@
+/** What each edit of a transaction does to the names and the records. */
+import { decode, encode } from '../store/area.ts'
+import type { Edit, Value, Version } from './commands.ts'
+import type { Draft } from './draft.ts'
+import { FEED_WINDOW, keys, pastAll, versioningOf } from './layout.ts'
+import { isListed, Lineage } from './lineage.ts'
+
+const MAX_CLEARED = 16_384
+
+type Made = [version: number, revision: number]
+type Binding = Extract<Edit, { op?: undefined }>
+
+export function applyEdit(draft: Draft, edit: Edit): Made {
+  switch (edit.op) {
+    case undefined:
+      return edit.record ? setRecord(draft, edit) : bind(draft, edit)
+    case 'erase':
+      return erase(draft, edit.key, edit.version)
+    case 'annotate':
+      return annotate(draft, edit.key, edit.version, edit.data)
+    case 'clear':
+      return clear(draft, edit.key)
+  }
+}
+
+function bind(draft: Draft, { key, value: given, content, marker }: Binding): Made {
+  const { area, head } = draft
+  const before = lineageOf(draft, key)
+  const versioning = versioningOf(head.policy)
+  if (before.current === undefined && given === null && !(marker && versioning !== 'off')) return [0, 0]
+
+  const { unversioned } = before
+  if (versioning === 'suspended' && unversioned !== undefined) forget(draft, key, unversioned)
+  if (unversioned !== undefined) area.set(keys.unversioned(key), versioning === 'on' ? unversioned : undefined)
+
+  const version = before.highest + 1
+  const made: Version = {
+    key,
+    version,
+    revision: head.revision + 1,
+    timeMs: head.timeMs,
+    value: given && draft.keep(given, content),
+    ...(versioning !== 'on' && { madeWhile: versioning }),
+  }
+  area.set(keys.history(key, version), made)
+  if (head.policy.history !== null && version > head.policy.history) forget(draft, key, version - head.policy.history)
+  return publish(draft, before, made, version)
+}
+
+function erase(draft: Draft, key: string, version: number): Made {
+  const { area, head } = draft
+  const before = lineageOf(draft, key)
+  const erased = before.kept(version)
+  if (erased === undefined) return [0, 0]
+  const wasLatest = version === before.latest?.version
+  forget(draft, key, version)
+  if (version === area.get(keys.unversioned(key))) area.set(keys.unversioned(key), undefined)
+  if (!wasLatest) return [version, head.revision]
+
+  const [older] = area.range(keys.history(key, version), keys.history(key, before.lastDropped), 1)
+  const nothing: Version = { key, version, revision: 0, timeMs: head.timeMs, value: null, madeWhile: 'off' }
+  const restored = older ? decode<Version>(older.value) : nothing
+  return [version, publish(draft, before, { ...restored, revision: head.revision + 1 }, before.highest)[1]]
+}
+
+function annotate(draft: Draft, key: string, version: number, data: Value['data']): Made {
+  const lineage = lineageOf(draft, key)
+  const annotated = (old: Version): Version => ({ ...old, value: { ...old.value, data } })
+  const kept = lineage.kept(version)
+  if (!kept?.value) return [0, 0]
+  draft.area.set(keys.history(key, version), annotated(kept))
+  if (lineage.current?.version === version) draft.area.set(keys.bound(key), annotated(lineage.current))
+  return [version, draft.head.revision]
+}
+
+/** Makes `latest` what the name is now, and tells the watchers. */
+function publish({ area, head }: Draft, before: Lineage, latest: Version, highest: number): Made {
+  const { key, value, version, revision } = latest
+  const bytes = encode(latest)
+  const hadHighest = before.highest !== (before.current?.version ?? 0)
+  const needsHighest = value === null || version !== highest
+  const isMarker = value === null && isListed(latest)
+  if (value || before.current) area.change({ key: keys.bound(key), value: value ? bytes : undefined })
+  if (needsHighest || hadHighest) area.set(keys.highest(key), needsHighest ? highest : undefined)
+  if (isMarker || (before.current === undefined && hadHighest))
+    area.change({ key: keys.marker(key), value: isMarker ? bytes : undefined })
+
+  const news = value?.data ? encode({ ...latest, value: { ...value, data: undefined } }) : bytes
+  area.change({ key: keys.feed(revision), value: news })
+  if (revision > FEED_WINDOW) area.set(keys.feed(revision - FEED_WINDOW), undefined)
+  head.revision = revision
+  head.names += Number(value !== null) - Number(before.current !== undefined)
+  return [version, revision]
+}
+
+function forget(draft: Draft, key: string, version: number): void {
+  const old = draft.area.get<Version>(keys.history(key, version))
+  if (old === undefined) return
+  draft.area.set(keys.history(key, version), undefined)
+  draft.release(old.value)
+}
+
+function setRecord(draft: Draft, { key, value }: Binding): Made {
+  const { area, head } = draft
+  const old = area.get<Version>(keys.record(key))
+  if (old === undefined && value === null) return [0, 0]
+  if (old) draft.release(old.value)
+  const { revision, timeMs } = head
+  const version = ++head.recordStamp
+  area.set(
+    keys.record(key),
+    value ? { key, version, revision, timeMs, value: draft.keep(value, undefined) } : undefined,
+  )
+  return [version, revision]
+}
+
+function clear(draft: Draft, prefix: string): Made {
+  const { area, head } = draft
+  const records = area.range(keys.record(prefix), pastAll(keys.record(prefix)), MAX_CLEARED)
+  for (const { key, value } of records) {
+    draft.release(decode<Version>(value).value)
+    area.change({ key })
+  }
+  return records.length > 0 ? [++head.recordStamp, head.revision] : [0, 0]
+}
+
+function lineageOf({ area, head }: Draft, key: string): Lineage {
+  return new Lineage((at) => area.get(at), head.policy, key)
+}

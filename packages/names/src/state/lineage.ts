@@ -1,0 +1,43 @@
+import type { SpacePolicy, Version } from './commands.ts'
+import { keys } from './layout.ts'
+
+type Get = <T>(key: Uint8Array) => T | undefined
+
+/** The versions of one name, as they are when this is made. */
+export class Lineage {
+  /** If the name is bound. */
+  readonly current: Version | undefined
+  /** That, or the removal that a list of versions shows first. */
+  readonly latest: Version | undefined
+  readonly highest: number
+  /** Versions up to this one are beyond the space's history, even if they have yet to be deleted. */
+  readonly lastDropped: number
+  readonly #get: Get
+  readonly #key: string
+
+  constructor(get: Get, { history }: SpacePolicy, key: string) {
+    this.#get = get
+    this.#key = key
+    this.current = get<Version>(keys.bound(key))
+    this.highest = get<number>(keys.highest(key)) ?? this.current?.version ?? 0
+    this.latest = this.current ?? (this.highest > 0 ? get<Version>(keys.marker(key)) : undefined)
+    const dropped = Math.max(0, this.highest - (history ?? Infinity))
+    this.lastDropped = Math.min(dropped, (this.latest?.version ?? Infinity) - 1)
+  }
+
+  /** The number of the one version that was made while versioning was not on. */
+  get unversioned(): number | undefined {
+    if (this.latest?.madeWhile) return this.latest.version
+    return this.highest > 0 ? this.#get<number>(keys.unversioned(this.#key)) : undefined
+  }
+
+  kept(version: number | undefined): Version | undefined {
+    const isKept = version !== undefined && version > this.lastDropped && version <= this.highest
+    return isKept ? this.#get<Version>(keys.history(this.#key, version)) : undefined
+  }
+}
+
+/** A removal from a space that keeps no versions leaves nothing to list. */
+export function isListed({ value, madeWhile }: Version): boolean {
+  return value !== null || madeWhile !== 'off'
+}

@@ -1,0 +1,50 @@
+/** A node with its HTTP gateway. */
+import { stateOf } from '@shoal/carp'
+import { groupBy } from '@shoal/core'
+import type { HttpSettings, Services, Vitals } from '@shoal/gateway'
+import { CatalogKeyring, entriesOn, namesOn } from '@shoal/names'
+import type { NodeSession } from './session.ts'
+import { shoalWith } from './shoal.ts'
+import { statusOf } from './status.ts'
+import { backendOf, Tools, type Backend } from './tools.ts'
+import type { Shoal } from './types.ts'
+import { valueStoreOn } from './value-store.ts'
+
+/** The SDK of a node that is to stay up. If the gateway cannot start, the node is closed. */
+export async function serve(
+  session: NodeSession,
+  http: HttpSettings | undefined,
+  backend: Backend = backendOf(session),
+): Promise<Shoal> {
+  const tools = new Tools(backend)
+  const shoal = shoalWith(tools)
+  if (http === undefined) return shoal
+  try {
+    const { startGateway } = await import('@shoal/gateway')
+    const gateway = await startGateway(servicesOf(session, tools), http)
+    let closed: Promise<void> | undefined
+    return { ...shoal, http: gateway.url, close: () => (closed ??= gateway.close().finally(() => shoal.close())) }
+  } catch (error) {
+    await shoal.close()
+    throw error
+  }
+}
+
+function servicesOf(session: NodeSession, tools: Tools): Services {
+  return {
+    entries: entriesOn(tools.access),
+    names: namesOn(tools.access),
+    values: valueStoreOn(tools),
+    keyring: new CatalogKeyring(session.runtime, session.catalog),
+    status: (options) => tools.use(options, statusOf),
+    vitals: () => vitalsOf(session),
+    log: session.runtime.log,
+  }
+}
+
+function vitalsOf(session: NodeSession): Vitals {
+  const { ring, membership } = session.participant
+  const nodes = ring.table.entries.flatMap(({ members }) => members)
+  const peers = Object.fromEntries(Array.from(groupBy(nodes, stateOf), ([state, inState]) => [state, inState.length]))
+  return { ...session.report(), capacityBytes: membership.self.capacityBytes, peers }
+}

@@ -1,0 +1,74 @@
+/** Values as the gateway reads and writes them. */
+import { piecesOf, rawBlock, type ByteSource } from '@shoal/core'
+import { joinFiles, putFile, viewFile } from '@shoal/files'
+import type { ValueStore } from '@shoal/gateway'
+import { MAX_CONTENT_BYTES } from '@shoal/names'
+import { exportedSize, importXml, loadXml } from '@shoal/xml'
+import type { Tools } from './tools.ts'
+
+export function valueStoreOn(tools: Tools): ValueStore {
+  const { store, values } = tools
+  return {
+    blocks: store,
+    async putFile(_space, source, options) {
+      const { content, all } = await tools.guard(options, () => peekAt(source))
+      if (content) return { ref: rawBlock(content).ref, kind: 'file', size: content.length, content }
+      const { ref, size } = await tools.guard(options, () => putFile(store, all, options))
+      values.noteStored(ref, { kind: 'file', size })
+      return { ref, kind: 'file', size }
+    },
+    async joinFiles(_space, files, options) {
+      for (const { ref, content } of files) await values.secure(ref, { ...options, content, mayRide: false })
+      const { ref, size } = await joinFiles(store, files, options)
+      values.noteStored(ref, { kind: 'file', size })
+      return { ref, kind: 'file', size }
+    },
+    async importXml(_space, source, options) {
+      const { ref, newBytes } = await tools.guard(options, () => importXml(store, source, options))
+      values.noteStored(ref)
+      return { ref, kind: 'xml', size: await exportedSize(store, ref, options), newBytes }
+    },
+    async saveEdit(_space, base, write, options) {
+      await values.secure(base.ref, { ...options, mayRide: false })
+      const ref = await write(store)
+      values.noteStored(ref)
+      return { ref, kind: 'xml', size: await exportedSize(store, ref, options) }
+    },
+    async *read({ ref, kind, content }, options = {}) {
+      const { offset = 0, length = Infinity, signal } = options
+      if (content) return yield content.subarray(offset, offset + length)
+      if (kind === 'file') return yield* viewFile(store, ref, options)
+      yield* rangeOf((await loadXml(store, ref, options)).stream({ signal }), offset, offset + length)
+    },
+  }
+}
+
+/** Reads just enough to tell whether `source` is small enough to ride in an entry. `all` is then the whole of it. */
+async function peekAt(source: ByteSource): Promise<{ content?: Uint8Array; all: ByteSource }> {
+  const pieces = piecesOf(source)
+  const head: Uint8Array[] = []
+  for (let sizeBytes = 0; sizeBytes <= MAX_CONTENT_BYTES;) {
+    const { done, value } = await pieces.next()
+    if (done) return { content: Buffer.concat(head), all: head }
+    head.push(Buffer.from(value))
+    sizeBytes += head.at(-1)?.length ?? 0
+  }
+  async function* all(): AsyncGenerator<Uint8Array | string> {
+    try {
+      yield* head.splice(0)
+      yield* pieces
+    } finally {
+      await pieces.return(undefined)
+    }
+  }
+  return { all: all() }
+}
+
+async function* rangeOf(pieces: AsyncIterable<Uint8Array>, start: number, end: number): AsyncGenerator<Uint8Array> {
+  let at = 0
+  for await (const piece of pieces) {
+    if (at + piece.length > start) yield piece.subarray(Math.max(0, start - at), end - at)
+    at += piece.length
+    if (at >= end) return
+  }
+}
