@@ -1,0 +1,2 @@
+export type * from './ports.ts'
+export { type Gateway, startGateway } from './server.ts'

@@ -1,0 +1,46 @@
+/** The gateway: Shoal's own API under `/_shoal/`, and S3 everywhere else. */
+import type { IncomingMessage } from 'node:http'
+import { apiHandler } from './api/handler.ts'
+import { Front } from './http/front.ts'
+import { LIMITS, type Limits } from './http/limits.ts'
+import { Metrics } from './metrics.ts'
+import type { HttpSettings, Services } from './ports.ts'
+import { bucketOfHost } from './s3/address.ts'
+import { s3Handler } from './s3/handler.ts'
+
+export interface Gateway {
+  readonly url: string
+  /** Gives the requests in progress a few seconds to finish, and hangs up on the rest. */
+  close(): Promise<void>
+}
+
+/** `limits` is for tests. */
+export async function startGateway(
+  services: Services,
+  settings: HttpSettings,
+  limits: Partial<Limits> = {},
+): Promise<Gateway> {
+  const metrics = new Metrics(services)
+  const s3 = s3Handler(services, settings)
+  const api = apiHandler(services, settings, metrics)
+  try {
+    const front = new Front({
+      address: settings,
+      limits: { ...LIMITS, ...limits },
+      handle: (exchange) => (isForApi(exchange.request, settings) ? api.handle(exchange) : s3(exchange)),
+      observe: (...figures) => metrics.observe(...figures),
+      log: services.log,
+    })
+    const url = await front.start()
+    let closed: Promise<void> | undefined
+    return { url, close: () => (closed ??= front.close().finally(() => api.close())) }
+  } catch (error) {
+    await api.close()
+    throw error
+  }
+}
+
+/** No bucket can be called `_shoal`, but at a bucket's own address a key can start so. */
+function isForApi({ url = '', headers }: IncomingMessage, settings: HttpSettings): boolean {
+  return /^\/_shoal(?:[/?]|$)/.test(url) && bucketOfHost(headers.host ?? '', settings) === undefined
+}
