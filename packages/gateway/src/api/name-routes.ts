@@ -2,11 +2,11 @@
 import { InvalidInputError, NotFoundError } from '@shoal/core'
 import { parseName, parsePrefix, type Entries } from '@shoal/names'
 import { z } from 'zod'
-import type { Services } from '../../ports.ts'
-import { changeOf, lookUp } from '../bound-name.ts'
-import { pageLimit, parametersOf, versionNumber } from '../input.ts'
-import { sendJson } from '../output.ts'
-import type { Call, Route } from '../route.ts'
+import type { Services } from '../ports.ts'
+import { changeOf, lookUp } from './bound-name.ts'
+import { pageLimit, parametersOf, versionNumber } from './input.ts'
+import { sendJson } from './output.ts'
+import type { Call, Route } from './route.ts'
 
 const SPACES = z.strictObject({ after: z.string().default(''), limit: pageLimit })
 const LIST = z.strictObject({

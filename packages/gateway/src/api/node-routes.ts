@@ -1,8 +1,8 @@
 /** How this node and its cluster are. */
-import type { Metrics } from '../../metrics.ts'
-import type { HttpSettings, Services } from '../../ports.ts'
-import { sendJson, sendText } from '../output.ts'
-import type { Call, Route } from '../route.ts'
+import type { Metrics } from '../metrics.ts'
+import type { HttpSettings, Services } from '../ports.ts'
+import { sendJson, sendText } from './output.ts'
+import type { Call, Route } from './route.ts'
 
 export function nodeRoutes(services: Services, { privateMetrics }: HttpSettings, metrics: Metrics): Route[] {
   const health = (call: Call): Promise<void> => {

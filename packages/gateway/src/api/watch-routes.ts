@@ -5,17 +5,15 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { abortable, InvalidInputError, type Abortable } from '@shoal/core'
 import { NoSuchSpaceError, parsePrefix, type Change, type Entries } from '@shoal/names'
 import { z } from 'zod'
-import type { Services } from '../../ports.ts'
-import { failureOf } from '../failure.ts'
-import { parametersOf, wholeNumber } from '../input.ts'
-import type { Call, Route } from '../route.ts'
-import { Seats } from '../seats.ts'
+import type { Services } from '../ports.ts'
+import { failureOf } from './failure.ts'
+import { parametersOf, wholeNumber } from './input.ts'
+import type { Call, Route } from './route.ts'
+import { Seats } from './seats.ts'
 
 const MAX_WATCHES = 256
 const RECHECK_MS = 500
 const KEEP_ALIVE_MS = 10_000
-/** A reader that takes nothing for this long gives its seat up. It can resume later. */
-const STALL_MS = 60_000
 
 const WATCH = z.strictObject({ prefix: z.string(), after: wholeNumber.optional() })
 
@@ -79,9 +77,7 @@ async function revisionOf(entries: Entries, space: string, options: Abortable): 
 async function relay(changes: AsyncIterable<Change>, response: ServerResponse, signal: AbortSignal): Promise<void> {
   for await (const change of changes) {
     if (signal.aborted) return
-    if (response.write(eventOf('change', change, change.revision))) continue
-    const stall = setTimeout(() => response.destroy(), STALL_MS)
-    await once(response, 'drain', { signal }).finally(() => clearTimeout(stall))
+    if (!response.write(eventOf('change', change, change.revision))) await once(response, 'drain', { signal })
   }
 }
 
