@@ -7,10 +7,10 @@
 import assert from 'node:assert/strict'
 import { execFileSync, spawnSync } from 'node:child_process'
 import { randomBytes } from 'node:crypto'
-import { readFileSync, writeFileSync } from 'node:fs'
+import { writeFileSync } from 'node:fs'
 import { writeFile } from 'node:fs/promises'
 import { basename, resolve } from 'node:path'
-import { CLI, Shell } from '../support/shell.ts'
+import { CLI, residentMib, Shell } from '../support/shell.ts'
 
 const MIB = 2 ** 20
 const sh = new Shell()
@@ -39,8 +39,7 @@ function measure(what, ...args) {
 /** Peaks are read before each kill, since they go with their process. */
 async function cluster(...args) {
   for (const { name, pid } of cluster.nodes?.filter(({ pid }) => pid) ?? []) {
-    const peak = Math.round(Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) / 1024)
-    nodePeaks.set(name, Math.max(peak, nodePeaks.get(name) ?? 0))
+    nodePeaks.set(name, Math.max(residentMib(pid), nodePeaks.get(name) ?? 0))
   }
   cluster.nodes = (await sh.json(['cluster', ...args, '--dir', 'c'])).nodes
 }

@@ -10,6 +10,7 @@ import { randomBytes } from 'node:crypto'
 import { Etcd3 } from 'etcd3'
 import { connect } from '../../dist/index.js'
 import { isPortFree } from '../../packages/node/src/index.ts'
+import { median } from '../support/figures.ts'
 import { Shell, until } from '../support/shell.ts'
 
 const CLIENTS = 32
@@ -104,13 +105,12 @@ try {
       rates[name].serial.push(await rate(swap, 1, 200))
     }
   }
-  const median = (values) => Math.round(values.toSorted((a, b) => a - b)[values.length >> 1])
   console.table(
     Object.entries(rates).map(([name, { together, serial }]) => ({
       name,
-      [`swaps/s, ${CLIENTS} clients`]: median(together),
+      [`swaps/s, ${CLIENTS} clients`]: Math.round(median(together)),
       'against etcd': rates.etcd && Number((median(together) / median(rates.etcd.together)).toFixed(2)),
-      'swaps/s, serial': median(serial),
+      'swaps/s, serial': Math.round(median(serial)),
     })),
   )
 } finally {

@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict'
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { mkdtempSync, rmSync } from 'node:fs'
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { buffer } from 'node:stream/consumers'
@@ -72,6 +72,13 @@ export class Shell {
     await Promise.all([...this.#children].map((child) => (child.kill('SIGKILL'), once(child, 'exit'))))
     rmSync(this.dir, { recursive: true, force: true })
   }
+}
+
+/** The most that a process has had resident, or with `VmRSS` what it has now. It needs Linux. */
+export function residentMib(pid, field = 'VmHWM') {
+  return Math.round(
+    Number(new RegExp(`${field}:\\s*(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) / 1024,
+  )
 }
 
 /** Resolves with the first truthy result of `look`. */

@@ -22,6 +22,13 @@ export class Budget {
     return () => this.#give(amount)
   }
 
+  /** Like `take`, if there is enough now. */
+  tryTake(amount: number): (() => void) | undefined {
+    if (this.#waiting.length > 0 || amount > this.#free) return undefined
+    this.#free -= amount
+    return () => this.#give(amount)
+  }
+
   /** Runs `work` while holding `amount`. */
   async spend<T>(amount: number, work: () => Promise<T>): Promise<T> {
     const release = await this.take(amount)

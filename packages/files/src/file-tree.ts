@@ -1,9 +1,10 @@
-import { abortable, CorruptError, type Abortable, type BlockStore, type Ref } from '@shoal/core'
+import { abortable, Budget, CorruptError, type Abortable, type BlockStore, type Ref } from '@shoal/core'
 import { openManifest, totalBytes, type Part } from './manifest.ts'
 
 /** Far more than any file needs, even one whose tree was joined from many. */
 const MAX_DEPTH = 64
-const READ_AHEAD_BYTES = 24 * 1024 * 1024
+/** With the chunk that the reader has in hand. */
+const READ_AHEAD_BYTES = 26 * 1024 * 1024
 /** Small chunks are charged this much, which bounds their number too. */
 const MIN_CHARGE_BYTES = 256 * 1024
 
@@ -12,6 +13,11 @@ interface Span {
   readonly chunk: Part
   readonly start: number
   readonly end: number
+}
+
+export interface TreeReadOptions extends Abortable {
+  /** Bytes that many readers share for the chunks that they fetch early. */
+  readonly readAhead?: Budget | undefined
 }
 
 /** A stored file whose root block has been fetched. Its chunks may lie at any depth. */
@@ -33,31 +39,34 @@ export class FileTree {
   }
 
   /** The bytes from `start` up to `end`, as views of the store's own blocks. */
-  async *read(start: number, end: number, { signal }: Abortable): AsyncGenerator<Uint8Array> {
+  async *read(start: number, end: number, { signal, readAhead }: TreeReadOptions): AsyncGenerator<Uint8Array> {
     if (start >= end) return
     if (this.#root instanceof Uint8Array) return yield this.#root.subarray(start, end)
 
     const stop = new AbortController()
     const spans = this.#spans(this.#root, start, end, 1, stop.signal)
-    const ahead: { readonly bytes: Promise<Uint8Array>; readonly chargeBytes: number }[] = []
-    let aheadBytes = 0
+    const ahead: { readonly bytes: Promise<Uint8Array>; readonly release: () => void }[] = []
+    const own = new Budget(READ_AHEAD_BYTES)
+    const roomFor = ({ chunk }: Span): (() => void) | undefined => {
+      const chargeBytes = Math.max(chunk.sizeBytes, MIN_CHARGE_BYTES)
+      const ours = own.tryTake(chargeBytes)
+      // The next chunk is always fetched, so readers who have stalled can slow this one, and never stop it.
+      if (ours === undefined || readAhead === undefined || ahead.length === 0) return ours
+      const shared = readAhead.tryTake(chargeBytes)
+      if (shared === undefined) ours()
+      return shared && (() => (ours(), shared()))
+    }
     try {
-      for (;;) {
+      for (let span = (await abortable(spans.next(), signal)).value; ; ahead.shift()?.release()) {
         signal?.throwIfAborted()
-        while (aheadBytes < READ_AHEAD_BYTES) {
-          const { done, value: span } = await abortable(spans.next(), signal)
-          if (done) break
-          const chargeBytes = Math.max(span.chunk.sizeBytes, MIN_CHARGE_BYTES)
-          ahead.push({ bytes: awaitedLater(this.#fetch(span, stop.signal)), chargeBytes })
-          aheadBytes += chargeBytes
-        }
-        const next = ahead.shift()
-        if (next === undefined) return
-        yield await abortable(next.bytes, signal)
-        aheadBytes -= next.chargeBytes
+        for (let release; span && (release = roomFor(span)); span = (await abortable(spans.next(), signal)).value)
+          ahead.push({ bytes: awaitedLater(this.#fetch(span, stop.signal)), release })
+        if (ahead[0] === undefined) return
+        yield await abortable(ahead[0].bytes, signal)
       }
     } finally {
       stop.abort()
+      for (const { release } of ahead) release()
     }
   }
 

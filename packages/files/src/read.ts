@@ -1,5 +1,5 @@
 import { InvalidInputError, Ref, type BlockStore, type OperationOptions, type RefLike } from '@shoal/core'
-import { FileTree } from './file-tree.ts'
+import { FileTree, type TreeReadOptions } from './file-tree.ts'
 
 /** The largest file that `getFile` holds in memory. */
 export const MAX_GET_BYTES = 2 * 1024 ** 3
@@ -16,7 +16,11 @@ export async function* readFile(store: BlockStore, ref: RefLike, options: ReadOp
 }
 
 /** Like `readFile`, with no copy: the pieces are views of the store's own blocks, and must not be changed. */
-export async function* viewFile(store: BlockStore, ref: RefLike, options: ReadOptions = {}): AsyncIterable<Uint8Array> {
+export async function* viewFile(
+  store: BlockStore,
+  ref: RefLike,
+  options: ReadOptions & TreeReadOptions = {},
+): AsyncIterable<Uint8Array> {
   const { offset = 0, length = Infinity } = options
   requireByteCount('offset', offset)
   if (length !== Infinity) requireByteCount('length', length)

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict'
 import { Readable } from 'node:stream'
 import {
+  Budget,
   CorruptError,
   envelopeBlock,
   FullError,
@@ -19,7 +20,7 @@ import {
 } from '@shoal/core'
 import { before, describe, it } from 'mocha'
 import { chunksOf, MAX_CHUNK_BYTES, MIN_CHUNK_BYTES } from '../src/chunker.ts'
-import { fileSize, getFile, putFile, readFile, type ReadOptions } from '../src/index.ts'
+import { fileSize, getFile, joinFiles, putFile, readFile, viewFile, type ReadOptions } from '../src/index.ts'
 import { manifestBlock, totalBytes, type Part } from '../src/manifest.ts'
 import { TreeBuilder } from '../src/tree-builder.ts'
 
@@ -213,6 +214,34 @@ describe('reading a file', () => {
   it('does not hold a huge file in memory', async () => {
     const huge = await joined(store, { ref, sizeBytes: 2 ** 40 })
     await assert.rejects(getFile(store, huge.ref), { code: 'INVALID_INPUT', message: /Stream it/ })
+  })
+})
+
+describe('several files', () => {
+  it('joins them without moving their data, and leaves out empty ones', async () => {
+    const store = new MemoryBlockStore()
+    const contents = [noise(5 * MiB), new Uint8Array(), noise(10), noise(10)]
+    const files = await Promise.all(contents.map((content) => putFile(store, content)))
+    const joined = await joinFiles(store, files)
+    assert.ok(joined.newBytes < 1024)
+    assert.deepEqual(await read(store, joined.ref), Buffer.concat(contents))
+    assert.equal((await joinFiles(store, [files[1]])).size, 0)
+  })
+
+  it('share what they read ahead, so stalled readers hold little and stop nobody', async () => {
+    const store = new WatchedStore()
+    const { ref } = await putFile(store, noise(20 * MiB))
+    const readAhead = new Budget(4 * MiB)
+    const stalled = Array.from({ length: 10 }, () => viewFile(store, ref, { readAhead })[Symbol.asyncIterator]())
+    for (const reader of stalled) await reader.next()
+    const chunks = store.gets.filter(({ sizeBytes }) => sizeBytes)
+    assert.ok(chunks.length <= 10 + 8, `${chunks.length} chunks were fetched`)
+
+    let sizeBytes = 0
+    for await (const piece of viewFile(store, ref, { readAhead })) sizeBytes += piece.length
+    assert.equal(sizeBytes, 20 * MiB)
+    for (const reader of stalled) await reader.return()
+    assert.ok(readAhead.tryTake(4 * MiB))
   })
 })
 

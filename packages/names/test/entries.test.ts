@@ -41,7 +41,7 @@ describe('entries', () => {
       sent.filter(({ method }) => method.startsWith('blocks.')),
       [],
     )
-    await world.crash('g1n1')
+    world.crash('g1n1')
     const other = await world.shoal()
     assert.equal(String(Buffer.from(await world.run(other.files.get(value.ref)))), 'rides along')
     await world.run(other.names.bind('elsewhere/k', value.ref))

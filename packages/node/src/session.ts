@@ -66,13 +66,14 @@ export async function assembleNode(world: Runtime, storage: Storage, plan: NodeP
     })
     const { overlay } = participant
     const groups = (): Roster[] => participant.ring.table.entries
-    let riders: SpaceKeeper['riders'] | undefined
-    const local = { log: blockLog, storage, cacheBytes: plan.cacheBytes, groups, riders: () => riders }
+    // The store serves from now on, and the spaces need it to open.
+    const opened: { spaces?: SpaceKeeper } = {}
+    const local = { log: blockLog, storage, cacheBytes: plan.cacheBytes, groups, riders: () => opened.spaces?.riders }
     const store = new ClusterStore(runtime, overlay, local)
     const catalog = new Catalog(runtime, overlay)
     const isFull = (): boolean => store.isFull
     const spaces = await SpaceKeeper.open(runtime, overlay, catalog, { ...plan, storage, groups, isFull })
-    riders = spaces.riders
+    opened.spaces = spaces
     const ownReport = (): Report => ({
       superpeer: participant.role === 'superpeer',
       cutOff: participant.isCutOff,

@@ -1,13 +1,17 @@
 /** Values as the gateway reads and writes them. */
-import { piecesOf, rawBlock, type ByteSource } from '@shoal/core'
+import { Budget, piecesOf, rawBlock, type ByteSource } from '@shoal/core'
 import { joinFiles, putFile, viewFile } from '@shoal/files'
 import type { ValueStore } from '@shoal/gateway'
 import { MAX_CONTENT_BYTES } from '@shoal/names'
 import { exportedSize, importXml, loadXml } from '@shoal/xml'
 import type { Tools } from './tools.ts'
 
+/** For all downloads together. Beyond it, each has one chunk in memory. */
+const READ_AHEAD_BYTES = 32 * 1024 * 1024
+
 export function valueStoreOn(tools: Tools): ValueStore {
   const { store, values } = tools
+  const readAhead = new Budget(READ_AHEAD_BYTES)
   return {
     blocks: store,
     async putFile(_space, source, options) {
@@ -37,7 +41,7 @@ export function valueStoreOn(tools: Tools): ValueStore {
     async *read({ ref, kind, content }, options = {}) {
       const { offset = 0, length = Infinity, signal } = options
       if (content) return yield content.subarray(offset, offset + length)
-      if (kind === 'file') return yield* viewFile(store, ref, options)
+      if (kind === 'file') return yield* viewFile(store, ref, { ...options, readAhead })
       yield* rangeOf((await loadXml(store, ref, options)).stream({ signal }), offset, offset + length)
     },
   }
