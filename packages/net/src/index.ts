@@ -1,4 +1,4 @@
-export { endpointOf, formatAddress, parseAddress } from './address.ts'
+export { endpointOf, formatAddress, parseAddress, type Endpoint } from './address.ts'
 export { generateKey, nodeIdOf } from './identity.ts'
 export { openTransport } from './open.ts'
 export type { TransportOptions } from './options.ts'
