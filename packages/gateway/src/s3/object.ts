@@ -1,0 +1,98 @@
+/** A version of a name, seen as an object. */
+import type { Item, StoredValue, Versioning } from '@shoal/names'
+import { HttpError } from '../http-error.ts'
+import type { Address } from './address.ts'
+import type { Call } from './call.ts'
+import { guessContentType } from './content-type.ts'
+import { invalidArgument, noSuchKey } from './errors.ts'
+import { httpDate } from './reply.ts'
+import { decodeObject, type ObjectData } from './stored.ts'
+
+export interface S3Object {
+  readonly item: Item
+  readonly value: StoredValue
+  readonly data: ObjectData
+  readonly etag: string
+  /** None while the bucket has never had versioning. */
+  readonly versionId: string | undefined
+}
+
+type Stamp = Pick<Item, 'version' | 'revision'>
+
+/** The id of the one version that was made while versioning was off or suspended. */
+export const NULL_VERSION = 'null'
+
+export async function findObject(call: Call, address: Address, versionId: string | undefined): Promise<S3Object> {
+  const { key } = address
+  const { item, versioning } = await findVersion(call, address, versionId)
+  if (item?.value) return objectOf(item, item.value, versioning)
+  if (item === undefined) {
+    if (versionId === undefined) throw noSuchKey(key)
+    throw new HttpError(404, 'NoSuchVersion', 'There is no such version.', {
+      details: { Key: key, VersionId: versionId },
+    })
+  }
+  const headers = { 'x-amz-delete-marker': 'true', 'x-amz-version-id': versionIdOf(item) }
+  if (versionId === undefined) throw noSuchKey(key, headers)
+  throw new HttpError(405, 'MethodNotAllowed', 'That version is a delete marker.', {
+    details: { ResourceType: 'DeleteMarker' },
+    headers: { ...headers, allow: 'DELETE', 'last-modified': httpDate(item.timeMs) },
+  })
+}
+
+/** By default, the latest. An item with no value is a delete marker. */
+export async function findVersion(
+  call: Call,
+  { bucket, key }: Address,
+  versionId: string | undefined,
+): Promise<{ item: Item | undefined; versioning: Versioning }> {
+  const stamp = versionId === undefined || versionId === NULL_VERSION ? undefined : parseVersionId(versionId)
+  const version = stamp?.version ?? (versionId === undefined ? 'latest' : 'unversioned')
+  const { item, versioning } = await call.entries.get(bucket, key, { ...call.abortable, version })
+  const isOther = stamp !== undefined && stamp.revision !== item?.revision
+  const isGone = versioning === 'off' && item?.value === undefined
+  return { item: isOther || isGone ? undefined : item, versioning }
+}
+
+export function objectOf(item: Item, value: StoredValue, versioning: Versioning): S3Object {
+  const data = item.data === undefined ? impliedData(item.key, value) : decodeObject(item)
+  const versionId = versioning === 'off' ? undefined : versionIdOf(item)
+  return { item, value, data, etag: etagOf(data.digest, data.partCount), versionId }
+}
+
+export function etagOf(digest: Uint8Array, partCount = 0): string {
+  return `"${Buffer.from(digest).toString('hex')}${partCount === 0 ? '' : `-${partCount}`}"`
+}
+
+export function versionIdOf(item: Item): string {
+  return item.isUnversioned ? NULL_VERSION : formatVersionId(item)
+}
+
+/** The id of a version that a commit has just made. */
+export function newVersionId(versioning: Versioning, made: Stamp | undefined): string | undefined {
+  if (versioning === 'off' || made === undefined) return undefined
+  return versioning === 'on' ? formatVersionId(made) : NULL_VERSION
+}
+
+/** It has the revision too, so that it never comes to mean a later version that has the same number. */
+export function formatVersionId({ version, revision }: Stamp): string {
+  return `${version}.${revision}`
+}
+
+export function parseVersionId(versionId: string): Stamp {
+  const [, version, revision] = /^([1-9]\d{0,14})\.(\d{1,15})$/.exec(versionId) ?? []
+  if (version === undefined) throw invalidArgument('versionId', 'That is not a version id.')
+  return { version: Number(version), revision: Number(revision) }
+}
+
+/** For a name that was not bound through S3. Its ETag has the multipart form, which no client checks as an MD5. */
+function impliedData(key: string, { kind, ref }: StoredValue): ObjectData {
+  const contentType = kind === 'xml' ? 'application/xml' : guessContentType(key)
+  return {
+    digest: ref.bytes.subarray(-16),
+    partCount: 1,
+    headers: [['content-type', contentType]],
+    metadata: [],
+    tags: [],
+  }
+}
