@@ -60,8 +60,7 @@ export interface Vitals {
 
 export interface Services {
   readonly entries: Entries
-  /** For history and watches as the SDK gives them. */
-  readonly names: Pick<Names, 'history' | 'watch'>
+  readonly names: Pick<Names, 'watch'>
   readonly values: ValueStore
   readonly keyring: Keyring
   /** What `shoal status --json` prints. It asks every node. */
