@@ -1,4 +1,5 @@
 /** Node's server, set up from the YAML, with errors that say what to change there. */
+import { createPrivateKey, X509Certificate } from 'node:crypto'
 import { once } from 'node:events'
 import { createServer, type Server, type ServerOptions } from 'node:http'
 import { createServer as createTlsServer } from 'node:https'
@@ -48,8 +49,9 @@ const ADVICE: Readonly<Record<string, string>> = {
 
 function tlsServer({ cert, key }: NonNullable<Address['tls']>, options: ServerOptions, limits: Limits): Server {
   try {
-    // Node takes an empty one for none, and then fails every handshake.
+    // Node takes an empty file, or a key of another type than the certificate's, and then fails every handshake.
     if (cert === '' || key === '') throw new Error('a file is empty')
+    if (!new X509Certificate(cert).checkPrivateKey(createPrivateKey(key))) throw new Error('the key is not its own')
     return createTlsServer({ ...options, cert, key, handshakeTimeout: limits.headersTimeoutMs })
   } catch (error) {
     const advice = '`http.tls` needs a certificate and its own private key, both in PEM, with no passphrase.'

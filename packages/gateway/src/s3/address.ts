@@ -10,7 +10,7 @@ export interface Address {
 export function bucketOfHost(host: string | undefined, settings: Pick<HttpSettings, 'domains'>): string | undefined {
   if (host === undefined) return undefined
   const name = host.toLowerCase().replace(/\.?(:\d*)?$/, '')
-  const domains = [...settings.domains.map((domain) => domain.toLowerCase()), 'localhost']
+  const domains = [...settings.domains.map((domain) => domain.toLowerCase().replace(/\.$/, '')), 'localhost']
   if (domains.includes(name)) return undefined
   // One domain may lie under another, and is then not part of the bucket's name.
   const longest = Math.max(0, ...domains.filter((domain) => name.endsWith(`.${domain}`)).map(({ length }) => length))
