@@ -170,6 +170,13 @@ describe('the JSON API', () => {
     await refused(get('history', { name: 'sea/never' }), 404, 'NOT_FOUND')
   })
 
+  it('lets only a reader test a guess at a ref', async () => {
+    const writer = await keyWith('blind', 'sea/blind', ['write'])
+    const { ref, version } = await put('sea/blind', '<a/>')
+    await refused(put('sea/blind', '<b/>', { ifRef: ref }, writer), 403, 'ACCESS_DENIED')
+    assert.equal((await put('sea/blind', '<b/>', { ifVersion: version }, writer)).http, 200)
+  })
+
   it('binds nothing of an import that is cut off', async () => {
     const auth = `${admin.accessKey}:${admin.secretKey}`
     const headers = { 'content-length': 100, expect: '100-continue' }

@@ -1,5 +1,7 @@
 /** The S3 endpoint over stand-ins for the cluster, which count calls and fail on cue. */
 import assert from 'node:assert/strict'
+import { once } from 'node:events'
+import { request } from 'node:http'
 import { Readable } from 'node:stream'
 import { ConflictError, deferred, FullError, NotFoundError, Ref, silentLogger, UnknownOutcomeError } from '@shoal/core'
 import { startGateway } from '@shoal/gateway'
@@ -80,6 +82,46 @@ describe('S3 over a failing cluster', () => {
       begun.resolve()
       await assert.rejects(answer.text())
     }
+  })
+
+  it('refuses an upload that loses its grant, without waiting for its end', async () => {
+    stubs.putFile = async (_, source) => {
+      for await (const _ of source) {
+        principal = undefined
+        outgoing.write('b')
+      }
+    }
+    const outgoing = request(new URL('/b/k', gateway.url), { method: 'PUT', headers: { 'content-length': MIB } })
+    outgoing.write('a')
+    const [answer] = await once(outgoing, 'response', { signal: AbortSignal.timeout(5000) }).finally(() =>
+      outgoing.destroy(),
+    )
+    assert.equal(answer.statusCode, 403)
+  })
+
+  it('changes nothing for an upload with no length, or under an empty ETag', async () => {
+    const outgoing = request(new URL('/b/k', gateway.url), { method: 'PUT' })
+    for (const name of ['content-length', 'transfer-encoding']) outgoing.removeHeader(name)
+    const [answer] = await once(outgoing.end(), 'response')
+    assert.equal(answer.resume().statusCode, 411)
+    for (const [path, options] of [
+      ['/b/k', { method: 'PUT', body: 'ab', headers: { 'if-match': '' } }],
+      ['/b/k', { method: 'DELETE', headers: { 'if-match': '' } }],
+      ['/b/k', { method: 'PUT', headers: { 'x-amz-copy-source': 'b/j', 'x-amz-copy-source-if-match': '' } }],
+      ['/b?delete', { method: 'POST', body: '<Delete><Object><Key>k</Key><ETag/></Object></Delete>' }],
+    ]) {
+      assert.equal((await outcomeOf(await send(path, options)))[1], 'InvalidArgument')
+    }
+    assert.ok(!calls.includes('commit'))
+  })
+
+  it('lists the same whole second that Last-Modified gives', async () => {
+    stubs.list = async () => ({ items: [{ ...itemOf(1), timeMs: 1999 }], prefixes: [] })
+    assert.match(await (await send('/b')).text(), /<LastModified>1970-01-01T00:00:01.000Z</)
+  })
+
+  it('takes an empty response-* parameter for none', async () => {
+    assert.equal(await (await send('/b/k?response-content-type=')).text(), 'ab')
   })
 
   it('reads no further than the client does, and stops when it leaves', async () => {

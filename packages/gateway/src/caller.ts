@@ -37,6 +37,8 @@ export interface BodyOptions {
   readonly algorithm?: ChecksumAlgorithm | undefined
   /** The `x-amz-checksum-*` headers are about something else than this body, as when an upload is completed. */
   readonly ignoreChecksumHeaders?: boolean | undefined
+  /** Awaited before each piece, so that a long upload ends when its key loses the right to it. */
+  readonly recheck?: (() => Promise<void>) | undefined
 }
 
 export interface Caller {

@@ -65,13 +65,16 @@ class Documents {
     const to = destinationOf(call)
     const requireWrite = (): Promise<void> => caller.require((principal) => principal.may('write', to.space, to.key))
     await requireWrite()
+    // The answer would confirm a guess at the content.
+    if (to.ifRef) await caller.require((principal) => principal.may('read', to.space, to.key))
 
     await this.#imports.hold(async () => {
       await this.#openSpace(caller, to.space, signal)
       const expected = isConditional(to)
         ? checkedVersion(to, (await entries.get(to.space, to.key, { signal })).item)
         : undefined
-      const value = await values.importXml(to.space, caller.body({ maxBytes: MAX_IMPORT_BYTES }), { signal })
+      const body = caller.body({ maxBytes: MAX_IMPORT_BYTES, recheck: requireWrite })
+      const value = await values.importXml(to.space, body, { signal })
       // An upload may outlast its key.
       await requireWrite()
       const made = await this.#bind(to, value, expected, signal)

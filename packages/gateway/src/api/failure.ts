@@ -37,7 +37,6 @@ const STATUS_BY_CODE: Readonly<Record<string, number>> = {
 
 /** Signatures and bodies are checked by code that S3 shares, and that speaks in its codes. */
 const CODE_BY_STATUS: Readonly<Record<number, string>> = {
-  401: 'UNAUTHENTICATED',
   403: 'ACCESS_DENIED',
   500: 'FAILED',
   503: 'UNREACHABLE',

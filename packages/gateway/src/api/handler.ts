@@ -20,7 +20,6 @@ const ROOT = '/_shoal/'
 const HEADERS = {
   'Content-Security-Policy': "default-src 'none'; sandbox",
   'Cache-Control': 'no-store',
-  'X-Content-Type-Options': 'nosniff',
 }
 
 export function apiHandler(

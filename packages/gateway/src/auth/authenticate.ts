@@ -16,8 +16,6 @@ import { credentialsOf, type Signed } from './credentials.ts'
 import { restoreHeaders } from './presigned.ts'
 import { Signature, verifySecret } from './signature.ts'
 
-export { headerOf }
-
 const CONTENT_SHA256 = 'x-amz-content-sha256'
 /** Content that must be read before its signature can be checked, so anyone who knows an access key can send it. */
 const MAX_UNHASHED_BYTES = 1024 * 1024

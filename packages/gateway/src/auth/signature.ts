@@ -7,7 +7,7 @@ import { HttpError } from '../http-error.ts'
 import type { Target } from '../target.ts'
 import { ALGORITHM, type Signed } from './credentials.ts'
 
-export const EMPTY_SHA256 = sha256Of('')
+const EMPTY_SHA256 = sha256Of('')
 const MAX_SIGNING_KEYS = 1024
 
 export class Signature {

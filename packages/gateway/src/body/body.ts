@@ -59,6 +59,7 @@ export class VerifiedBody implements Body {
 
     let sizeBytes = 0
     for await (const piece of pieces) {
+      await this.#options.recheck?.()
       for (const data of decoder ? coarse(decoder.decode(piece)) : [piece]) {
         this.#checkSize((sizeBytes += data.length))
         md5.update(data)

@@ -1,6 +1,7 @@
 /** The conditions of a read, in the order of RFC 9110: one on the ETag overrides its partner on the date. */
 import type { Call } from './call.ts'
 import type { S3Object } from './object.ts'
+import { wholeSecondsMs } from './xml-write.ts'
 
 export type Condition = 'If-Match' | 'If-Unmodified-Since' | 'If-None-Match' | 'If-Modified-Since'
 
@@ -33,8 +34,4 @@ export function matches(etags: string, etag: string): boolean {
 /** S3 takes an ETag with or without its quotes. */
 export function unquoted(etag: string): string {
   return etag.trim().replace(/^"(.*)"$/, '$1')
-}
-
-function wholeSecondsMs(timeMs: number): number {
-  return Math.floor(timeMs / 1000) * 1000
 }

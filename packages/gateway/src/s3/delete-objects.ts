@@ -72,13 +72,14 @@ function deletionOf(object: Element): Deletion {
   const key = textOf(object, 'Key')
   if (key === undefined) throw malformedXml('an Object has no Key')
   if (textOf(object, 'Size') ?? textOf(object, 'LastModifiedTime')) throw notImplemented('conditions on size or time')
-  return { key, versionId: textOf(object, 'VersionId') || undefined, ifMatch: textOf(object, 'ETag') || undefined }
+  return { key, versionId: textOf(object, 'VersionId') || undefined, ifMatch: textOf(object, 'ETag') }
 }
 
 /** A deletion with a condition is carried out here, in a commit of its own, so that it can fail alone. */
 async function prepare(call: Call, deletion: Deletion): Promise<Step | { deletion: Deletion; refusal: HttpError }> {
   try {
     if (deletion.key === '') throw invalidArgument('Key', 'A key cannot be empty.')
+    if (deletion.ifMatch === '') throw invalidArgument('ETag', 'An ETag cannot be empty.')
     checkAddress({ bucket: call.bucket, key: deletion.key })
     await requireWrite(call, deletion)
     const step = await plan(call, deletion)

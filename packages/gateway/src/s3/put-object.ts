@@ -1,5 +1,7 @@
 /** PutObject. The name is bound only after the body has ended, and so has been verified. */
 import { invariant } from '@shoal/core'
+import type { Body, ChecksumAlgorithm } from '../caller.ts'
+import { HttpError } from '../http-error.ts'
 import type { Call } from './call.ts'
 import { askedAlgorithm, checksumHeader, typeOf } from './checksums.ts'
 import { authoriseWrite, bindObject, tryGuard } from './conditional-write.ts'
@@ -15,7 +17,7 @@ export async function putObject(call: Call): Promise<void> {
   const guard = await authoriseWrite(call)
   const description = descriptionOf(call)
   await call.entries.open(call.bucket, call.abortable)
-  const body = call.caller.body({ maxBytes: MAX_UPLOAD_BYTES, algorithm: askedAlgorithm(call) })
+  const body = uploadedBody(call, askedAlgorithm(call))
   if ((body.declaredBytes ?? Infinity) > LARGE_BYTES) await tryGuard(call, guard)
 
   const value = await call.values.putFile(call.bucket, body, call.abortable)
@@ -28,4 +30,13 @@ export async function putObject(call: Call): Promise<void> {
     ...checksumHeader(checksum),
     'x-amz-checksum-type': typeOf(checksum),
   })
+}
+
+/** The content of an object or a part. */
+export function uploadedBody(call: Call, algorithm: ChecksumAlgorithm | undefined): Body {
+  // HTTP takes such a request for an empty one, which would replace the object with nothing.
+  if (call.header('content-length') === undefined && call.header('transfer-encoding') === undefined) {
+    throw new HttpError(411, 'MissingContentLength', 'An upload needs a Content-Length, which is 0 for no content.')
+  }
+  return call.caller.body({ maxBytes: MAX_UPLOAD_BYTES, algorithm, recheck: () => call.require('write') })
 }

@@ -8,12 +8,10 @@ export type Headers = Readonly<Record<string, string | number | undefined>>
 
 const NAMESPACE = 'http://s3.amazonaws.com/doc/2006-03-01/'
 
-export function sendHead({ response, id }: Exchange, status: number, headers: Headers, sizeBytes?: number): void {
+export function sendHead({ response }: Exchange, status: number, headers: Headers, sizeBytes?: number): void {
   const all: Record<string, string | number> = {
-    'x-amz-request-id': id,
     // The console shares this origin, so nothing that a user uploaded may run as part of it.
     'content-security-policy': 'sandbox',
-    'x-content-type-options': 'nosniff',
   }
   for (const [name, value] of Object.entries(headers)) if (value !== undefined) all[name] = value
   // Last, because Node re-encodes a Content-Disposition that follows it.

@@ -111,7 +111,7 @@ function routesFor(call: Call): readonly Route[] {
 function accepts({ selector, parameters, run }: Route, name: string, value: string): boolean {
   if (name === selector || parameters.includes(name) || name === '' || /^x-(?!amz-)/i.test(name)) return true
   // Links carry such things as ?v=2 to get past caches. A sub-resource has no value.
-  return run === getObject && value !== ''
+  return run === getObject && (value !== '' || name.startsWith('response-'))
 }
 
 function route(name: string, request: string, run: Route['run'], parameters: readonly string[] = []): Route {

@@ -1,6 +1,6 @@
 /** Headers that ask for something that Shoal does not do. To ignore one would be a promise that is not kept. */
 import type { Call } from './call.ts'
-import { notImplemented } from './errors.ts'
+import { invalidArgument, notImplemented } from './errors.ts'
 
 interface Feature {
   readonly name: string
@@ -44,6 +44,10 @@ export function refuseUnsupported(call: Call): void {
   }
   const { request, operation } = call.exchange
   if (request.method === 'GET' || request.method === 'HEAD') return
+  for (const name of ['if-match', 'x-amz-copy-source-if-match']) {
+    // Taken for none, an ETag that the client failed to fill in would make the change unconditional.
+    if (request.headers[name] === '') throw invalidArgument(name, `${name} needs an ETag, or *.`)
+  }
   for (const name of ['if-match', 'if-none-match', 'if-unmodified-since', 'content-range']) {
     if (call.header(name) && !CONDITIONS[operation]?.includes(name)) throw notImplemented(`${name} on ${operation}`)
   }

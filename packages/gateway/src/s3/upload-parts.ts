@@ -7,7 +7,7 @@ import { findSource, SourceReader, type Source } from './copy-source.ts'
 import { invalidArgument, invalidRequest } from './errors.ts'
 import { etagOf } from './object.ts'
 import { limitOf, OWNER } from './pages.ts'
-import { MAX_UPLOAD_BYTES } from './put-object.ts'
+import { MAX_UPLOAD_BYTES, uploadedBody } from './put-object.ts'
 import type { Span } from './ranges.ts'
 import { sendEmpty, sendXml } from './reply.ts'
 import { encodePart, type PartData } from './stored.ts'
@@ -20,7 +20,7 @@ export async function uploadPart(call: Call): Promise<void> {
   const partNumber = partNumberOf(call)
   const upload = await findUpload(call)
   const algorithm = upload.checksum?.algorithm
-  const body = call.caller.body({ maxBytes: MAX_UPLOAD_BYTES, algorithm })
+  const body = uploadedBody(call, algorithm)
   const value = await call.values.putFile(call.bucket, body, call.abortable)
   const { md5, checksum } = body.digests
   if (algorithm !== undefined && checksum?.algorithm !== algorithm) {

@@ -23,6 +23,11 @@ export function writeXml(root: string, fields: Fields, namespace?: string): stri
   return `<?xml version="1.0" encoding="UTF-8"?>\n<${start}>${elementsOf(fields)}</${root}>`
 }
 
+/** S3's times have no fraction. Clients compare a listing's with a header's, and download again if they differ. */
+export function wholeSecondsMs(timeMs: number): number {
+  return Math.floor(timeMs / 1000) * 1000
+}
+
 function elementsOf(fields: Fields): string {
   let text = ''
   for (const [name, field] of Object.entries(fields)) text += elementOf(name, field)
@@ -33,7 +38,7 @@ function elementOf(name: string, field: Field): string {
   if (field === undefined) return ''
   if (Array.isArray(field)) return field.map((each) => elementOf(name, each)).join('')
   if (field instanceof InOrder) return field.elements.map((element) => elementOf(...element)).join('')
-  if (field instanceof Date) return `<${name}>${field.toISOString()}</${name}>`
+  if (field instanceof Date) return `<${name}>${new Date(wholeSecondsMs(field.getTime())).toISOString()}</${name}>`
   return `<${name}>${typeof field === 'object' ? elementsOf(field) : escaped(String(field))}</${name}>`
 }
 
