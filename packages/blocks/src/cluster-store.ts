@@ -4,6 +4,7 @@ import type {
   Abortable,
   Block,
   BlockStore,
+  Durability,
   GetOptions,
   Ref,
   Runtime,
@@ -16,6 +17,8 @@ import type {
 import type { BlockLog } from '@shoal/disk'
 import type { Holder, Overlay } from '@shoal/overlay'
 import { takeCensus, type Census } from './census.ts'
+import { Holds } from './collection/holds.ts'
+import { Warden, type EpochFile } from './collection/warden.ts'
 import { GroupCache } from './group-cache.ts'
 import { Keeper } from './keeper.ts'
 import { locate, type Location } from './locate.ts'
@@ -34,6 +37,7 @@ export interface LocalParts {
   readonly log: BlockLog
   readonly storage: Storage
   readonly cacheBytes: number
+  readonly epochFile: EpochFile
   /** None until the node's spaces are open. */
   readonly riders: () => Riders | undefined
   /** The rosters that the node knows. */
@@ -43,6 +47,9 @@ export interface LocalParts {
 /** The whole cluster as one block store. With `local` parts, this node also keeps and repairs its share of the blocks. */
 export class ClusterStore implements BlockStore {
   readonly workers: readonly Worker[] = []
+  readonly holds: Holds
+  /** None on a client. */
+  readonly warden: Warden | undefined
   readonly #context: Context
   readonly #shelf: Shelf | undefined
   readonly #reader: Reader
@@ -53,12 +60,14 @@ export class ClusterStore implements BlockStore {
     this.#context = context
     this.#reader = new Reader(context)
     this.#writer = new Writer(context)
+    this.holds = new Holds(context, () => this.warden)
     if (local === undefined) return
 
     const shelf = new Shelf(runtime, local.storage, local.log, local.riders)
     const mender = new Mender(context, shelf, this.#reader)
-    new Keeper(context, shelf)
-    new GroupCache(runtime, local.storage, this.#reader, local.cacheBytes)
+    const cache = new GroupCache(runtime, local.storage, this.#reader, local.cacheBytes)
+    this.warden = new Warden(runtime, shelf, cache, local.epochFile)
+    new Keeper(context, shelf, this.warden)
     this.#shelf = shelf
     this.workers = [
       new Repairer(context, shelf, mender, local.groups),
@@ -81,18 +90,24 @@ export class ClusterStore implements BlockStore {
     return (await this.#shelf?.log.read(ref)) ?? abortable(this.#reader.get(ref, sizeBytes), signal)
   }
 
-  async put(block: Block, { signal }: Abortable = {}): Promise<{ added: boolean }> {
+  /** By default, as the cluster's own policy says. Do it within a hold, or collection may take the block at once. */
+  async put(
+    block: Block,
+    { signal, ...durability }: Abortable & Partial<Durability> = {},
+  ): Promise<{ added: boolean }> {
     signal?.throwIfAborted()
-    return abortable(this.#writer.put(block, this.#terms), signal)
+    return abortable(this.#writer.put(block, this.#termsOf(durability), durability.anyCopy === true), signal)
   }
 
   /** Makes a stored block as safe as a write of it would. Its bytes are fetched only if its holders are not enough. */
-  async secure(ref: Ref): Promise<void> {
-    if (!(await this.#writer.isSafe(ref, this.#terms))) await this.put({ ref, bytes: await this.get(ref) })
+  async secure(ref: Ref, durability: Partial<Durability> = {}): Promise<void> {
+    if (await this.#writer.isSafe(ref, this.#termsOf(durability), durability.anyCopy === true)) return
+    await this.put({ ref, bytes: await this.get(ref) }, durability)
   }
 
-  get #terms(): Terms {
-    return { policy: this.#context.overlay.settings.replication, epoch: 0 }
+  /** Each holder adds the time, and its own epoch if that is later. */
+  #termsOf({ policy = this.#context.overlay.settings.replication }: Partial<Durability>): Terms {
+    return { policy, epoch: this.holds.epoch, minute: 0 }
   }
 
   /** Waits, for at most `timeoutMs`, for the copies that follow an acknowledgement. */

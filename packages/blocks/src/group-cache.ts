@@ -1,10 +1,9 @@
 import { answerOf, inBackground, mapLimited, Ref, SingleFlight, type Runtime, type Storage } from '@shoal/core'
 import { LRUCache } from 'lru-cache'
-import { fetchThrough } from './protocol.ts'
+import { fetchThrough, MAX_CACHED_BLOCKS } from './protocol.ts'
 import type { Reader } from './reader.ts'
 
 const FOLDER = 'cache'
-const MAX_BLOCKS = 65_536
 
 /**
  * This node's part of its group's cache: blocks from other groups for which it ranks first here, so that the site
@@ -21,7 +20,7 @@ export class GroupCache {
     this.#reader = reader
     this.#names = new LRUCache({
       maxSize: Math.max(1, capacityBytes),
-      sizeCalculation: (sizeBytes) => Math.max(1, sizeBytes, Math.ceil(capacityBytes / MAX_BLOCKS)),
+      sizeCalculation: (sizeBytes) => Math.max(1, sizeBytes, Math.ceil(capacityBytes / MAX_CACHED_BLOCKS)),
       dispose: (_, name, why) => {
         if (why === 'evict') inBackground(log, 'evicting from the cache', storage.remove(pathOf(name)))
       },
@@ -31,6 +30,14 @@ export class GroupCache {
       return this.#reads.run(ref.toString(), () => this.#read(ref, sizeBytes))
     })
     inBackground(log, 'emptying the cache', this.#removeLeftovers())
+  }
+
+  get refs(): Ref[] {
+    return Array.from(this.#names.keys(), (name) => Ref.from(name))
+  }
+
+  async evict(ref: Ref): Promise<void> {
+    if (this.#names.delete(ref.toString())) await this.#storage.remove(pathOf(ref.toString()))
   }
 
   async #read(ref: Ref, sizeBytes: number | undefined): Promise<Uint8Array | null> {

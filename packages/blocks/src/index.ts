@@ -1,3 +1,7 @@
 export type { Census } from './census.ts'
 export { ClusterStore } from './cluster-store.ts'
+export { askToCollect, Collector } from './collection/collector.ts'
+export type { Patience } from './collection/protocol.ts'
+export type { Root, Roots } from './collection/round.ts'
+export { openEpochFile } from './collection/warden.ts'
 export { quorumOf, satisfies } from './quorum.ts'

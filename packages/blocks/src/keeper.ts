@@ -13,6 +13,7 @@ import {
   type WireError,
 } from '@shoal/core'
 import type { BlockLog } from '@shoal/disk'
+import type { Warden } from './collection/warden.ts'
 import type { Context } from './peers.ts'
 import { BATCH_BYTES, check, fetch, list, MAX_LISTED_REFS, SLOTS_PER_SUMMARY, store, summarise } from './protocol.ts'
 import type { ItemOf, ResultOf } from './protocol.ts'
@@ -26,8 +27,10 @@ export class Keeper {
   readonly #context: Context
   readonly #shelf: Shelf
   readonly #log: BlockLog
+  readonly #warden: Warden
 
-  constructor(context: Context, shelf: Shelf) {
+  constructor(context: Context, shelf: Shelf, warden: Warden) {
+    this.#warden = warden
     const { log } = shelf
     this.#shelf = shelf
     this.#context = context
@@ -50,7 +53,7 @@ export class Keeper {
   async #check({ ref: encoded, terms, sizeBytes, stamp }: ItemOf<typeof check>): Promise<ResultOf<typeof check>> {
     const ref = Ref.decode(encoded)
     const held = terms
-      ? await this.#shelf.vouch(ref, terms)
+      ? await this.#shelf.vouch(ref, this.#warden.stamped(terms))
       : ((await this.#log.read(ref)) ?? this.#shelf.rider(ref)) !== undefined
     const full = !held && sizeBytes !== undefined && !this.#shelf.hasRoomFor(sizeBytes)
     if (terms && !held && !full) this.#shelf.expect(ref)
@@ -68,7 +71,7 @@ export class Keeper {
     }
     const block = { ref, bytes }
     return Promise.all([
-      outcomeOf(id, this.#shelf.put(block, terms)),
+      outcomeOf(id, this.#shelf.put(block, this.#warden.stamped(terms))),
       ...passTo.map((peer) => outcomeOf(peer.id, this.#pass(peer, block, terms))),
     ])
   }

@@ -82,6 +82,8 @@ export const fetch = batched(
   z.object({ sizeBytes: sizeSchema.optional(), bytes: blockBytesSchema.optional(), stale: z.boolean() }),
 )
 
+export const MAX_CACHED_BLOCKS = 65_536
+
 /** Reads a block from another group through its owner in ours, who caches it. Null if its holders did not give it. */
 export const fetchThrough = method({
   name: 'blocks.through',

@@ -10,6 +10,8 @@ export interface Quorum {
   readonly groups: 1 | 2
 }
 
+export const ANY_COPY: Quorum = { copies: 1, groups: 1 }
+
 /** Retired nodes and groups aside. */
 export interface ClusterSize {
   readonly nodes: number

@@ -15,7 +15,7 @@ import {
 } from '@shoal/core'
 import { holdersOn, place, type Holder, type Route } from '@shoal/overlay'
 import type { Context } from './peers.ts'
-import { quorumFor, satisfies, type Quorum } from './quorum.ts'
+import { ANY_COPY, quorumFor, satisfies, type Quorum } from './quorum.ts'
 import { refusal } from './refusal.ts'
 
 /** How long a write waits for the cluster to judge nodes that do not answer, before it gives up. */
@@ -35,6 +35,7 @@ export class Replication {
   readonly #context: Context
   readonly #block: Block
   readonly #terms: Terms
+  readonly #anyCopy: boolean
   readonly #acknowledgement = deferred<{ added: boolean }>()
   readonly #progress = new Map<NodeId, Progress>()
   #changed = deferred()
@@ -45,7 +46,8 @@ export class Replication {
   #wasThere = false
   #isAcknowledged = false
 
-  constructor(context: Context, block: Block, terms: Terms) {
+  constructor(context: Context, block: Block, terms: Terms, anyCopy: boolean) {
+    this.#anyCopy = anyCopy
     this.#context = context
     this.#block = block
     this.#terms = terms
@@ -61,7 +63,9 @@ export class Replication {
       this.#changed = deferred()
       const wasRunning = this.#running > 0
       const route = await overlay.route(ref.slot)
-      const quorum = await quorumFor(route, this.#terms.policy, (roster) => peers.isSilent(roster, ref))
+      const quorum = this.#anyCopy
+        ? ANY_COPY
+        : await quorumFor(route, this.#terms.policy, (roster) => peers.isSilent(roster, ref))
       if (!this.#isAcknowledged && satisfies(this.#nodesWhere(route, isHeld), quorum)) {
         this.#isAcknowledged = true
         this.#acknowledgement.resolve({ added: !this.#wasThere })

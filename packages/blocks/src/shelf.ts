@@ -37,6 +37,8 @@ export class Shelf {
   readonly #clock: Clock
   readonly #shedding = new Set<string>()
   readonly #expectedAtMs = boundedMap<string, number>(MAX_EXPECTED)
+  /** Whether a round of collection is deciding about such a copy now. Repair would undo what it does. */
+  isBeingSwept: (record: Pick<BlockRecord, 'ref' | 'terms'>) => boolean = () => false
   #diskFullAtMs = -Infinity
   #lastUseAtMs = -Infinity
 

@@ -1,7 +1,7 @@
 import { answerOf, Budget, deferred, within, type Block, type Ref, type Terms } from '@shoal/core'
 import { place, type Holder } from '@shoal/overlay'
 import type { Context } from './peers.ts'
-import { quorumFor, satisfies } from './quorum.ts'
+import { ANY_COPY, quorumFor, satisfies } from './quorum.ts'
 import { Replication } from './replication.ts'
 
 /** What unfinished writes may hold. Copies that trail an acknowledgement count, so the slowest holder sets the pace. */
@@ -19,10 +19,10 @@ export class Writer {
     this.#context = context
   }
 
-  async put(block: Block, terms: Terms): Promise<{ added: boolean }> {
+  async put(block: Block, terms: Terms, anyCopy: boolean): Promise<{ added: boolean }> {
     // Two writes of one block take turns, or both would find it new.
     const key = block.ref.toString()
-    const write = Promise.allSettled([this.#unacknowledged.get(key)]).then(() => this.#replicate(block, terms))
+    const write = Promise.allSettled([this.#unacknowledged.get(key)]).then(() => this.#replicate(block, terms, anyCopy))
     this.#unacknowledged.set(key, write)
     try {
       return await write
@@ -32,10 +32,10 @@ export class Writer {
   }
 
   /** Whether the holders that answer soon meet the acknowledgement rule, with their terms raised to these. */
-  async isSafe(ref: Ref, terms: Terms): Promise<boolean> {
+  async isSafe(ref: Ref, terms: Terms, anyCopy: boolean): Promise<boolean> {
     const { runtime, overlay, peers } = this.#context
     const route = await overlay.route(ref.slot)
-    const quorum = await quorumFor(route, terms.policy, (roster) => peers.isSilent(roster, ref))
+    const quorum = anyCopy ? ANY_COPY : await quorumFor(route, terms.policy, (roster) => peers.isSilent(roster, ref))
     const held: Holder[] = []
     const enough = deferred<true>()
     const checks = place(route, ref.slot, terms.policy, (node) => !node.retired && peers.isPromising(node)).map(
@@ -55,9 +55,9 @@ export class Writer {
     await within(this.#context.runtime.clock, timeoutMs, drained)
   }
 
-  async #replicate(block: Block, terms: Terms): Promise<{ added: boolean }> {
+  async #replicate(block: Block, terms: Terms, anyCopy: boolean): Promise<{ added: boolean }> {
     const release = await this.#budget.take(Math.max(block.bytes.length, MIN_CHARGE_BYTES))
-    const replication = new Replication(this.#context, block, terms)
+    const replication = new Replication(this.#context, block, terms, anyCopy)
     void replication.finished.finally(release)
     return replication.acknowledged
   }

@@ -33,7 +33,7 @@ describe('a read', () => {
     const client = await sim.run(sim.connect())
     for (const { session } of sim.running) {
       const block = sim.block()
-      await sim.run(session.blockLog.put(block, { policy: sim.settings.replication, epoch: 0 }))
+      await sim.run(session.blockLog.put(block, { policy: sim.settings.replication, epoch: 0, minute: 0 }))
       await sim.assertReadable(client, [block])
     }
   })
@@ -92,7 +92,7 @@ describe('a read', () => {
     const [block] = await sim.fill(client, 1)
     const [holder] = sim.holdersOf(block)
     const other = sim.running.find(({ name }) => name !== holder)
-    await sim.run(other.session.blockLog.put(block, { policy: sim.settings.replication, epoch: 0 }))
+    await sim.run(other.session.blockLog.put(block, { policy: sim.settings.replication, epoch: 0, minute: 0 }))
     sim.partition((name) => name === holder)
     assert.deepEqual(await sim.clock.run(client.store.get(block.ref), 2000), block.bytes)
   })

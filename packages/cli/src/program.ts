@@ -1,6 +1,8 @@
 /** The commands and their flags. Those for values and names are in `grammar/`. */
 import { Command, Option } from 'commander'
 import manifest from '../../../package.json' with { type: 'json' }
+import { addBackupCommands } from './grammar/backup.ts'
+import { addCollectionCommands } from './grammar/collection.ts'
 import { addKeyCommands } from './grammar/keys.ts'
 import { addNameCommands, addSpaceCommands } from './grammar/names.ts'
 import { count, whole } from './grammar/numbers.ts'
@@ -30,6 +32,8 @@ export function buildProgram(args: readonly string[]): Command {
   addNameCommands(program)
   addSpaceCommands(program)
   addKeyCommands(program)
+  addCollectionCommands(program)
+  addBackupCommands(program)
   addCareCommands(program)
   addClusterCommands(program)
   // The program's flags are taken from anywhere in the line, and beside a command `--version` is that of a name.
@@ -73,7 +77,10 @@ function addCareCommands(program: Command): void {
   program
     .command('simulate')
     .description('run the real protocol code under virtual time')
-    .argument('<scenario>', 'faults, names, lookup, upkeep, balance, survival, growth, idle or cache')
+    .argument(
+      '<scenario>',
+      'faults, names, collection, lookup, upkeep, balance, survival, availability, growth, idle or cache',
+    )
     .option('--seed <seed>', 'the same seed gives the same run (default: 1)', (text) => whole(text, 0))
     .option('--runs <count>', 'repeat with the following seeds', count)
     .option('--groups <count>', 'how many groups', count)

@@ -7,22 +7,39 @@ export interface Policy {
 export const DEFAULT_POLICY: Policy = { groups: 3, perGroup: 1 }
 export const MAX_POLICY: Policy = { groups: 10, perGroup: 8 }
 
-/** The terms on which a block is kept. Every write raises them, and none lowers them. */
+export const MAX_EPOCH = 2 ** 22 - 1
+export const MAX_MINUTE = 2 ** 26 - 1
+const FIRST_MINUTE_MS = Date.UTC(2020, 0)
+
+/** The terms on which a block is kept. Every write raises them. Only a complete round of collection lowers a policy. */
 export interface Terms {
   readonly policy: Policy
   /** The collection epoch in which the block was last written. */
   readonly epoch: number
+  /** When that was, by its holder's clock: see `minuteOf`. Only the grace period rests on it. */
+  readonly minute: number
 }
 
-/** The weakest terms that are at least as strong as both. */
+/** Minutes since the start of 2020, rounded up. */
+export function minuteOf(wallTimeMs: number): number {
+  return Math.max(0, Math.min(MAX_MINUTE, Math.ceil((wallTimeMs - FIRST_MINUTE_MS) / 60_000)))
+}
+
+/** The weakest policy that is at least as strong as both. */
+export function raisedPolicy(a: Policy, b: Policy): Policy {
+  return { groups: Math.max(a.groups, b.groups), perGroup: Math.max(a.perGroup, b.perGroup) }
+}
+
 export function raisedTerms(a: Terms, b: Terms): Terms {
   return {
-    policy: {
-      groups: Math.max(a.policy.groups, b.policy.groups),
-      perGroup: Math.max(a.policy.perGroup, b.policy.perGroup),
-    },
+    policy: raisedPolicy(a.policy, b.policy),
     epoch: Math.max(a.epoch, b.epoch),
+    minute: Math.max(a.minute, b.minute),
   }
+}
+
+export function coversPolicy(held: Policy, wanted: Policy): boolean {
+  return held.groups >= wanted.groups && held.perGroup >= wanted.perGroup
 }
 
 export function samePolicy(a: Policy, b: Policy): boolean {
@@ -30,5 +47,5 @@ export function samePolicy(a: Policy, b: Policy): boolean {
 }
 
 export function sameTerms(a: Terms, b: Terms): boolean {
-  return a.epoch === b.epoch && samePolicy(a.policy, b.policy)
+  return a.epoch === b.epoch && a.minute === b.minute && samePolicy(a.policy, b.policy)
 }

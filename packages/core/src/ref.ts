@@ -62,6 +62,11 @@ export class Ref {
     return ((this.bytes[4] ?? 0) << 8) | (this.bytes[5] ?? 0)
   }
 
+  /** By hash, and so by slot: the order of a node's index. */
+  compare(other: Ref): number {
+    return Buffer.compare(this.bytes.subarray(4), other.bytes.subarray(4)) || Buffer.compare(this.bytes, other.bytes)
+  }
+
   equals(other: RefLike): boolean {
     return other instanceof Ref ? Buffer.compare(this.bytes, other.bytes) === 0 : this.toString() === other
   }

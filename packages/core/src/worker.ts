@@ -28,3 +28,29 @@ export interface ScrubResult {
 export interface ScrubOptions extends Abortable {
   readonly onProgress?: ((progress: { readonly checked: number }) => void) | undefined
 }
+
+export interface CollectOptions extends Abortable {
+  /** How long a value that nothing reaches stays after it was last written or named, such as `0s`. By default, `24h`. */
+  readonly grace?: string | undefined
+  /** How long a multipart upload may lie untouched before it is aborted. By default, `7d`. */
+  readonly uploads?: string | undefined
+  readonly onProgress?: ((progress: CollectProgress) => void) | undefined
+}
+
+export interface CollectProgress {
+  /** Blocks that something reaches. */
+  readonly marked: number
+  /** Copies removed, and their size. */
+  readonly removed: number
+  readonly removedBytes: number
+}
+
+export interface CollectResult extends CollectProgress {
+  readonly epoch: number
+  /** Copies that nothing reaches, kept for the grace period or for a write that is still open. */
+  readonly spared: number
+  /** Copies that were given another policy. Repair moves them. */
+  readonly replaced: number
+  /** The names of the nodes that did not answer. A later round sweeps them. */
+  readonly skipped: readonly string[]
+}

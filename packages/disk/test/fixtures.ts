@@ -16,7 +16,7 @@ import { SimClock, SimDisk } from '../../harness/src/sim/index.ts'
 import { BlockLog, type BlockLogOptions } from '../src/index.ts'
 
 export function termsOf(groups: number, perGroup = 1, epoch = 0): Terms {
-  return { policy: { groups, perGroup }, epoch }
+  return { policy: { groups, perGroup }, epoch, minute: 0 }
 }
 
 export const TERMS = termsOf(3)

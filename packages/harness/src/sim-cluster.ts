@@ -14,6 +14,7 @@ export interface SimClusterOptions {
   readonly segmentBytes?: number
   readonly cacheBytes?: number
   readonly entriesKept?: number
+  readonly collection?: NodePlan['collection']
   /** A safeguard to take away from every node. */
   readonly without?: string | undefined
 }
@@ -148,6 +149,7 @@ export class SimCluster {
         segmentBytes,
         entriesKept,
         isFounding,
+        collection: this.#options.collection,
       }
       const session = await assembleNode(world, storage, plan)
       if (node.power !== power) return

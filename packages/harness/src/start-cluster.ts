@@ -8,7 +8,7 @@ import { Fleet, type Runner } from './fleet.ts'
 import { Layout, urlOf, type PlacedNode } from './layout.ts'
 import { grid } from './topology.ts'
 
-export interface ClusterOptions extends Pick<NodeConfig, 'replication' | 'superpeers' | 'capacity' | 'repair'> {
+export interface ClusterOptions extends Pick<NodeConfig, 'replication' | 'superpeers' | 'capacity' | 'repair' | 'gc'> {
   /** They are named `g1`, `g2`… By default, 3. */
   readonly groups?: number | undefined
   /** In each group. They are named `g1n1`, `g1n2`… By default, 1. */

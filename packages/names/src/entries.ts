@@ -34,6 +34,8 @@ export type Versioning = 'off' | 'on' | 'suspended'
 
 export interface SpaceState {
   readonly revision: number
+  /** Counts the changes of its records. A record's version is the stamp of its last change. */
+  readonly recordStamp: number
   readonly versioning: Versioning
 }
 
@@ -116,6 +118,18 @@ export interface Entries {
   readonly versions: (space: string, options?: PageOptions) => Promise<Page>
   record(space: string, key: string, options?: Abortable): Promise<Found>
   readonly records: (space: string, options?: PageOptions) => Promise<Page>
+  /**
+   * The names, or records, that have changed after a revision, or stamp, without their data. If none has, it waits up to
+   * 10 s. Go on after `upTo`. `InvalidInputError` if that is over 2²⁰ changes ago.
+   */
+  changes(
+    space: string,
+    options: Abortable & {
+      readonly after: number
+      readonly prefix?: string | undefined
+      readonly record?: boolean | undefined
+    },
+  ): Promise<{ readonly items: readonly (Item & { readonly isRemoval: boolean })[]; readonly upTo: number }>
   /** Does all the operations, in order, or none. Their values are made durable first. */
   commit(space: string, commit: Commit, options?: Abortable): Promise<Committed>
 
@@ -126,7 +140,7 @@ export interface Entries {
   create(space: string, versioning: 'off' | 'on'): Promise<void>
   /** `ConflictError` if it has names, or has moved on from `revision`. */
   remove(space: string, options?: { readonly revision?: number | undefined }): Promise<void>
-  /** Never drops a version. Suspending a space that is `off` leaves it so. */
+  /** Never drops a version. */
   setVersioning(space: string, versioning: 'on' | 'suspended'): Promise<void>
   /** In the order of their names. */
   spaces(): AsyncIterable<{ readonly name: string; readonly createdMs: number }>

@@ -14,6 +14,7 @@ import { DEFAULT_ENTRIES_KEPT, type Replica } from './replica/replica.ts'
 import { Riders } from './replica/riders.ts'
 import { Snapshots } from './replica/snapshots.ts'
 import { nomineesOn, Steward } from './replica/steward.ts'
+import { headOf } from './state/query.ts'
 import { JournaledTable } from './store/journal.ts'
 import { Ledger } from './store/ledger.ts'
 import { homeOf, mintId, slotOf } from './voter.ts'
@@ -95,6 +96,14 @@ export class SpaceKeeper implements Worker {
   get counts(): { spaces: number; misplaced: number } {
     const replicas = [...this.host.replicas.values()].filter(({ isBlank }) => !isBlank)
     return { spaces: replicas.length, misplaced: replicas.filter((replica) => !this.#isInPlace(replica)).length }
+  }
+
+  /** This node's vote in the catalog, if it has one. `stamp` changes with the catalog's records. */
+  get catalogSeat(): { isLeader: boolean; stamp: number } | undefined {
+    const replica = this.host.replicas.get(this.gossip.record?.id ?? '')
+    if (replica === undefined || replica.isBlank) return undefined
+    const stamp = this.host.guard(replica, () => headOf(replica.written.area).recordStamp) ?? 0
+    return { isLeader: replica.raft.leadership !== undefined, stamp }
   }
 
   get status(): JobStatus {

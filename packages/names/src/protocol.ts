@@ -1,6 +1,6 @@
 /** The messages about spaces. */
 import { membershipSchema, messageSchema, snapshotInfoSchema, voterIdSchema, votersSchema } from '@shoal/consensus'
-import { bytesSchema, countSchema, method, nameSchema, nothingSchema } from '@shoal/core'
+import { bytesSchema, countSchema, fenceSchema, method, nameSchema, NO_FENCE, nothingSchema } from '@shoal/core'
 import { z } from 'zod'
 import { answerSchema, commandSchema, outcomeSchema, querySchema, spacePolicySchema } from './state/commands.ts'
 
@@ -25,6 +25,8 @@ export const spaceRecordSchema = whereaboutsSchema.extend({
   firstVoters: votersSchema,
   policy: spacePolicySchema,
   policyAsOf: countSchema.default(0),
+  /** The latest when the space was made or recovered. A round that had begun by then may not know of the space. */
+  fence: fenceSchema.default(NO_FENCE),
   createdMs: countSchema.optional(),
 })
 export type SpaceRecord = z.infer<typeof spaceRecordSchema>

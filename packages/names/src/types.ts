@@ -1,5 +1,5 @@
 /** Names and spaces as users see them. */
-import type { Abortable, Ref, RefLike } from '@shoal/core'
+import type { Abortable, Policy, Ref, RefLike } from '@shoal/core'
 
 interface Stamp {
   /** `SPACE/KEY`. */
@@ -21,6 +21,12 @@ export interface ValueInfo {
 /** A name that is bound. */
 export interface Entry extends Stamp, ValueInfo {
   readonly ref: Ref
+}
+
+/** A value that is kept though it may have no name. */
+export interface Pin extends ValueInfo {
+  readonly ref: Ref
+  readonly time: Date
 }
 
 /** A version of a name: bound to a value, or unbound. */
@@ -97,11 +103,30 @@ export interface Names {
 export interface SpaceSettings {
   /** How many versions of each name are kept. */
   readonly history?: number | 'all' | undefined
+  /** Its values get `perGroup` copies in each of `groups` groups. Either replaces an `availability`. */
+  readonly groups?: number | undefined
+  readonly perGroup?: number | undefined
+  /** In place of those: the share of time for which a block must be readable, such as 0.999. */
+  readonly availability?: number | undefined
+  /** `available` takes writes at any replica, and keeps concurrent ones. It is chosen when the space is made. */
+  readonly mode?: 'consistent' | 'available' | undefined
+  /** The most that its kept versions may add up to: bytes, text such as `10GB`, or `none`. */
+  readonly quota?: number | string | undefined
+  /** Collection removes versions that are older than this, current ones too: text such as `30d`, or `never`. */
+  readonly expire?: string | undefined
 }
 
 export interface SpaceInfo {
   readonly name: string
   readonly history: number | 'all'
+  readonly replication: Policy
+  /** `uptime` is the measured share of time that nodes are up, once there is one, and `copies` follows from it. */
+  readonly availability: { readonly target: number; readonly uptime: number | null; readonly copies: number } | null
+  readonly mode: 'consistent' | 'available'
+  readonly quotaBytes: number | null
+  readonly expire: string | null
+  /** What the quota limits: the sizes of its kept versions, each counted in full. */
+  readonly usedBytes: number
   /** How many names are bound. */
   readonly names: number
   readonly revision: number

@@ -76,7 +76,7 @@ describe('a name', () => {
 
   scenario('is bound only once its value has enough copies', async ({ sim, names }) => {
     const block = sim.block()
-    await sim.session('g1n1').blockLog.put(block, { policy: sim.settings.replication, epoch: 0 })
+    await sim.session('g1n1').blockLog.put(block, { policy: sim.settings.replication, epoch: 0, minute: 0 })
     await names.bind('s/k', block.ref)
     assert.ok(sim.holdersOf(block).length >= 2)
   })

@@ -5,6 +5,7 @@ import type { Logger, Runtime, Transport } from '@shoal/core'
 import { openFolder } from '@shoal/disk'
 import { nodeIdOf, openTransport, type TransportOptions } from '@shoal/net'
 import { DEFAULT_SETTINGS, fetchView, viewFile, type ClusterSettings, type ClusterView } from '@shoal/overlay'
+import { USUAL_COLLECTION } from './collection.ts'
 import type { Config } from './config/load.ts'
 import { identityFile, newClusterId, newIdentity, ownSecret, type Identity } from './identity.ts'
 import { assembleNode, type NodeSession } from './session.ts'
@@ -56,6 +57,11 @@ export async function openNode(config: Config, log: Logger): Promise<NodeSession
       cacheBytes:
         config.cache ?? Math.floor(Math.min(MAX_DEFAULT_CACHE_BYTES, (config.capacity ?? identity.diskBytes) / 10)),
       quotaBytes: config.capacity,
+      collection: {
+        everyMs: config.gc?.every ?? USUAL_COLLECTION.everyMs,
+        graceMs: config.gc?.grace ?? USUAL_COLLECTION.graceMs,
+        uploadsMs: config.gc?.uploads ?? USUAL_COLLECTION.uploadsMs,
+      },
       outAfterMs: config.repair?.after ?? DEFAULT_OUT_AFTER_MS,
     })
     await update({ founding: undefined }).catch(async (error: unknown) => {

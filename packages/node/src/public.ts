@@ -16,6 +16,7 @@ export {
 } from '@shoal/core'
 export type {
   ByteSource,
+  CollectResult,
   JobStatus,
   Logger,
   OperationOptions,
@@ -34,16 +35,28 @@ export type {
   KeyInfo,
   Lock,
   NewKey,
+  Pin,
   Recovery,
   Right,
   SpaceInfo,
+  SpaceSettings,
   Transaction,
 } from '@shoal/names'
 export { MergeConflictError, QueryError, XmlError } from '@shoal/xml'
 export type { Difference, ParseOptions, QueryItem, QueryOptions, XmlChildren, XmlDocument, XmlNode } from '@shoal/xml'
+export type * from './backup/types.ts'
 export type { ClientConfig, NodeConfig } from './config/types.ts'
 export { connect, startNode, type StartOptions } from './start.ts'
-export type { BlockLocation, GroupStatus, NodeState, NodeStatus, Retirement, Shoal, Status } from './types.ts'
+export type {
+  BlockLocation,
+  GroupStatus,
+  NodeState,
+  NodeStatus,
+  Retirement,
+  Shoal,
+  Status,
+  StoreOptions,
+} from './types.ts'
 
 /** XML values that need no cluster. */
 export const xml: Pick<typeof import('@shoal/xml'), 'parse' | 'element' | 'text' | 'document' | 'diff' | 'merge'> = {

@@ -1,11 +1,14 @@
 /** The layers of a node or a client, wired together on whatever world they are given: real or simulated. */
-import { ClusterStore } from '@shoal/blocks'
+import { ClusterStore, openEpochFile } from '@shoal/blocks'
 import type { Profile, Roster } from '@shoal/carp'
 import { RefusedError, stoppableClock, type Runtime, type Storage } from '@shoal/core'
 import { BlockLog } from '@shoal/disk'
-import { Catalog, SpaceKeeper } from '@shoal/names'
+import { Catalog, pin, SpaceKeeper } from '@shoal/names'
 import { connectOverlay, Participant, viewFile, type ClusterView, type Overlay } from '@shoal/overlay'
+import { startCollector, USUAL_COLLECTION, type CollectionPlan } from './collection.ts'
+import { keepDeferredPins } from './pins.ts'
 import { report, type Report } from './report.ts'
+import { backendOf, Tools } from './tools.ts'
 
 /** How long closing waits for the copies that follow an acknowledgement. */
 const DRAIN_TIMEOUT_MS = 10_000
@@ -36,6 +39,7 @@ export interface NodePlan {
   readonly outAfterMs: number
   /** This is the founder's first start. */
   readonly isFounding: boolean
+  readonly collection?: CollectionPlan | undefined
   readonly segmentBytes?: number | undefined
   readonly entriesKept?: number | undefined
 }
@@ -59,6 +63,7 @@ export async function assembleNode(world: Runtime, storage: Storage, plan: NodeP
   }
 
   try {
+    const epochFile = await openEpochFile(storage)
     const participant = new Participant(runtime, {
       ...plan,
       profile: { ...plan.profile, ...transport.self },
@@ -68,19 +73,31 @@ export async function assembleNode(world: Runtime, storage: Storage, plan: NodeP
     const groups = (): Roster[] => participant.ring.table.entries
     // The store serves from now on, and the spaces need it to open.
     const opened: { spaces?: SpaceKeeper } = {}
-    const local = { log: blockLog, storage, cacheBytes: plan.cacheBytes, groups, riders: () => opened.spaces?.riders }
+    const local = {
+      log: blockLog,
+      storage,
+      cacheBytes: plan.cacheBytes,
+      epochFile,
+      groups,
+      riders: () => opened.spaces?.riders,
+    }
     const store = new ClusterStore(runtime, overlay, local)
     const catalog = new Catalog(runtime, overlay)
     const isFull = (): boolean => store.isFull
     const spaces = await SpaceKeeper.open(runtime, overlay, catalog, { ...plan, storage, groups, isFull })
     opened.spaces = spaces
+    const parts = { runtime, overlay, store, catalog }
+    const collector = startCollector(parts, storage, spaces, plan.collection ?? USUAL_COLLECTION)
+    const { access } = new Tools(backendOf({ ...parts, close: halt }))
+    const oldestPin = await keepDeferredPins(runtime, storage, (ref) => pin(access, ref))
+    if (store.warden) store.warden.alsoHeld = oldestPin
     const ownReport = (): Report => ({
       superpeer: participant.role === 'superpeer',
       cutOff: participant.isCutOff,
       refusal: participant.refusal?.message,
       retired: participant.membership.self.retired,
       full: store.isFull,
-      jobs: [...store.workers, spaces].map(({ status }) => status),
+      jobs: [...store.workers, spaces, collector].map(({ status }) => status),
       usedBytes: store.usedBytes,
       blocks: blockLog.blockCount,
       ...spaces.counts,
@@ -95,12 +112,12 @@ export async function assembleNode(world: Runtime, storage: Storage, plan: NodeP
     }
 
     const close: Session['close'] = async ({ abruptly } = {}) => {
-      if (!abruptly) await store.drain(DRAIN_TIMEOUT_MS)
+      if (!abruptly) await Promise.all([store.drain(DRAIN_TIMEOUT_MS), store.holds.close()])
       await halt()
       await spaces.gossip.idle()
       await storage.close()
     }
-    return { runtime, overlay, store, catalog, participant, blockLog, spaces, report: ownReport, close }
+    return { ...parts, participant, blockLog, spaces, report: ownReport, close }
   } catch (error) {
     await halt()
     throw error
@@ -121,7 +138,7 @@ export async function assembleClient(
     const overlay = await connectOverlay(runtime, plan)
     const store = new ClusterStore(runtime, overlay)
     const close: Session['close'] = async ({ abruptly } = {}) => {
-      if (!abruptly) await store.drain(DRAIN_TIMEOUT_MS)
+      if (!abruptly) await Promise.all([store.drain(DRAIN_TIMEOUT_MS), store.holds.close()])
       await halt()
     }
     return { runtime, overlay, store, catalog: new Catalog(runtime, overlay), close }

@@ -1,31 +1,44 @@
 /** The SDK, over a node's or a client's session. */
-import { InvalidInputError, rawBlock, Ref, type ByteSource, type OperationOptions } from '@shoal/core'
+import { InvalidInputError, rawBlock, Ref, type BlockStore, type ByteSource, type Durability } from '@shoal/core'
 import { fileSize, getFile, putFile, readFile } from '@shoal/files'
-import { keysOn, namesOn, spacesOn } from '@shoal/names'
+import { demandIn, keysOn, listPins, namesOn, parseSpace, spacesOn, unpin } from '@shoal/names'
 import { formatAddress } from '@shoal/net'
-import { importXml, isXmlValue, loadXml, saveXml, type XmlDocument } from '@shoal/xml'
+import { importXml, isXmlValue, type XmlDocument } from '@shoal/xml'
+import { backupsOn } from './backup/index.ts'
+import { collectGarbage } from './collection.ts'
+import { pinValue } from './pins.ts'
 import { retire } from './retire.ts'
 import { statusOf } from './status.ts'
 import { Tools, type Backend } from './tools.ts'
-import type { Files, Shoal } from './types.ts'
+import type { Files, Shoal, StoreOptions, XmlDocuments } from './types.ts'
 
 export function shoalOn(backend: Backend): Shoal {
   return shoalWith(new Tools(backend))
 }
 
 export function shoalWith(tools: Tools): Shoal {
-  const { store, values, access, backend } = tools
+  const { store, values, documents, access, backend } = tools
   const [guard, use] = [tools.guard.bind(tools), tools.use.bind(tools)]
-  const importFile: Files['import'] = async (source, options) => {
-    const stored = await guard(options, () => putFile(store, source, options))
-    values.noteStored(stored.ref, { kind: 'file', size: stored.size })
+
+  /** Stores a value as its space wants it, and pins it if asked to. */
+  const keep = async <T extends { ref: Ref }>(
+    options: StoreOptions | undefined,
+    write: (durability: Durability) => Promise<T>,
+  ): Promise<T> => {
+    const space = options?.space === undefined ? undefined : parseSpace(options.space)
+    const stored = await guard(options, async () => write(await demandIn(access, space, options)))
+    if (options?.pin) await pinValue(tools, stored.ref, options)
     return stored
   }
-  const save = async (document: XmlDocument, options?: OperationOptions): Promise<{ ref: Ref; newBytes: number }> => {
-    const { ref, newBytes, reuses } = await guard(options, () => saveXml(store, document, options))
-    values.noteSaved(ref, { reuses })
-    return { ref, newBytes }
-  }
+  const storeNew = <T extends { ref: Ref; size?: number }>(
+    options: StoreOptions | undefined,
+    write: (store: BlockStore) => Promise<T>,
+  ): Promise<T> => keep(options, (durability) => values.storeNew(durability, write))
+  const importFile: Files['import'] = (source, options) => storeNew(options, (into) => putFile(into, source, options))
+  const importDocument: XmlDocuments['import'] = (source, options) =>
+    isDocument(source)
+      ? keep(options, (durability) => documents.save(source, durability, options))
+      : storeNew(options, (into) => importXml(into, source, options))
   const { self } = backend.session.runtime.transport
 
   return {
@@ -35,8 +48,11 @@ export function shoalWith(tools: Tools): Shoal {
     blocks: {
       async put(content, options) {
         const block = rawBlock(copyOf(content))
-        await store.put(block, options)
-        values.noteStored(block.ref, { kind: 'file', size: block.bytes.length })
+        await storeNew(options, async (into) => ({
+          ...(await into.put(block, options)),
+          ref: block.ref,
+          size: block.bytes.length,
+        }))
         return block.ref
       },
       get: async (ref, options) => copyOf(await store.get(Ref.from(ref), options)),
@@ -49,22 +65,19 @@ export function shoalWith(tools: Tools): Shoal {
       size: (ref, options) => fileSize(store, ref, options),
     },
     xml: {
-      save: async (document, options) => (await save(document, options)).ref,
-      async import(source, options) {
-        if (isDocument(source)) return save(source, options)
-        const { ref, newBytes } = await guard(options, () => importXml(store, source, options))
-        values.noteStored(ref)
-        return { ref, newBytes }
-      },
-      async load(ref, options) {
-        const document = await loadXml(store, ref, options)
-        values.noteLoaded(document.ref)
-        return document
-      },
+      save: async (document, options) =>
+        (await keep(options, (durability) => documents.save(document, durability, options))).ref,
+      import: importDocument,
+      load: (ref, options) => documents.load(ref, options),
     },
     names: namesOn(access),
     spaces: spacesOn(access),
     keys: keysOn(access),
+    pin: async (ref, options) => pinValue(tools, Ref.from(ref), options),
+    unpin: async (ref, options) => unpin(access, Ref.from(ref), options),
+    pins: (options) => listPins(access, options),
+    gc: (options) => use(options, (session) => collectGarbage(session, options)),
+    ...backupsOn(tools),
     status: (options) => use(options, statusOf),
     retire: (target, options) => use(options, (session) => retire(session, target, options)),
     scrub: (options) => use(options, (session) => session.store.scrub(options)),

@@ -40,6 +40,7 @@ export async function openForCommand(input: NodeConfig | string): Promise<Shoal>
   // Only `shoal node` joins a cluster: a member that came and went with one command would count as down for good.
   const mayRun =
     config.data !== undefined && (config.bootstrap.length === 0 || (await peekAtFolder(config.data)).cluster)
-  if (mayRun) return shoalOn(await attach(config, silentLogger))
-  return shoalOn(backendOf(await openClient(config, silentLogger)))
+  const backend = mayRun ? await attach(config, silentLogger) : backendOf(await openClient(config, silentLogger))
+  backend.session.store.holds.isBrief = true
+  return shoalOn(backend)
 }

@@ -1,6 +1,7 @@
 /** What the SDK and the gateway are both made of: a session's store and names, with waits that `close` ends. */
 import { abortable, ClosedError, type Abortable, type BlockStore } from '@shoal/core'
 import type { Access } from '@shoal/names'
+import { Documents } from './documents.ts'
 import type { Session } from './session.ts'
 import { Values } from './values.ts'
 
@@ -17,8 +18,10 @@ export function backendOf(session: Session): Backend {
 
 export class Tools {
   readonly backend: Backend
+  /** For reading. A value is written through `values.write`. */
   readonly store: BlockStore
   readonly values: Values
+  readonly documents: Documents
   readonly access: Access
   readonly #open = new AbortController()
   #closed: Promise<void> | undefined
@@ -31,13 +34,15 @@ export class Tools {
           options,
           async ({ store }) => this.values.contentOf(ref) ?? store.get(ref, { sizeBytes: options?.sizeBytes }),
         ),
-      put: (block, options) => this.use(options, ({ store }) => store.put(block)),
+      put: () => Promise.reject(new Error('invariant broken: a block is written within a hold')),
     }
     this.values = new Values(this)
+    this.documents = new Documents(this)
     this.access = {
       use: (options, step) => this.use(options, step),
       secure: (ref, options) => this.values.secure(ref, options),
-      noteBound: (ref, info, content) => this.values.noteBound(ref, info, content),
+      noteBound: (...args) => this.values.noteBound(...args),
+      holding: (refs, work) => this.values.holding(refs, work),
     }
   }
 

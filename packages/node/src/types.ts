@@ -2,6 +2,8 @@
 import type {
   Abortable,
   ByteSource,
+  CollectOptions,
+  CollectResult,
   JobStatus,
   OperationOptions,
   Policy,
@@ -11,11 +13,12 @@ import type {
   ScrubResult,
 } from '@shoal/core'
 import type { ReadOptions } from '@shoal/files'
-import type { Keys, Names, Spaces } from '@shoal/names'
+import type { Keys, Names, Pin, Spaces } from '@shoal/names'
 import type { ParseOptions, XmlDocument } from '@shoal/xml'
+import type { Backups } from './backup/types.ts'
 
 /** A running node or a connected client. A write that has resolved is durable. */
-export interface Shoal {
+export interface Shoal extends Backups {
   /** The node's id; a client gets a new one each time. */
   readonly id: string
   /** Where this node listens, as `host:port`: what others put in `bootstrap`. A client has none. */
@@ -28,6 +31,13 @@ export interface Shoal {
   readonly names: Names
   readonly spaces: Spaces
   readonly keys: Keys
+  /** Keeps a value that has no name, until it is unpinned. Pinning it twice is pinning it once. */
+  pin(ref: RefLike, options?: Abortable): Promise<void>
+  /** `NotFoundError` if it is not pinned. */
+  unpin(ref: RefLike, options?: Abortable): Promise<void>
+  pins(options?: Abortable): AsyncIterable<Pin>
+  /** Runs a round of collection now, and resolves once the room has been given back. It blocks no writer. */
+  gc(options?: CollectOptions): Promise<CollectResult>
   /** Asks every node how it is, and counts the copies that they really have. */
   status(options?: Abortable): Promise<Status>
   /** Every block of a value, with the living nodes that really hold it. */
@@ -43,16 +53,24 @@ export interface Shoal {
   close(): Promise<void>
 }
 
+/** **A value with no name and no pin is collected**, a day after it was last written. */
+export interface StoreOptions extends OperationOptions {
+  /** Keep it until it is unpinned. */
+  readonly pin?: boolean | undefined
+  /** The space that it will be bound in, so that it is written with that space's policy from the start. */
+  readonly space?: string | undefined
+}
+
 export interface Blocks {
   /** Stores up to 4 MiB as one raw block. */
-  put(bytes: Uint8Array | string, options?: Abortable): Promise<Ref>
+  put(bytes: Uint8Array | string, options?: Omit<StoreOptions, 'onProgress'>): Promise<Ref>
   get(ref: RefLike, options?: Abortable): Promise<Uint8Array>
 }
 
 export interface Files {
-  put(source: ByteSource, options?: OperationOptions): Promise<Ref>
+  put(source: ByteSource, options?: StoreOptions): Promise<Ref>
   /** Like `put`, and also gives the file's size, and the size of the blocks that the cluster did not have. */
-  import(source: ByteSource, options?: OperationOptions): Promise<{ ref: Ref; size: number; newBytes: number }>
+  import(source: ByteSource, options?: StoreOptions): Promise<{ ref: Ref; size: number; newBytes: number }>
   /** The whole file, or a range of it, in memory. */
   get(ref: RefLike, options?: ReadOptions): Promise<Uint8Array>
   /** The file, or a range of it, in pieces and in bounded memory. */
@@ -61,9 +79,12 @@ export interface Files {
 }
 
 export interface XmlDocuments {
-  save(document: XmlDocument, options?: OperationOptions): Promise<Ref>
+  save(document: XmlDocument, options?: StoreOptions): Promise<Ref>
   /** Stores a document, or parses and stores one of any size in bounded memory, and says how much was new. */
-  import(source: ByteSource | XmlDocument, options?: ParseOptions): Promise<{ ref: Ref; newBytes: number }>
+  import(
+    source: ByteSource | XmlDocument,
+    options?: ParseOptions & StoreOptions,
+  ): Promise<{ ref: Ref; newBytes: number }>
   /** Reads the document's first block. The others are read when they are needed. */
   load(ref: RefLike, options?: Abortable): Promise<XmlDocument>
 }

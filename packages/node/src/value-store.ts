@@ -1,8 +1,18 @@
 /** Values as the gateway reads and writes them. */
-import { Budget, piecesOf, rawBlock, type ByteSource } from '@shoal/core'
+import {
+  Budget,
+  FULL_WARRANT,
+  joinedWarrant,
+  piecesOf,
+  rawBlock,
+  type Abortable,
+  type BlockStore,
+  type ByteSource,
+  type Ref,
+} from '@shoal/core'
 import { joinFiles, putFile, viewFile } from '@shoal/files'
 import type { ValueStore } from '@shoal/gateway'
-import { MAX_CONTENT_BYTES } from '@shoal/names'
+import { demandIn, MAX_CONTENT_BYTES, type StoredValue } from '@shoal/names'
 import { exportedSize, importXml, loadXml } from '@shoal/xml'
 import type { Tools } from './tools.ts'
 
@@ -12,30 +22,44 @@ const READ_AHEAD_BYTES = 32 * 1024 * 1024
 export function valueStoreOn(tools: Tools): ValueStore {
   const { store, values } = tools
   const readAhead = new Budget(READ_AHEAD_BYTES)
+  /** `parts` are the values whose blocks the new one may link to. */
+  const storeFor = <T extends { ref: Ref; size?: number }>(
+    space: string,
+    parts: readonly StoredValue[],
+    options: Abortable | undefined,
+    write: (into: BlockStore) => Promise<T>,
+  ): Promise<T> =>
+    tools.guard(options, async () => {
+      const demand = await demandIn(tools.access, space, options)
+      return values.holding(
+        parts.map(({ ref }) => ref),
+        async () => {
+          let basis = FULL_WARRANT
+          for (const { ref, content } of parts)
+            basis = joinedWarrant(basis, (await values.secure(ref, { ...options, demand, content })).warrant)
+          return values.storeNew(demand, write, basis)
+        },
+      )
+    })
+
   return {
     blocks: store,
-    async putFile(_space, source, options) {
+    async putFile(space, source, options) {
       const { content, all } = await tools.guard(options, () => peekAt(source))
       if (content) return { ref: rawBlock(content).ref, kind: 'file', size: content.length, content }
-      const { ref, size } = await tools.guard(options, () => putFile(store, all, options))
-      values.noteStored(ref, { kind: 'file', size })
+      const { ref, size } = await storeFor(space, [], options, (into) => putFile(into, all, options))
       return { ref, kind: 'file', size }
     },
-    async joinFiles(_space, files, options) {
-      for (const { ref, content } of files) await values.secure(ref, { ...options, content, mayRide: false })
-      const { ref, size } = await joinFiles(store, files, options)
-      values.noteStored(ref, { kind: 'file', size })
+    async joinFiles(space, files, options) {
+      const { ref, size } = await storeFor(space, files, options, (into) => joinFiles(into, files, options))
       return { ref, kind: 'file', size }
     },
-    async importXml(_space, source, options) {
-      const { ref, newBytes } = await tools.guard(options, () => importXml(store, source, options))
-      values.noteStored(ref)
+    async importXml(space, source, options) {
+      const { ref, newBytes } = await storeFor(space, [], options, (into) => importXml(into, source, options))
       return { ref, kind: 'xml', size: await exportedSize(store, ref, options), newBytes }
     },
-    async saveEdit(_space, base, write, options) {
-      await values.secure(base.ref, { ...options, mayRide: false })
-      const ref = await write(store)
-      values.noteStored(ref)
+    async saveEdit(space, base, write, options) {
+      const { ref } = await storeFor(space, [base], options, async (into) => ({ ref: await write(into) }))
       return { ref, kind: 'xml', size: await exportedSize(store, ref, options) }
     },
     async *read({ ref, kind, content }, options = {}) {

@@ -1,15 +1,18 @@
 import {
   boundedMap,
+  FULL_WARRANT,
   InvalidInputError,
+  joinedWarrant,
   linksOf,
   mapLimited,
+  meets,
   NotFoundError,
   openEnvelope,
   samePolicy,
 } from '@shoal/core'
-import type { Abortable, Block, Ref } from '@shoal/core'
+import type { Abortable, Block, BlockStore, Durability, Ref, Warrant } from '@shoal/core'
 import { fileSize } from '@shoal/files'
-import { VOTERS, type Access, type SecureOptions, type ValueInfo } from '@shoal/names'
+import { VOTERS, type Access, type Secured, type SecureOptions, type ValueInfo } from '@shoal/names'
 import { exportedSize, XML_DOCUMENT_KIND } from '@shoal/xml'
 import type { Tools } from './tools.ts'
 
@@ -17,17 +20,22 @@ const MAX_REMEMBERED = 65_536
 const MAX_RIDERS = 256
 const BLOCKS_AT_ONCE = 64
 
-/** Knows which values are whole and durable, so that no name is bound to one that is not. */
+/** A store to write one value into. Its blocks are kept from collection until the writing ends. */
+export interface Writing {
+  readonly store: BlockStore
+  /** That of every block that is put into `store`. */
+  readonly warrant: Warrant
+}
+
+/** Knows which values are whole and durable, and since when, so that no name is bound to one that is not. */
 export class Values {
-  readonly #tools: Pick<Tools, 'store' | 'use'>
-  /** Blocks that are durable, with all that is below them. */
-  readonly #whole = boundedMap<string, ValueInfo | true>(MAX_REMEMBERED)
+  readonly #tools: Pick<Tools, 'store' | 'use' | 'backend'>
+  /** What is known of blocks with all that is below them. */
+  readonly #whole = boundedMap<string, { warrant: Warrant; info?: ValueInfo | undefined }>(MAX_REMEMBERED)
   /** Blocks that ride in their names' entries, as we last saw them there. They are not stored as blocks are. */
   readonly #riders = boundedMap<string, Uint8Array>(MAX_RIDERS)
-  /** Some document was loaded that is not known to be whole, and an edited one may have parts of it. */
-  #hasLoadedUnproven = false
 
-  constructor(tools: Pick<Tools, 'store' | 'use'>) {
+  constructor(tools: Pick<Tools, 'store' | 'use' | 'backend'>) {
     this.#tools = tools
   }
 
@@ -35,76 +43,120 @@ export class Values {
     return ref.codec === 'raw' ? this.#riders.get(ref.toString()) : undefined
   }
 
-  noteBound(ref: Ref, info: ValueInfo, content: Uint8Array | undefined): void {
+  warrantOf(ref: Ref): Warrant | undefined {
+    return this.#whole.get(ref.toString())?.warrant
+  }
+
+  note(ref: Ref, warrant: Warrant, info?: ValueInfo): void {
+    this.#whole.set(ref.toString(), { warrant, info: info ?? this.#whole.get(ref.toString())?.info })
+  }
+
+  noteBound(...[ref, info, known]: Parameters<Access['noteBound']>): void {
     // A copy, or the content would keep the whole message that it came in.
-    if (content) this.#riders.set(ref.toString(), new Uint8Array(content))
-    else this.noteStored(ref, info)
+    if ('content' in known) this.#riders.set(ref.toString(), new Uint8Array(known.content))
+    else this.note(ref, known.warrant, info)
   }
 
-  /** For a value that we have just stored ourselves. */
-  noteStored(ref: Ref, info?: ValueInfo): void {
-    this.#whole.set(ref.toString(), info ?? this.#whole.get(ref.toString()) ?? true)
+  /** `basis` is what is known of the older blocks that the new value will link to. */
+  write<T>({ policy, anyCopy }: Durability, work: (writing: Writing) => Promise<T>, basis = FULL_WARRANT): Promise<T> {
+    const tools = this.#tools
+    const store: BlockStore = {
+      get: (ref, options) => tools.store.get(ref, options),
+      put: (block, options) => tools.use(options, (session) => session.store.put(block, { policy, anyCopy })),
+    }
+    return tools.backend.session.store.holds.during(
+      (writtenIn) => work({ store, warrant: { ...FULL_WARRANT, writtenIn, policy, anyCopy } }),
+      oldestOf(basis),
+    )
   }
 
-  noteLoaded(ref: Ref): void {
-    this.#hasLoadedUnproven ||= this.#whole.get(ref.toString()) === undefined
+  /** Writes a value that links to no older block, but for what `basis` covers. With a `size`, it is a file. */
+  storeNew<T extends { ref: Ref; size?: number }>(
+    durability: Durability,
+    write: (store: BlockStore) => Promise<T>,
+    basis = FULL_WARRANT,
+  ): Promise<T> {
+    const work = async ({ store, warrant }: Writing): Promise<T> => {
+      const stored = await write(store)
+      const { ref, size } = stored
+      this.note(ref, joinedWarrant(warrant, basis), size === undefined ? undefined : { kind: 'file', size })
+      return stored
+    }
+    return this.write(durability, work, basis)
   }
 
-  /** An edited document is saved by writing its new blocks alone. It is as whole as those that it was made from. */
-  noteSaved(ref: Ref, { reuses }: { reuses: boolean }): void {
-    if (!reuses || !this.#hasLoadedUnproven) this.noteStored(ref)
+  holding<T>(refs: readonly Ref[], work: () => Promise<T>): Promise<T> {
+    if (refs.length === 0) return work()
+    const since = Math.min(...refs.map((ref) => oldestOf(this.warrantOf(ref) ?? FULL_WARRANT)))
+    return this.#tools.backend.session.store.holds.during(work, since)
   }
 
-  async secure(ref: Ref, options: SecureOptions): ReturnType<Access['secure']> {
+  async secure(ref: Ref, options: SecureOptions): Promise<Secured> {
+    const { demand } = options
     const known = this.#whole.get(ref.toString())
-    if (known !== undefined && known !== true) return known
-    const content = options.content ?? this.contentOf(ref)
-    if (content) return this.#secureContent({ ref, bytes: content }, options)
+    const isSafe = known !== undefined && meets(known.warrant, demand)
+    if (isSafe && known.info) return { ...known.info, warrant: known.warrant }
+    const content = isSafe ? undefined : (options.content ?? this.contentOf(ref))
+    // A space's voters must be as many as the block's holders would be, and no more.
+    if (content && options.mayRide && samePolicy(demand.policy, VOTERS))
+      return { kind: 'file', size: content.length, content, warrant: FULL_WARRANT }
+
+    this.#tools.backend.session.store.holds.learn(demand.fence.epoch)
     try {
-      const info = await this.#describe(ref, options)
-      // An upload that failed may have left a root without all that it links to.
-      await this.#secureAll([ref], options)
-      this.noteStored(ref, info)
-      return info
+      const info = content ? ({ kind: 'file', size: content.length } as const) : await this.#describe(ref, options)
+      const warrant = await this.write(demand, (writing) =>
+        content ? put(writing, { ref, bytes: content }, options) : this.#secureAll(ref, writing.warrant, options),
+      )
+      this.note(ref, warrant, info)
+      return { ...info, warrant }
     } catch (cause) {
       if (!(cause instanceof NotFoundError)) throw cause
-      throw new NotFoundError(`a name is bound only to a stored value, and ${cause.message}. Nothing was changed.`, {
-        cause,
-      })
+      throw new NotFoundError(`only a stored value can be kept, and ${cause.message}. Nothing was changed.`, { cause })
     }
-  }
-
-  async #secureContent(block: Block, options: SecureOptions): ReturnType<Access['secure']> {
-    const info = { kind: 'file', size: block.bytes.length } as const
-    const policy = await this.#tools.use(options, async ({ overlay }) => overlay.settings.replication)
-    // A space's voters must be as many as a block's holders would be, and no more.
-    if (options.mayRide && samePolicy(policy, VOTERS)) return { ...info, content: block.bytes }
-    await this.#tools.store.put(block, options)
-    this.noteStored(block.ref, info)
-    return info
   }
 
   async #describe(ref: Ref, options: Abortable | undefined): Promise<ValueInfo> {
-    const kind =
-      ref.codec === 'raw' ? 'file' : openEnvelope({ ref, bytes: await this.#tools.store.get(ref, options) }).kind
-    if (kind === 'file') return { kind, size: await fileSize(this.#tools.store, ref, options) }
-    if (kind === XML_DOCUMENT_KIND) return { kind: 'xml', size: await exportedSize(this.#tools.store, ref, options) }
+    const { store } = this.#tools
+    const kind = ref.codec === 'raw' ? 'file' : openEnvelope({ ref, bytes: await store.get(ref, options) }).kind
+    if (kind === 'file') return { kind, size: await fileSize(store, ref, options) }
+    if (kind === XML_DOCUMENT_KIND) return { kind: 'xml', size: await exportedSize(store, ref, options) }
     throw new InvalidInputError(`${ref.toString()} is a part of a value. A name is bound to a file or a document.`)
   }
 
-  /** Depth first, a page of siblings at a time, so that memory follows the tree's height and not its size. */
-  async #secureAll(roots: readonly Ref[], options: Abortable | undefined): Promise<void> {
+  /**
+   * An upload that failed, or a sweep, may have left a root without all that it links to. Depth first, a page of siblings
+   * at a time, so that memory follows the tree's height and not its size.
+   */
+  async #secureAll(root: Ref, written: Warrant, options: SecureOptions): Promise<Warrant> {
+    const tools = this.#tools
     const secured: Ref[] = []
-    for (const stack = [...roots]; stack.length > 0;) {
-      const page = stack.splice(-BLOCKS_AT_ONCE).filter((ref) => this.#whole.get(ref.toString()) === undefined)
+    let warrant = FULL_WARRANT
+    const isSafe = (ref: Ref): boolean => {
+      const known = this.warrantOf(ref)
+      const isEnough = known !== undefined && meets(known, options.demand)
+      warrant = joinedWarrant(warrant, isEnough ? known : written)
+      return isEnough
+    }
+    for (const stack = [root]; stack.length > 0;) {
+      const page = stack.splice(-BLOCKS_AT_ONCE).filter((ref) => !isSafe(ref))
       const distinct = [...new Map(page.map((ref) => [ref.toString(), ref])).values()]
       const links = await mapLimited(distinct, BLOCKS_AT_ONCE, async (ref) => {
-        await this.#tools.use(options, ({ store }) => store.secure(ref))
+        await tools.use(options, ({ store }) => store.secure(ref, written))
         if (secured.length < MAX_REMEMBERED / 2) secured.push(ref)
-        return ref.codec === 'raw' ? [] : linksOf({ ref, bytes: await this.#tools.store.get(ref, options) })
+        return ref.codec === 'raw' ? [] : linksOf({ ref, bytes: await tools.store.get(ref, options) })
       })
       for (const link of links.flat()) stack.push(link)
     }
-    for (const ref of secured) this.noteStored(ref)
+    for (const ref of secured) this.note(ref, warrant)
+    return warrant
   }
+}
+
+async function put({ store, warrant }: Writing, block: Block, options: Abortable): Promise<Warrant> {
+  await store.put(block, options)
+  return warrant
+}
+
+function oldestOf({ writtenIn, seenIn }: Warrant): number {
+  return Math.min(writtenIn, seenIn)
 }

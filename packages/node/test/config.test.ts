@@ -83,6 +83,10 @@ repair: { after: 10m }
     ['data: d\nbootstrap: [a:1]', /line 2: `bootstrap` needs the cluster's `secret`/],
     ['data: d\nsecret: { env: SHOAL_NOT_SET }', /SHOAL_NOT_SET, which is not set/],
     ['data: d\nsecret: { file: gone }', /line 2: `secret\.file`.*no such file/],
+    ['data: d\nhttp: false', /line 2: `http.*127\.0\.0\.1:7480.*leave it out/],
+    ['data: d\nhttp:\n  listen: 127.0.0.1:1\n  tls:', /`http\.tls\.cert` must be the path of a PEM file/],
+    ['data: d\nhttp: { listen: a:1, tls: { cert: c, key: "-----BEGIN k" } }', /^(?!.*BEGIN).*and not its content/],
+    ['data: d\ngc: { every: 0s }', /`gc\.every` must be never, or a time/],
     ['data: d\ngroup: ../up', /line 2: `group` must be/],
     [Buffer.from('data: d\ngroup: Besançon', 'latin1'), /line 2: this is not UTF-8/],
   ]

@@ -30,23 +30,23 @@ export async function importXml(store: BlockStore, source: ByteSource, options: 
   return { ref, ...(await writer.finish()) }
 }
 
-/**
- * Writes the blocks of a document that are in memory or in another store. Progress counts their bytes. `reuses` says
- * that it also links to blocks that were loaded from `store`, which were neither written nor checked.
- */
-export async function saveXml(
-  store: BlockStore,
-  document: XmlDocument,
-  options: OperationOptions = {},
-): Promise<SavedXml & { readonly reuses: boolean }> {
+export interface SaveOptions extends OperationOptions {
+  /**
+   * Whether the blocks that were loaded from `home` are in the store already. They are then neither written nor checked.
+   * By default, only if it is that very store.
+   */
+  readonly mayReuse?: ((home: BlockStore) => boolean) | undefined
+}
+
+/** Writes the blocks of a document that are in memory or in another store. Progress counts their bytes. */
+export async function saveXml(store: BlockStore, document: XmlDocument, options: SaveOptions = {}): Promise<SavedXml> {
+  const { mayReuse = (home: BlockStore): boolean => home === store } = options
   const root = rootBlockOf(document)
   const writer = new BlockWriter(store, options)
-  let reuses = false
   // An edit among identical children links to one new block many times. The set is no larger than what is in memory.
   const queued = new Set<string>()
   const parts = new ReadAhead(treeOf(document).top, options, ({ ref, home }) => {
-    if (home === store) reuses = true
-    if (!home || !('entries' in home)) return home !== store
+    if (!home || !('entries' in home)) return !home || !mayReuse(home)
     const isNew = !queued.has(ref.toString())
     queued.add(ref.toString())
     return isNew
@@ -63,7 +63,7 @@ export async function saveXml(
     parts.close()
   }
   await write(root)
-  return { ref: root.ref, ...(await writer.finish()), reuses }
+  return { ref: root.ref, ...(await writer.finish()) }
 }
 
 /** Opens a stored document, reading only its root block. */

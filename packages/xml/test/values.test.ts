@@ -201,7 +201,7 @@ describe('saving edited XML', () => {
       const value = documentOf(await applyEdits(treeOf(await loadXml(remote, ref)), [edit], new TreeReader()))
       const saved = await saveXml(remote, value)
       assert.ok(remote.gets <= 12 && remote.puts <= 8, `${remote.gets} gets and ${remote.puts} puts`)
-      assert.ok(saved.reuses && saved.newBytes <= 96 * 1024, JSON.stringify(saved))
+      assert.ok(saved.newBytes <= 96 * 1024, JSON.stringify(saved))
       assert.ok(value.equals(await parse(await (await loadXml(store, saved.ref)).serialize())))
     }
   })
@@ -210,7 +210,7 @@ describe('saving edited XML', () => {
     const { store, ref } = await stored(logbook(times(300, record)))
     const value = await (await parse('<r/>')).append('/r', await (await loadXml(store, ref)).root())
     const other = new MemoryBlockStore()
-    assert.equal((await saveXml(other, value)).reuses, false)
+    await saveXml(other, value)
     assert.deepEqual(other.blocks, (await stored(await value.serialize())).store.blocks)
   })
 })

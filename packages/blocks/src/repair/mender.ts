@@ -60,6 +60,7 @@ export class Mender {
 
   async #mend({ ref: encoded, terms, sizeBytes, teller, full }: ItemOf<typeof mend>): Promise<Outcome> {
     const ref = Ref.decode(encoded)
+    if (this.#shelf.isBeingSwept({ ref, terms })) return 'later'
     if (await answerOf(this.#shelf.log.raise(ref, terms))) return 'held'
     // A teller whose view is behind ours would have us fetch again what we have just handed over.
     const { runtime, overlay } = this.#context
@@ -77,7 +78,7 @@ export class Mender {
     if (!this.#shelf.hasRoomFor(sizeBytes)) return 'full'
     const bytes =
       (await this.#download(record, teller)) ?? (teller ? undefined : await this.#reader.get(ref, sizeBytes))
-    if (bytes === undefined) return 'later'
+    if (bytes === undefined || (teller && this.#shelf.isBeingSwept(record))) return 'later'
     await this.#shelf.put({ ref, bytes }, terms)
     this.fetched++
     return 'held'

@@ -1,6 +1,15 @@
 /** `xml query`, `xml update`, `xml diff` and `xml merge`. */
 import { InvalidInputError, invariant, NotFoundError, Ref } from '@shoal/core'
-import { MergeConflictError, xml, type QueryItem, type Shoal, type XmlDocument, type XmlNode } from '@shoal/node'
+import { parseName } from '@shoal/names'
+import {
+  MergeConflictError,
+  xml,
+  type QueryItem,
+  type Shoal,
+  type StoreOptions,
+  type XmlDocument,
+  type XmlNode,
+} from '@shoal/node'
 import { withShoal } from '../connection.ts'
 import { print, writeOut } from '../output.ts'
 import { printable } from '../printable.ts'
@@ -45,17 +54,20 @@ export function update(text: string, expression: string, flags: QueryFlags): Pro
   const source = parseSource(text, flags)
   return withShoal(flags, async (shoal) => {
     let newBytes = 0
-    const edit = async (ref: Ref): Promise<Ref> => {
-      const stored = await shoal.xml.import(await (await shoal.xml.load(ref)).update(expression, bindingsOf(flags)))
+    const edit = async (ref: Ref, keeping: StoreOptions): Promise<Ref> => {
+      const stored = await shoal.xml.import(
+        await (await shoal.xml.load(ref)).update(expression, bindingsOf(flags)),
+        keeping,
+      )
       newBytes = stored.newBytes
       return stored.ref
     }
     if (source instanceof Ref || source.version !== undefined) {
-      const ref = await edit((await resolveSource(shoal, source)).ref)
+      const ref = await edit((await resolveSource(shoal, source)).ref, { pin: true })
       return print(flags, { ref, newBytes }, () => [ref.toString()])
     }
     const { ref, name, version } = await shoal.names.modify(source.name, (entry) => {
-      if (entry) return edit(entry.ref)
+      if (entry) return edit(entry.ref, { space: parseName(source.name).space })
       throw new NotFoundError(`${source.name} is not bound`)
     })
     return print(flags, { ref, newBytes, name, version }, () => [ref.toString()])
@@ -90,7 +102,7 @@ export function merge(texts: readonly [string, string, string], flags: CompareFl
   return withShoal(flags, async (shoal) => {
     const side = (index: number): Promise<XmlDocument> => load(shoal, sourceOf(index))
     try {
-      const stored = await shoal.xml.import(await xml.merge(await side(0), await side(1), await side(2)))
+      const stored = await shoal.xml.import(await xml.merge(await side(0), await side(1), await side(2)), { pin: true })
       await print(flags, stored, () => [stored.ref.toString()])
     } catch (error) {
       if (error instanceof MergeConflictError) {

@@ -4,7 +4,7 @@ import { join } from 'node:path'
 import { ConflictError, InvalidInputError, mapLimited, NotFoundError, plural, ShoalError, sum } from '@shoal/core'
 import { formatBytes, type Ref } from '@shoal/core'
 import { parsePrefix } from '@shoal/names'
-import type { Entry, Shoal } from '@shoal/node'
+import type { Entry, Shoal, StoreOptions } from '@shoal/node'
 import { attempt, attemptBinding } from '../attempt.ts'
 import { withShoal } from '../connection.ts'
 import { obstaclesIn, planFolder } from '../folders/plan.ts'
@@ -43,7 +43,7 @@ export async function putFolder(
 
   await withShoal(flags, async (shoal) => {
     // Binding comes last, so that a file that cannot be stored leaves every name as it was.
-    const stored = await attemptBinding(`store ${folder}`, () => storeAll(shoal, items))
+    const stored = await attemptBinding(`store ${folder}`, () => storeAll(shoal, items, { space }))
     if (stored.length === 0) await ensureSpace(shoal, space)
     await bindAll(shoal, base, stored)
     const files = items.filter(({ file }) => file !== undefined).length
@@ -101,11 +101,14 @@ function forEachFile<T, R>(items: readonly T[], work: (item: T) => Promise<R>): 
   )
 }
 
-function storeAll(shoal: Shoal, items: readonly Item[]): Promise<Stored[]> {
+function storeAll(shoal: Shoal, items: readonly Item[], options: StoreOptions): Promise<Stored[]> {
   return forEachFile(items, async ({ name, file }) => {
-    if (file === undefined) return { name, ...(await shoal.files.import('')) }
+    if (file === undefined) return { name, ...(await shoal.files.import('', options)) }
     // A file that is called `-` is not standard input.
-    return { name, ...(await withInput(file === '-' ? './-' : file, ({ content }) => shoal.files.import(content))) }
+    return {
+      name,
+      ...(await withInput(file === '-' ? './-' : file, ({ content }) => shoal.files.import(content, options))),
+    }
   })
 }
 

@@ -1,21 +1,21 @@
 /** `space …` and `recover`. */
-import { InvalidInputError, listed } from '@shoal/core'
-import type { Recovery, Shoal, SpaceInfo } from '@shoal/node'
+import { formatBytes, InvalidInputError, listed, plural } from '@shoal/core'
+import type { Recovery, Shoal, SpaceInfo, SpaceSettings } from '@shoal/node'
 import { withShoal } from '../connection.ts'
 import { print, table } from '../output.ts'
 import type { CommonFlags } from '../program.ts'
 
-interface PolicyFlags extends CommonFlags {
-  readonly history?: number | 'all'
-}
+type PolicyFlags = CommonFlags & SpaceSettings
 
 export function create(name: string, flags: PolicyFlags): Promise<void> {
-  return report(flags, (spaces) => spaces.create(name, { history: flags.history }))
+  return report(flags, (spaces) => spaces.create(name, settingsIn(flags)))
 }
 
 export function set(name: string, flags: PolicyFlags): Promise<void> {
-  if (flags.history === undefined) throw new InvalidInputError('say what to set, such as --history 10')
-  return report(flags, (spaces) => spaces.set(name, { history: flags.history }))
+  const settings = settingsIn(flags)
+  if (Object.values(settings).every((value) => value === undefined))
+    throw new InvalidInputError('say what to set, such as --history 10')
+  return report(flags, (spaces) => spaces.set(name, settings))
 }
 
 export function show(name: string, flags: CommonFlags): Promise<void> {
@@ -41,6 +41,18 @@ export function recover(
   })
 }
 
+function settingsIn({ history, groups, perGroup, availability, mode, quota, expire }: PolicyFlags): SpaceSettings {
+  return { history, groups, perGroup, availability, mode, quota, expire }
+}
+
+function describeCopies({ replication: { groups, perGroup }, availability }: SpaceInfo): string {
+  const copies = `${perGroup} in each of ${plural(groups, 'group')}`
+  if (availability === null) return copies
+  const measured =
+    availability.uptime === null ? 'yet to be measured' : `up ${(100 * availability.uptime).toFixed(1)}% of the time`
+  return `${copies}, for an availability of ${availability.target} with nodes ${measured}`
+}
+
 function report(flags: CommonFlags, work: (spaces: Shoal['spaces']) => Promise<SpaceInfo>): Promise<void> {
   return withShoal(flags, async (shoal) => {
     const info = await work(shoal.spaces)
@@ -51,6 +63,13 @@ function report(flags: CommonFlags, work: (spaces: Shoal['spaces']) => Promise<S
         ['names', info.names.toLocaleString('en-US')],
         ['revision', String(info.revision)],
         ['history', String(info.history)],
+        [
+          'size',
+          `${formatBytes(info.usedBytes)}${info.quotaBytes === null ? '' : ` of ${formatBytes(info.quotaBytes)}`}`,
+        ],
+        ['expire', info.expire ?? 'never'],
+        ['copies', describeCopies(info)],
+        ['mode', info.mode],
         ['voters', voters.join(', ')],
       ]),
     )

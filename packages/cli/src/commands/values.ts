@@ -1,7 +1,7 @@
 /** `put`, `get`, `xml import` and `xml export`. */
 import { InvalidInputError, Ref, type OperationOptions } from '@shoal/core'
 import { parseName } from '@shoal/names'
-import type { Shoal } from '@shoal/node'
+import type { Shoal, StoreOptions } from '@shoal/node'
 import { attempt, attemptBinding } from '../attempt.ts'
 import { withShoal } from '../connection.ts'
 import { readSmall, withInput, writeWhole, type Input } from '../local-files.ts'
@@ -55,10 +55,10 @@ function upload(
   file: string,
   name: string | undefined,
   flags: UploadFlags,
-  store: (shoal: Shoal, content: Input['content'], options: OperationOptions) => Promise<{ ref: Ref }>,
+  store: (shoal: Shoal, content: Input['content'], options: StoreOptions) => Promise<{ ref: Ref }>,
 ): Promise<void> {
-  if (name !== undefined) parseName(name)
-  else if (flags.ifAbsent || flags.ifRef !== undefined)
+  const space = name === undefined ? undefined : parseName(name).space
+  if (name === undefined && (flags.ifAbsent || flags.ifRef !== undefined))
     throw new InvalidInputError('--if-ref and --if-absent are conditions on a name, so give one after the file')
   const expected = flags.ifRef === undefined ? undefined : Ref.from(flags.ifRef)
 
@@ -67,6 +67,8 @@ function upload(
       const stored = await withProgress((show) =>
         (name === undefined ? attempt : attemptBinding)(`${verb} ${label}`, () =>
           store(shoal, content, {
+            space,
+            pin: name === undefined,
             onProgress: ({ bytes }) => show(describeProgress({ bytes, totalBytes: sizeBytes })),
           }),
         ),

@@ -1,6 +1,6 @@
 /** The commands for names and spaces, and their flags. */
 import type { Command } from 'commander'
-import { countOrAll, whole } from './numbers.ts'
+import { count, countOrAll, share, whole } from './numbers.ts'
 
 const names = (): Promise<typeof import('../commands/names.ts')> => import('../commands/names.ts')
 const spaces = (): Promise<typeof import('../commands/spaces.ts')> => import('../commands/spaces.ts')
@@ -37,14 +37,13 @@ export function addSpaceCommands(program: Command): void {
   const space = program.command('space').description('make, set, show and remove spaces of names')
   const subcommand = (name: string, description: string): Command =>
     space.command(name).description(description).argument('<space>')
-  const history = ['--history <count>', 'how many versions of each name to keep, or `all`'] as const
 
-  subcommand('create', 'make a space; binding a name also does')
-    .option(...history, countOrAll)
-    .action(async (name: string, _, command: Command) => (await spaces()).create(name, command.optsWithGlobals()))
-  subcommand('set', "change a space's policy")
-    .option(...history, countOrAll)
-    .action(async (name: string, _, command: Command) => (await spaces()).set(name, command.optsWithGlobals()))
+  withPolicy(subcommand('create', 'make a space; binding a name also does')).action(
+    async (name: string, _, command: Command) => (await spaces()).create(name, command.optsWithGlobals()),
+  )
+  withPolicy(subcommand('set', "change a space's policy")).action(async (name: string, _, command: Command) =>
+    (await spaces()).set(name, command.optsWithGlobals()),
+  )
   subcommand('show', "show a space's policy, size and voters").action(async (name: string, _, command: Command) =>
     (await spaces()).show(name, command.optsWithGlobals()),
   )
@@ -61,4 +60,15 @@ export function addSpaceCommands(program: Command): void {
     .action(async (name: string | undefined, _, command: Command) =>
       (await spaces()).recover(name, command.optsWithGlobals()),
     )
+}
+
+function withPolicy(command: Command): Command {
+  return command
+    .option('--history <count>', 'how many versions of each name to keep, or `all`', countOrAll)
+    .option('--groups <count>', 'in how many groups its values have copies', count)
+    .option('--per-group <count>', 'how many copies in each', count)
+    .option('--availability <share>', 'as many copies as it takes to be readable this often, such as 0.999', share)
+    .option('--mode <mode>', '`available` takes writes through a partition; chosen at creation (default: consistent)')
+    .option('--quota <size>', 'the most that its kept versions may add up to, such as 10GB, or `none`')
+    .option('--expire <time>', 'remove versions that are older than this, such as 30d, or `never`')
 }

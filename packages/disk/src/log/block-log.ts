@@ -133,6 +133,14 @@ export class BlockLog {
     })
   }
 
+  /** Gives a block another policy, stronger or weaker, unless a write has raised its terms since `record` was read. */
+  replacePolicy({ ref, terms }: Pick<BlockRecord, 'ref' | 'terms'>, policy: Policy): Promise<void> {
+    return this.#perform(async () => {
+      requireStorable({ ...terms, policy })
+      await this.#committer.write({ ref, terms: { ...terms, policy }, replacing: terms })
+    })
+  }
+
   /** The block is absent from this call on. A crash may bring it back. */
   drop(ref: Ref): Promise<void> {
     return this.#perform(() => this.#drop(ref))
@@ -197,7 +205,7 @@ export class BlockLog {
     return this.#visible(this.#index.after(after, limit + this.#dropping.size)).slice(0, limit)
   }
 
-  /** Called when a slot has gained or lost a block, or a block's terms have risen. */
+  /** Called when a slot has gained or lost a block, or a block's terms have changed. */
   onChange(listener: (slot: Slot) => void): void {
     this.#changeListeners.push(listener)
   }

@@ -20,6 +20,8 @@ export interface Write {
   readonly ref: Ref
   readonly terms: Terms
   readonly bytes?: Uint8Array | undefined
+  /** Give it exactly `terms`, which may be lower, if it still has these. */
+  readonly replacing?: Terms | undefined
 }
 
 /** Append a live record anew, if it still lies at `from`: a block with its `bytes`, or without them its terms. */
@@ -205,9 +207,10 @@ export function covers(held: Terms, wanted: Terms): boolean {
 }
 
 /** The record that a write needs, if any. */
-function recordFor({ ref, terms, bytes }: Write, update: IndexUpdate): Header | undefined {
+function recordFor({ ref, terms, bytes, replacing }: Write, update: IndexUpdate): Header | undefined {
   const held = update.find(ref)
   if (held === undefined) return bytes && { kind: 'block', ref, terms, payloadBytes: bytes.length }
+  if (replacing) return sameTerms(held.terms, replacing) ? { kind: 'terms', ref, terms, payloadBytes: 0 } : undefined
   if (covers(held.terms, terms)) return undefined
   return { kind: 'terms', ref, terms: raisedTerms(held.terms, terms), payloadBytes: 0 }
 }

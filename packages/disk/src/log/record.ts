@@ -10,7 +10,7 @@ export interface Position {
 }
 
 export interface Header {
-  /** A `block` record holds a block. A `terms` record raises the terms of an earlier one, and has no payload. */
+  /** A `block` record holds a block. A `terms` record changes the terms of an earlier one, and has no payload. */
   readonly kind: 'block' | 'terms'
   readonly ref: Ref
   readonly terms: Terms
@@ -25,6 +25,8 @@ export const TERMS_BYTES = 8
 const AT = { version: 4, kind: 5, compression: 6, terms: 7, payloadBytes: 15, sizeBytes: 18, ref: 21, checksum: 57 }
 const KINDS = { block: 1, terms: 2 }
 const UNCOMPRESSED = 0
+/** The epoch and the minute share six bytes. */
+const EPOCH_BITS = 22
 
 export function samePosition(a: Position | undefined, b: Position): boolean {
   return a?.segment === b.segment && a.offset === b.offset
@@ -56,18 +58,25 @@ export function decodeHeader(header: Buffer, position: Position): Header | undef
 /** Refuses terms that a record cannot hold, before they can fail a whole batch. */
 export function requireStorable(terms: Terms): void {
   const fits = (value: number, bits: number): boolean => Number.isInteger(value) && value >= 0 && value < 2 ** bits
-  if (fits(terms.policy.groups, 8) && fits(terms.policy.perGroup, 8) && fits(terms.epoch, 48)) return
+  if (
+    fits(terms.policy.groups, 8) &&
+    fits(terms.policy.perGroup, 8) &&
+    fits(terms.epoch, EPOCH_BITS) &&
+    fits(terms.minute, 48 - EPOCH_BITS)
+  )
+    return
   throw new InvalidInputError(`a block cannot be kept on the terms ${JSON.stringify(terms)}`)
 }
 
-export function writeTerms(bytes: Buffer, offset: number, { policy, epoch }: Terms): void {
+export function writeTerms(bytes: Buffer, offset: number, { policy, epoch, minute }: Terms): void {
   bytes.set([policy.groups, policy.perGroup], offset)
-  bytes.writeUIntBE(epoch, offset + 2, 6)
+  bytes.writeUIntBE(minute * 2 ** EPOCH_BITS + epoch, offset + 2, 6)
 }
 
 export function readTerms(bytes: Buffer, offset: number): Terms {
   const policy = { groups: bytes.readUInt8(offset), perGroup: bytes.readUInt8(offset + 1) }
-  return { policy, epoch: bytes.readUIntBE(offset + 2, 6) }
+  const both = bytes.readUIntBE(offset + 2, 6)
+  return { policy, epoch: both % 2 ** EPOCH_BITS, minute: Math.floor(both / 2 ** EPOCH_BITS) }
 }
 
 // Bound to the position, so that a stored file that is itself a segment is never taken for records.

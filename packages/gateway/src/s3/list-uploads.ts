@@ -1,10 +1,10 @@
 /** ListMultipartUploads. Prefixes are rolled up here, because the space would find the delimiter in upload ids too. */
-import type { Item } from '@shoal/names'
+import { uploadKey, UPLOADS, type Item } from '@shoal/names'
 import type { Call } from './call.ts'
 import { authoriseListing, MAX_ROUNDS, OWNER, type Listing } from './pages.ts'
 import { sendXml } from './reply.ts'
 import { decodeUpload } from './stored.ts'
-import { parseUploadKey, uploadKey, UPLOADS } from './upload-records.ts'
+import { parseUploadKey } from './upload-records.ts'
 import type { Fields } from './xml-write.ts'
 
 interface Uploads {

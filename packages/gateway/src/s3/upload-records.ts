@@ -1,14 +1,21 @@
 /** An upload and its parts are records of the bucket's space, so any node can go on with it. */
 import { randomBytes } from 'node:crypto'
 import { invariant } from '@shoal/core'
-import type { Commit, Item, Requirement, StoredValue } from '@shoal/names'
+import {
+  partsPrefix,
+  uploadKey,
+  UPLOADS,
+  type Commit,
+  type Item,
+  type Requirement,
+  type StoredValue,
+} from '@shoal/names'
 import { HttpError } from '../http-error.ts'
 import { wholeNumber, type Call } from './call.ts'
 import { invalidArgument } from './errors.ts'
 import { gather } from './pages.ts'
 import { decodePart, decodeUpload, type PartData, type UploadData } from './stored.ts'
 
-export const UPLOADS = 'upload/'
 export const MAX_PARTS = 10_000
 
 export interface Upload extends UploadData {
@@ -26,10 +33,6 @@ export interface Part extends PartData {
 /** It starts with the time, because S3 lists a key's uploads in the order of their starts. */
 export function newUploadId(): string {
   return Date.now().toString(16).padStart(12, '0') + randomBytes(10).toString('hex')
-}
-
-export function uploadKey(key: string, uploadId: string): string {
-  return `${UPLOADS}${key}\0${uploadId}`
 }
 
 export function parseUploadKey(recordKey: string): { key: string; uploadId: string } {
@@ -85,10 +88,6 @@ export function closing({ id, isOpen }: Upload): Commit {
 
 export function noSuchUpload(): HttpError {
   return new HttpError(404, 'NoSuchUpload', 'There is no such upload. It may have been completed or aborted.')
-}
-
-function partsPrefix(uploadId: string): string {
-  return `part/${uploadId}/`
 }
 
 function partOf(item: Item): Part {

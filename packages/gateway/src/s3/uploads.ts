@@ -1,4 +1,5 @@
 /** CreateMultipartUpload and AbortMultipartUpload. */
+import { uploadKey } from '@shoal/names'
 import type { ChecksumAlgorithm } from '../caller.ts'
 import type { Call } from './call.ts'
 import { askedAlgorithm } from './checksums.ts'
@@ -6,7 +7,7 @@ import { descriptionOf } from './description.ts'
 import { invalidRequest } from './errors.ts'
 import { sendEmpty, sendXml } from './reply.ts'
 import { encodeUpload, type ChecksumType, type UploadData } from './stored.ts'
-import { closing, findUpload, newUploadId, noSuchUpload, uploadKey } from './upload-records.ts'
+import { closing, findUpload, newUploadId, noSuchUpload } from './upload-records.ts'
 
 /** The first is the default. Only a CRC of the whole can be had from those of its parts. */
 const CHECKSUM_TYPES: Readonly<Record<ChecksumAlgorithm, readonly ChecksumType[]>> = {

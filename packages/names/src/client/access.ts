@@ -1,14 +1,27 @@
 /** What the SDK's names need from the node or client that they run on. */
-import { InvalidInputError, Ref, sleep, UnreachableError, type Abortable, type Runtime } from '@shoal/core'
+import {
+  FULL_WARRANT,
+  InvalidInputError,
+  Ref,
+  sleep,
+  UnreachableError,
+  type Abortable,
+  type Durability,
+  type Fence,
+  type Runtime,
+  type Warrant,
+} from '@shoal/core'
 import type { Overlay } from '@shoal/overlay'
-import type { Answer, Command, Outcome, Query, SpacePolicy, Value, Version } from '../state/commands.ts'
+import { NoSuchSpaceError } from '../entries.ts'
+import type { Answer, Command, Outcome, Query, Rules, SpacePolicy, Value, Version } from '../state/commands.ts'
+import { NEW_HEAD } from '../state/layout.ts'
 import type { Change, ValueInfo } from '../types.ts'
 import { SpaceClosedError, type Catalog } from './catalog.ts'
 import { Attempt, type SpaceLink } from './space-link.ts'
 
 export const KEEP_ALL: SpacePolicy = { history: null }
 
-const OBJECTIONS: readonly Outcome['type'][] = ['unconfigured', 'crowded']
+const OBJECTIONS: readonly Outcome['type'][] = ['outdated', 'crowded']
 const MAX_OBJECTIONS = 8
 
 export interface Parts {
@@ -20,32 +33,65 @@ export interface Parts {
 export interface Access {
   /** Runs a step, and may run it again on other parts if the first were cut off. */
   use<T>(options: Abortable | undefined, step: (parts: Parts) => Promise<T>): Promise<T>
-  /** Makes sure that all of a value is durable, so that a name may be bound to it, or gives its content to ride along. */
-  secure(ref: Ref, options: SecureOptions): Promise<ValueInfo & { readonly content?: Uint8Array | undefined }>
-  /** Hears of a value that a name has been seen bound to. It is durable, or else `content` rides in that space. */
-  noteBound(ref: Ref, info: ValueInfo, content: Uint8Array | undefined): void
+  /** Makes sure that all of a value is as safe as a space demands, or gives its content to ride along. */
+  secure(ref: Ref, options: SecureOptions): Promise<Secured>
+  /** Hears of a value that a space has been seen to keep. Either it has `warrant`, or `content` rides in that space. */
+  noteBound(ref: Ref, info: ValueInfo, known: { warrant: Warrant } | { content: Uint8Array }): void
+  /** Keeps collection from these values, as far as they are known to be whole, while `work` runs. */
+  holding<T>(refs: readonly Ref[], work: () => Promise<T>): Promise<T>
 }
 
+export type Demand = Durability & { readonly fence: Fence }
+
 export interface SecureOptions extends Abortable {
+  readonly demand: Demand
   /** The value's one block, if the caller has it. */
   readonly content?: Uint8Array | undefined
-  readonly mayRide: boolean
+  readonly mayRide?: boolean | undefined
+}
+
+export interface Secured extends ValueInfo {
+  readonly warrant: Warrant
+  readonly content?: Uint8Array | undefined
+}
+
+export function demandOf({ policy, fence }: Rules, { settings }: Overlay): Demand {
+  return { policy: policy.replication ?? settings.replication, anyCopy: policy.mode === 'available', fence }
+}
+
+/** What a space asks of its values, as far as we know without asking it. One that is yet to be made asks the usual. */
+export function demandIn(access: Access, space: string | undefined, options?: Abortable): Promise<Demand> {
+  return access.use(options, async ({ catalog, overlay }) => {
+    const usual = demandOf(NEW_HEAD, overlay)
+    if (space === undefined) return usual
+    return catalog
+      .use(space, async ({ rules }) => demandOf(rules, overlay))
+      .catch((error: unknown) => (error instanceof NoSuchSpaceError ? usual : Promise.reject(error)))
+  })
 }
 
 /** Makes the command to send: at first, and again whenever the space has objected to the last. */
 type Drafter = (link: SpaceLink, objection?: Outcome) => Promise<Command>
 
-export async function ask(access: Access, space: string, query: Query, options: Abortable = {}): Promise<Answer> {
-  const answer = await access.use(options, ({ catalog }) =>
+export function ask(access: Access, space: string, query: Query, options: Abortable = {}): Promise<Answer> {
+  return access.use(options, ({ catalog, overlay }) =>
     catalog.use(space, async (link) => {
       const { answer } = await link.read(query, { signal: options.signal })
       if (answer.closed) throw new SpaceClosedError(`space ${space} has been removed`)
+      if (query.type === 'get' || (query.type === 'list' && query.of === 'records')) noteValues(access, answer, overlay)
       return answer
     }),
   )
-  const value = query.type === 'get' ? answer.versions[0]?.value : undefined
-  if (value?.ref) access.noteBound(Ref.decode(value.ref), infoOf(value), answer.content)
-  return answer
+}
+
+/** What has been looked up is likely to be bound again, or edited. */
+function noteValues(access: Access, answer: Answer, overlay: Overlay): void {
+  const { fence, ...durability } = demandOf(answer, overlay)
+  const warrant = { ...FULL_WARRANT, ...durability, seenIn: fence.epoch }
+  for (const { value } of answer.versions) {
+    const known = value?.rides ? answer.content && { content: answer.content } : { warrant }
+    if (value?.ref && known) access.noteBound(Ref.decode(value.ref), infoOf(value), known)
+  }
 }
 
 export function tell(
@@ -77,7 +123,7 @@ export function tell(
     .catch((error: unknown) => Promise.reject(attempt.verdictOn(error)))
 }
 
-export function infoOf({ kind, size = 0 }: Value): ValueInfo {
+export function infoOf({ kind, size = 0 }: Pick<Value, 'kind' | 'size'>): ValueInfo {
   return { kind: kind === 'xml' ? 'xml' : 'file', size }
 }
 

@@ -7,33 +7,29 @@ import {
   invariant,
   messageOf,
   NotFoundError,
+  samePolicy,
   SingleFlight,
   UnknownOutcomeError,
   UnreachableError,
 } from '@shoal/core'
-import type { NodeId, Runtime } from '@shoal/core'
+import type { Fence, NodeId, Runtime } from '@shoal/core'
 import { holdersOn, place, type Holder, type Overlay } from '@shoal/overlay'
 import { NoSuchSpaceError } from '../entries.ts'
 import { CATALOG, prepare, spaceRecordSchema, start, swapCatalogRecord } from '../protocol.ts'
 import type { CatalogRecord, SpaceRecord, Whereabouts } from '../protocol.ts'
 import { isNewer } from '../replica/catalog-record.ts'
-import {
-  MAX_PAGE,
-  type Answer,
-  type Command,
-  type Outcome,
-  type Query,
-  type SpacePolicy,
-  type Version,
-} from '../state/commands.ts'
+import { type Command, type Outcome, type Query, type SpacePolicy, type Version } from '../state/commands.ts'
 import { decode, encode } from '../store/area.ts'
-import { mintId, seatsOn, slotOf, VOTERS } from '../voter.ts'
+import { mintId, nodeOf, seatsOn, slotOf, VOTERS } from '../voter.ts'
 import { SpaceGoneError, SpaceLink, type Reading } from './space-link.ts'
 
 const MAX_LINKS = 4096
 const MAX_TRIES = 8
 const NODES_ASKED = 8
 const [SPACES, REMOVED] = ['space/', 'removed/']
+
+/** The records of the spaces whose values wait for a round of collection to give them their new policy. */
+export const MISPLACED = 'misplaced/'
 
 type Stored = SpaceRecord & { readonly version: number }
 
@@ -81,12 +77,17 @@ export class Catalog {
   }
 
   async *scan(of: 'names' | 'records', prefix: string): AsyncGenerator<Version> {
-    let after: Answer['next']
-    do {
-      const { answer } = await this.#read({ type: 'list', of, prefix, after, limit: MAX_PAGE })
-      yield* answer.versions
-      after = answer.next
-    } while (after)
+    // The first read replaces a link to a catalog that is no more.
+    const link = await this.use(CATALOG, async (each) => (await each.read({ type: 'describe' }), each))
+    yield* link.scan(of, prefix)
+  }
+
+  /** The node that leads the catalog. It runs collection, so that rounds take turns. */
+  async leader(): Promise<Holder> {
+    const { members } = await this.#read({ type: 'describe' })
+    const node = members && (await nodeOf(this.#overlay, members.leader))
+    if (node) return node
+    throw new UnreachableError('the leader of the catalog of spaces cannot be found. Try again.')
   }
 
   /** It is another whenever a record has changed. */
@@ -94,8 +95,13 @@ export class Catalog {
     return this.use(CATALOG, async (link) => `${link.id} ${(await link.read({ type: 'describe' })).answer.recordStamp}`)
   }
 
+  async getRecord(key: string): Promise<{ data: Uint8Array | undefined; version: number }> {
+    const [found] = (await this.#read({ type: 'get', key, record: true })).answer.versions
+    return { data: found?.value?.data, version: found?.version ?? 0 }
+  }
+
   /** False if the record is no longer at `version`. No data removes it. */
-  async setRecord(key: string, version: number, data: Uint8Array | undefined): Promise<boolean> {
+  async setRecord(key: string, version: number | undefined, data: Uint8Array | undefined): Promise<boolean> {
     const conditions = [{ key, record: true as const, version }]
     const changes = [{ key, record: true as const, value: data ? { data } : null }]
     return (await this.#write({ type: 'change', conditions, changes })).type === 'changed'
@@ -109,7 +115,10 @@ export class Catalog {
     const voters = prepared.map(({ voter }) => voter)
     const createdMs = Math.max(0, Math.round(clock.wallTime()))
     const record = { id, firstVoters: voters, voters, asOf: 1, policy, policyAsOf: 1, createdMs }
-    if (!(await this.#replace(name, 0, record))) throw new ConflictError(`space ${name} exists already`)
+    await this.amend(name, (old, fence) => {
+      if (old) throw new ConflictError(`space ${name} exists already`)
+      return { ...record, fence }
+    })
     await Promise.all(
       prepared.map(({ node }) => answerOf(transport.call(node, start, { space: id, firstVoters: voters }))),
     )
@@ -124,10 +133,12 @@ export class Catalog {
       const latest = answer.policyAsOf > record.policyAsOf ? answer : record
       return { ...record, policy: change(latest.policy), policyAsOf: latest.policyAsOf + 1 }
     })
-    if (amended)
-      await this.use(name, (space) =>
-        space.write({ type: 'configure', policy: amended.policy, asOf: amended.policyAsOf }),
-      )
+    if (amended === undefined) return
+    await this.use(name, (space) => space.configure(amended))
+    const [was, is] = [answer.policy, amended.policy].map(
+      ({ replication }) => replication ?? this.#overlay.settings.replication,
+    )
+    if (was && is && !samePolicy(was, is)) await this.setRecord(MISPLACED + name, undefined, new Uint8Array())
   }
 
   async recordVoters(name: string, id: string, where: Whereabouts): Promise<void> {
@@ -143,18 +154,22 @@ export class Catalog {
 
   /**
    * Replaces a record by what `change` makes of it: null removes it, and undefined leaves it. A space that loses its
-   * record is noted as removed, which is what lets its replicas go.
+   * record is noted as removed, which is what lets its replicas go. `fence` is the catalog's when the change is made.
    */
   async amend(
     name: string,
-    change: (record: SpaceRecord | undefined) => SpaceRecord | null | undefined,
+    change: (record: SpaceRecord | undefined, fence: Fence) => SpaceRecord | null | undefined,
   ): Promise<SpaceRecord | undefined> {
     for (let tries = 0; tries < MAX_TRIES; tries++) {
-      const stored = await this.recordOf(name)
-      const changed = change(stored && spaceRecordSchema.parse(stored))
+      const {
+        versions: [found],
+        fence,
+      } = (await this.#read({ type: 'get', key: SPACES + name })).answer
+      const stored = found && storedIn(found)
+      const changed = change(stored && spaceRecordSchema.parse(stored), fence)
       if (changed === undefined) return undefined
       const removedId = changed?.id === stored?.id ? undefined : stored?.id
-      if (await this.#replace(name, stored?.version ?? 0, changed, removedId)) return changed ?? undefined
+      if (await this.#replace(name, stored?.version ?? 0, changed, { removedId, fence })) return changed ?? undefined
     }
     throw new ConflictError(`the record of space ${name} keeps changing. Try again.`)
   }
@@ -238,14 +253,24 @@ export class Catalog {
     }
   }
 
-  /** False if the record is no longer at `version`. */
-  async #replace(name: string, version: number, record: SpaceRecord | null, removedId?: string): Promise<boolean> {
+  /** False if the record is no longer at `version`, or the fence has moved. */
+  async #replace(
+    name: string,
+    version: number,
+    record: SpaceRecord | null,
+    { removedId, fence }: { removedId: string | undefined; fence: Fence },
+  ): Promise<boolean> {
     const key = SPACES + name
     const changes = [
       { key, value: record && { data: encode(record) } },
       ...(removedId ? [{ key: REMOVED + removedId, value: {} }] : []),
     ]
-    const outcome = await this.#write({ type: 'change', conditions: [{ key, version }], changes })
+    const outcome = await this.#write({
+      type: 'change',
+      conditions: [{ key, version }],
+      changes,
+      provenance: { writtenIn: fence.floor, seenIn: fence.epoch },
+    })
     return outcome.type === 'changed'
   }
 

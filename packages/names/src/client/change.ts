@@ -1,8 +1,28 @@
 /** Gets a change of names or records to its space, with its values as safe as the space wants them. */
-import { InvalidInputError, invariant, mapLimited, sum, type Abortable, type Ref } from '@shoal/core'
-import { MAX_CONTENT_BYTES } from '../entries.ts'
-import { MAX_COMMAND_BYTES, MAX_OPERATIONS, type Condition, type Edit, type Outcome } from '../state/commands.ts'
-import { tell, type Access } from './access.ts'
+import {
+  formatBytes,
+  FULL_WARRANT,
+  FullError,
+  InvalidInputError,
+  invariant,
+  joinedWarrant,
+  mapLimited,
+  sum,
+  type Abortable,
+  type Provenance,
+  type Ref,
+} from '@shoal/core'
+import { MAX_CONTENT_BYTES, NoSuchSpaceError } from '../entries.ts'
+import {
+  MAX_COMMAND_BYTES,
+  MAX_OPERATIONS,
+  type Command,
+  type Condition,
+  type Edit,
+  type Outcome,
+} from '../state/commands.ts'
+import { demandIn, demandOf, infoOf, tell, type Access, type Demand } from './access.ts'
+import type { SpaceLink } from './space-link.ts'
 
 const SECURED_AT_ONCE = 32
 const OPERATION_BYTES = 100
@@ -15,6 +35,7 @@ export interface Binding {
   readonly ref: Ref | undefined
   readonly content?: Uint8Array | undefined
   readonly data?: Uint8Array | undefined
+  readonly as?: Extract<Edit, { op?: undefined }>['as']
 }
 
 export interface Plan {
@@ -25,37 +46,63 @@ export interface Plan {
 export type Verdict = Extract<Outcome, { type: 'changed' | 'conflict' }>
 
 /** `edits` are the steps as they were sent. */
-export async function change(
+export function change(
   access: Access,
   space: string,
-  { conditions, steps }: Plan,
-  options: Abortable & { create?: boolean },
+  plan: Plan,
+  { create, signal }: Abortable & { create?: boolean },
 ): Promise<{ verdict: Verdict; edits: Edit[] }> {
-  requireSmall({ conditions, steps })
-  const editsOf = (mayRide: boolean): Promise<Edit[]> =>
-    mapLimited(steps, SECURED_AT_ONCE, async (step): Promise<Edit> => {
-      if (step.op !== 'set') return step
-      const { key, record, ref, data } = step
-      const secured =
-        ref && (await access.secure(ref, { ...options, content: step.content, mayRide: mayRide && !record }))
-      const value = secured && { ref: ref.bytes, kind: secured.kind, size: secured.size }
-      return { key, ...(record && { record }), value: { ...value, ...(data && { data }) }, content: secured?.content }
-    })
+  requireSmall(plan)
+  const { conditions, steps } = plan
+  let mayRide = sizeOf(plan, true) <= MAX_COMMAND_BYTES
+  let edits: Edit[] = []
 
-  // Before the space is opened, so that none is made for a value that is not there.
-  let edits = await editsOf(sizeOf({ conditions, steps }, true) <= MAX_COMMAND_BYTES)
-  const verdict = await tell(
-    access,
-    space,
-    async (link, objection) => {
-      if (objection?.type === 'unconfigured') await link.configure(options)
-      if (objection?.type === 'crowded') edits = await editsOf(false)
-      return { type: 'change', conditions, changes: edits, policyAsOf: link.policyAsOf }
-    },
-    options,
+  const prepare = async (demand: Demand): Promise<Provenance> => {
+    let warrant = FULL_WARRANT
+    edits = await mapLimited(steps, SECURED_AT_ONCE, async (step): Promise<Edit> => {
+      if (step.op !== 'set') return step
+      const { key, record, ref, content, data, as } = step
+      const secured = ref && (await access.secure(ref, { signal, demand, content, mayRide: mayRide && !record }))
+      if (secured) warrant = joinedWarrant(warrant, secured.warrant)
+      const value = { ...(secured && { ref: ref.bytes, ...infoOf(secured) }), ...(data && { data }) }
+      return {
+        key,
+        value,
+        ...(record && { record }),
+        ...(as && { as }),
+        ...(secured?.content && { content: secured.content }),
+      }
+    })
+    return { writtenIn: warrant.writtenIn, seenIn: warrant.seenIn }
+  }
+  const draft = async (link: SpaceLink, objection?: Outcome): Promise<Command> => {
+    if (objection?.type === 'crowded') mayRide = false
+    if (objection?.type === 'outdated' && objection.policyAsOf < link.rules.policyAsOf)
+      await link.configure(link.rules, { signal })
+    const { rules } = link
+    const provenance = await prepare(await access.use({ signal }, async ({ overlay }) => demandOf(rules, overlay)))
+    return { type: 'change', conditions, changes: edits, policyAsOf: rules.policyAsOf, provenance }
+  }
+
+  const refs = steps.flatMap((step) => (step.op === 'set' && step.ref && !step.content ? [step.ref] : []))
+  return access.holding(refs, async () => {
+    const verdict = await tell(access, space, draft, { signal }).catch(async (error: unknown) => {
+      if (!create || !(error instanceof NoSuchSpaceError)) throw error
+      // No space is made for a value that is not there.
+      await prepare(await demandIn(access, undefined))
+      return tell(access, space, draft, { signal, create })
+    })
+    if (verdict.type === 'overQuota') throw overQuota(space, verdict)
+    invariant(verdict.type === 'changed' || verdict.type === 'conflict', 'a change is made or meets a conflict')
+    return { verdict, edits }
+  })
+}
+
+function overQuota(space: string, { sizeBytes, quotaBytes }: Outcome & { type: 'overQuota' }): FullError {
+  return new FullError(
+    `that would take space ${space} over its quota of ${formatBytes(quotaBytes)}: it has ${formatBytes(sizeBytes)}, ` +
+      'old versions included. Nothing was changed. Remove some, or raise the quota with `shoal space set`.',
   )
-  invariant(verdict.type === 'changed' || verdict.type === 'conflict', 'a change is made or meets a conflict')
-  return { verdict, edits }
 }
 
 function requireSmall(plan: Plan): void {

@@ -43,6 +43,14 @@ export function entriesOn(access: Access): Entries {
     versions: pages('versions'),
     records: pages('records'),
 
+    async changes(space, { after, prefix = '', record, signal }) {
+      requireCount('a revision', after, 0)
+      const query = { type: 'changes', after, prefix: parseKey(space, prefix), record: record || undefined } as const
+      const { versions, revision, lost } = await ask(access, parseSpace(space), query, { signal })
+      if (lost) throw new InvalidInputError(`space ${space} does not keep the changes after ${after}`)
+      return { items: versions.map((each) => ({ ...itemOf(each), isRemoval: each.value === null })), upTo: revision }
+    },
+
     async commit(space, { conditions = [], operations }, options) {
       const plan = {
         conditions: conditions.map(({ version, lock, ...target }) => {
@@ -72,10 +80,11 @@ export function entriesOn(access: Access): Entries {
     remove: (space, options) => removeSpace(access, space, { force: false, revision: options?.revision }),
     setVersioning: (space, versioning) =>
       access.use(undefined, ({ catalog }) =>
-        catalog.configure(parseSpace(space), (policy) => {
-          if (versioning === 'suspended') return policy.history === 1 ? policy : { ...policy, suspended: true }
-          return { ...policy, history: policy.history === 1 ? null : policy.history, suspended: undefined }
-        }),
+        catalog.configure(parseSpace(space), (policy) => ({
+          ...policy,
+          history: policy.history === 1 ? null : policy.history,
+          suspended: versioning === 'suspended' || undefined,
+        })),
       ),
     async *spaces() {
       const { catalog } = await access.use(undefined, async (parts) => parts)
@@ -105,8 +114,8 @@ function keyOf(space: string, { key, record }: Target): string {
   return parseKey(space, key, record ? MAX_RECORD_KEY_BYTES : MAX_KEY_BYTES)
 }
 
-function stateOf({ revision, policy }: Answer): SpaceState {
-  return { revision, versioning: versioningOf(policy) }
+function stateOf({ revision, recordStamp, policy }: Answer): SpaceState {
+  return { revision, recordStamp, versioning: versioningOf(policy) }
 }
 
 function itemOf({ key, version, revision, timeMs, value, madeWhile }: Version, content?: Uint8Array): Item {

@@ -1,7 +1,7 @@
 /** The way out when most of a space's voters are gone for good. It gives up safety, so only an operator may take it. */
 import { answerOf, groupBy, InvalidInputError, mapLimited, NotFoundError, UnreachableError } from '@shoal/core'
 import { holdersOn, type Holder } from '@shoal/overlay'
-import { CATALOG, generationOf, refound, swapCatalogRecord, type CatalogRecord } from '../protocol.ts'
+import { CATALOG, generationOf, refound, swapCatalogRecord, type CatalogRecord, type SpaceRecord } from '../protocol.ts'
 import type { Recovery } from '../types.ts'
 import { homeOf, mintId } from '../voter.ts'
 import type { Parts } from './access.ts'
@@ -35,7 +35,8 @@ export async function recover(parts: Parts, name: string, confirm: boolean): Pro
     const voters = [await runtime.transport.call(best.node, refound, { space: best.id, newId: id })]
     const where = { id, voters, asOf: best.last.index }
     if (name === CATALOG) await announceCatalog(parts, { ...where, generation: generationOf(id) }, nodes, replicas)
-    else await catalog.amend(name, (old) => ({ ...policyOf(best), ...old, ...where, firstVoters: [] }))
+    else
+      await catalog.amend(name, (old, fence) => ({ ...old, ...where, ...rulesOf(best, old), fence, firstVoters: [] }))
   }
   return {
     survivor: best.node.name,
@@ -68,12 +69,14 @@ async function announceCatalog(
   for (const name of groupBy(replicas, (replica) => replica.name).keys()) {
     const [best] = name === CATALOG ? [] : (await survivorsOf(parts, name, replicas)).sort(byCompleteness)
     if (best)
-      await catalog.amend(name, (old) =>
-        old ? undefined : { id: best.id, ...best.where, firstVoters: [], ...policyOf(best) },
+      await catalog.amend(name, (old, fence) =>
+        old ? undefined : { id: best.id, ...best.where, firstVoters: [], ...rulesOf(best), fence },
       )
   }
 }
 
-function policyOf({ policy, policyAsOf }: Sighting): Pick<Sighting, 'policy' | 'policyAsOf'> {
-  return { policy, policyAsOf }
+/** The survivor may have missed a fence. Under a new number, the rules must reach it before it takes any change. */
+function rulesOf(survivor: Sighting, record?: SpaceRecord): Pick<SpaceRecord, 'policy' | 'policyAsOf'> {
+  const { policy, policyAsOf } = record && record.policyAsOf > survivor.policyAsOf ? record : survivor
+  return { policy, policyAsOf: policyAsOf + 1 }
 }

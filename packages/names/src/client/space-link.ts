@@ -14,7 +14,16 @@ import {
 } from '@shoal/core'
 import { place, type Overlay } from '@shoal/overlay'
 import { CATALOG, read, start, WATCH_WAIT_MS, write, type Detour, type Whereabouts } from '../protocol.ts'
-import type { Command, Outcome, Query, SpacePolicy } from '../state/commands.ts'
+import {
+  MAX_PAGE,
+  type Answer,
+  type Command,
+  type Outcome,
+  type Query,
+  type Rules,
+  type Version,
+} from '../state/commands.ts'
+import { latestRules, NEW_HEAD } from '../state/layout.ts'
 import { homeOf, mintId, nodeOf, slotOf, VOTERS } from '../voter.ts'
 import { Quest } from './quest.ts'
 
@@ -35,11 +44,9 @@ export class Attempt {
   }
 }
 
-export interface Known extends Whereabouts {
+export interface Known extends Whereabouts, Partial<Rules> {
   readonly id: string
   readonly firstVoters?: readonly VoterId[]
-  readonly policy?: SpacePolicy
-  readonly policyAsOf?: number
 }
 
 /** The space that a link was opened to is no more: it has been removed, or replaced by a recovery. */
@@ -50,6 +57,8 @@ export type Reading = Extract<ReturnType<typeof read.response.parse>, { status: 
 /** A caller's way to one space: it finds the leader, and follows it. */
 export class SpaceLink {
   readonly name: string
+  /** The latest that we have heard of, from the catalog or from the space. */
+  rules: Rules
   readonly #runtime: Runtime
   readonly #overlay: Overlay
   readonly #lookUp: () => Promise<Known | undefined>
@@ -70,6 +79,7 @@ export class SpaceLink {
     this.#runtime = runtime
     this.#overlay = overlay
     this.#known = known
+    this.rules = latestRules(NEW_HEAD, { ...NEW_HEAD, ...known })
     this.#lookUp = lookUp
   }
 
@@ -77,19 +87,15 @@ export class SpaceLink {
     return this.#known.id
   }
 
-  get policyAsOf(): number | undefined {
-    return this.#known.policyAsOf
+  /** Tells the space of its rules. Whoever put them in the catalog may have died before doing so. */
+  async configure(rules = this.rules, options?: Abortable): Promise<void> {
+    this.rules = latestRules(this.rules, rules)
+    await this.write({ type: 'configure', ...this.rules }, new Attempt(), options)
   }
 
-  /** Tells the space of the policy in its record. Whoever put that there may have died before doing so. */
-  async configure(options?: Abortable): Promise<void> {
-    const { policy, policyAsOf: asOf = 0 } = this.#known
-    if (policy) await this.write({ type: 'configure', policy, asOf }, new Attempt(), options)
-  }
-
-  read(query: Query, options: Abortable = {}): Promise<Reading> {
+  async read(query: Query, options: Abortable = {}): Promise<Reading> {
     const waitMs = query.type === 'changes' ? WATCH_WAIT_MS : 0
-    return this.#ask(options, (peer, doubt, timeoutMs) =>
+    const reading = await this.#ask<Reading>(options, (peer, doubt, timeoutMs) =>
       this.#runtime.transport.call(
         peer,
         read,
@@ -97,6 +103,17 @@ export class SpaceLink {
         { timeoutMs: timeoutMs + waitMs, ...options },
       ),
     )
+    this.rules = latestRules(this.rules, reading.answer)
+    return reading
+  }
+
+  async *scan(of: 'names' | 'records', prefix: string): AsyncGenerator<Version> {
+    let after: Answer['next']
+    do {
+      const { answer } = await this.read({ type: 'list', of, prefix, after, limit: MAX_PAGE })
+      yield* answer.versions
+      after = answer.next
+    } while (after)
   }
 
   async write(command: Command, attempt = new Attempt(), options: Abortable = {}): Promise<Outcome> {
@@ -122,6 +139,7 @@ export class SpaceLink {
             throw error
           }
         })
+        if (outcome.type === 'outdated') this.rules = latestRules(this.rules, outcome)
         if (outcome.type !== 'forgotten') return outcome
         if (attempt.isInDoubt) throw new UnreachableError(`space ${this.name} has moved on too far to tell`)
         attempt.since = undefined

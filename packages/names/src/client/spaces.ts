@@ -1,12 +1,12 @@
-import { ConflictError, InvalidInputError } from '@shoal/core'
+import { ConflictError } from '@shoal/core'
 import { parseSpace } from '../name.ts'
 import { CATALOG } from '../protocol.ts'
-import type { SpacePolicy } from '../state/commands.ts'
-import type { SpaceInfo, Spaces, SpaceSettings } from '../types.ts'
+import type { SpaceInfo, Spaces } from '../types.ts'
 import { homeOf, nodeOf } from '../voter.ts'
-import { KEEP_ALL, requireCount, type Access } from './access.ts'
+import { KEEP_ALL, type Access } from './access.ts'
 import { SpaceClosedError } from './catalog.ts'
 import { recover } from './recover.ts'
+import { describePolicy, parseSettings } from './settings.ts'
 
 export function spacesOn(access: Access): Spaces {
   const show = async (name: string): Promise<SpaceInfo> => {
@@ -19,8 +19,15 @@ export function spacesOn(access: Access): Spaces {
           const { group, node } = homeOf(voter)
           return { group, node: (await nodeOf(overlay, voter))?.name ?? node, leader: voter === members.leader }
         })
-        const { names, revision, policy } = answer
-        return { name, history: policy.history ?? 'all', names, revision, voters: await Promise.all(voters) }
+        const { names, revision, policy, sizeBytes: usedBytes } = answer
+        return {
+          name,
+          ...describePolicy(policy, overlay.settings.replication),
+          usedBytes,
+          names,
+          revision,
+          voters: await Promise.all(voters),
+        }
       }),
     )
   }
@@ -28,13 +35,18 @@ export function spacesOn(access: Access): Spaces {
   return {
     show,
     async create(name, settings = {}) {
-      const [space, policy] = [parseSpace(name), { ...KEEP_ALL, ...policyOf(settings) }]
-      await access.use(undefined, ({ catalog }) => catalog.create(space, policy))
+      const [space, apply] = [parseSpace(name), parseSettings(settings)]
+      await access.use(undefined, ({ catalog, overlay }) => {
+        const blank = { ...KEEP_ALL, ...(settings.mode === 'available' && { mode: settings.mode }) }
+        return catalog.create(space, apply(blank, overlay.settings.replication))
+      })
       return show(name)
     },
     async set(name, settings) {
-      const [space, policy] = [parseSpace(name), policyOf(settings)]
-      await access.use(undefined, ({ catalog }) => catalog.configure(space, (old) => ({ ...old, ...policy })))
+      const [space, apply] = [parseSpace(name), parseSettings(settings)]
+      await access.use(undefined, ({ catalog, overlay }) =>
+        catalog.configure(space, (old) => apply(old, overlay.settings.replication)),
+      )
       return show(name)
     },
     remove: (name, { force = false } = {}) => removeSpace(access, name, { force }),
@@ -69,12 +81,4 @@ export async function removeSpace(
     })
     await catalog.strike(name, id)
   })
-}
-
-function policyOf({ history, ...others }: SpaceSettings): Partial<SpacePolicy> {
-  const [unknown] = Object.keys(others)
-  if (unknown !== undefined) throw new InvalidInputError(`a space has no setting ${JSON.stringify(unknown)}`)
-  if (history === undefined) return {}
-  if (history !== 'all') requireCount('history, unless it is "all",', history, 1)
-  return { history: history === 'all' ? null : history, suspended: undefined }
 }

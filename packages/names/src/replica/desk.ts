@@ -13,7 +13,7 @@ import {
 import type { ReplicaInfo } from '../protocol.ts'
 import { MAX_COMMAND_BYTES, type Command, type Lease, type Logged } from '../state/commands.ts'
 import { keys, type Lock } from '../state/layout.ts'
-import { answer, headOf } from '../state/query.ts'
+import { answer, endOfFeed, headOf } from '../state/query.ts'
 import { encode } from '../store/area.ts'
 import { homeOf, mintId, mintVoterId } from '../voter.ts'
 import type { Host } from './host.ts'
@@ -114,7 +114,7 @@ export class Desk {
       const isNews = found.versions.length > 0 || found.lost || found.closed
       // A timer may fire a hair early, and waiting for the rest would spin.
       const mayWait = deadlineMs - clock.now() >= 1 && raft.leadership && this.#host.has(replica)
-      if (asked.type !== 'changes' || isNews || found.revision < headOf(area).revision || !mayWait) {
+      if (asked.type !== 'changes' || isNews || found.revision < endOfFeed(headOf(area), asked) || !mayWait) {
         const members = query.type === 'describe' ? { leader: raft.id, membership: replica.members } : undefined
         return { status: 'done', index, answer: found, members }
       }

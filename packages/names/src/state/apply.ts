@@ -1,9 +1,10 @@
 /** A space's state machine. It depends on the log and on nothing else, so every replica comes to the same state. */
+import { clears, FULL_WARRANT, raisedFence } from '@shoal/core'
 import type { Area } from '../store/area.ts'
 import type { Command, Condition, Logged, Outcome, Version } from './commands.ts'
 import { Draft } from './draft.ts'
-import { applyEdit } from './edits.ts'
-import { keys, REQUEST_WINDOW, versioningOf, type Lock } from './layout.ts'
+import { applyEdit, type Made } from './edits.ts'
+import { keys, latestRules, REQUEST_WINDOW, versioningOf, type Lock } from './layout.ts'
 
 /** Tokens may have been given out in what a recovery lost, so those after it start this much higher. */
 const TOKENS_SKIPPED = 2 ** 32
@@ -57,8 +58,13 @@ export class Applier {
         return DONE
       }
       case 'configure':
-        if (command.asOf > head.policyAsOf) Object.assign(head, { policy: command.policy, policyAsOf: command.asOf })
+        Object.assign(head, latestRules(head, command))
         return DONE
+      case 'fence':
+        head.fence = raisedFence(head.fence, command.fence)
+        return DONE
+      case 'purge':
+        return this.#draft.purge(command.floor, command.beforeMs) ? DONE : REFUSED
       case 'close':
         head.closed = (head.names === 0 || command.force) && (command.revision ?? head.revision) === head.revision
         return head.closed ? DONE : REFUSED
@@ -69,8 +75,11 @@ export class Applier {
   }
 
   /** What the caller must put right before it sends the change again. */
-  #objectionTo({ policyAsOf = 0 }: Change): Outcome | undefined {
-    return policyAsOf > this.#draft.head.policyAsOf ? { type: 'unconfigured' } : undefined
+  #objectionTo(change: Change): Outcome | undefined {
+    const { policy, policyAsOf, fence } = this.#draft.head
+    const isCurrent =
+      (change.policyAsOf ?? policyAsOf) === policyAsOf && clears(change.provenance ?? FULL_WARRANT, fence)
+    return isCurrent ? undefined : { type: 'outdated', policy, policyAsOf, fence }
   }
 
   #change({ conditions, changes }: Change, timeMs: number): Outcome {
@@ -81,7 +90,18 @@ export class Applier {
     }
     // Times are for people. They follow the order of the log, whatever the leaders' clocks say.
     head.timeMs = Math.max(timeMs, head.timeMs)
-    const made = changes.map((edit) => applyEdit(this.#draft, edit))
+    const made: Made[] = []
+    const edit = (): void => changes.forEach((each) => made.push(applyEdit(this.#draft, each)))
+    const {
+      policy: { quotaBytes },
+      sizeBytes,
+    } = head
+    const undo = quotaBytes === undefined ? void edit() : this.#draft.tentatively(edit)
+    // What does not grow goes through, so a space that is over its quota can be emptied.
+    if (quotaBytes !== undefined && head.sizeBytes > Math.max(quotaBytes, sizeBytes)) {
+      undo?.()
+      return { type: 'overQuota', quotaBytes, sizeBytes }
+    }
     return { type: 'changed', timeMs: head.timeMs, made, versioning: versioningOf(head.policy) }
   }
 

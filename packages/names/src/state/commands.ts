@@ -1,5 +1,5 @@
 /** What a space can be told and asked, and what it answers. Commands are stored in its log, so they never change. */
-import { bytesSchema, countSchema, refSchema } from '@shoal/core'
+import { bytesSchema, countSchema, epochSchema, fenceSchema, policySchema, refSchema } from '@shoal/core'
 import { z } from 'zod'
 import { MAX_CONTENT_BYTES, MAX_DATA_BYTES } from '../entries.ts'
 import { MAX_RECORD_KEY_BYTES } from '../name.ts'
@@ -51,16 +51,40 @@ export type Condition = z.infer<typeof conditionSchema>
 
 /** `Operation` in entries.ts says what each does. With no `op`, it binds the key, or with no value unbinds it. */
 const editSchema = z.union([
-  z.object({ op: z.undefined().optional(), key, record: flag, value: valueSchema.nullable(), content, marker: flag }),
+  z.object({
+    op: z.undefined().optional(),
+    key,
+    record: flag,
+    value: valueSchema.nullable(),
+    content,
+    marker: flag,
+    as: versionSchema.pick({ version: true, revision: true, timeMs: true, madeWhile: true }).optional(),
+  }),
   z.object({ op: z.literal('erase'), key, version: countSchema }),
   z.object({ op: z.literal('annotate'), key, version: countSchema, data }),
   z.object({ op: z.literal('clear'), key }),
+  /** Lets a version go, if the space's policy no longer keeps it. One from `beforeMs` on is not taken for expired. */
+  z.object({ op: z.literal('expire'), key, version: countSchema, beforeMs: countSchema }),
 ])
 export type Edit = z.infer<typeof editSchema>
 
-/** `history` is how many versions of each key are kept; null is all. */
-export const spacePolicySchema = z.object({ history: z.int().min(1).nullable(), suspended: flag })
+export const spacePolicySchema = z.object({
+  /** How many versions of each key are kept; null is all. */
+  history: z.int().min(1).nullable(),
+  suspended: flag,
+  /** By default, the cluster's. */
+  replication: policySchema.optional(),
+  /** With a target, `replication` follows from `uptime`: the share of time that nodes were measured to be up. */
+  availability: z.object({ target: z.number().gt(0).lt(1), uptime: z.number().min(0).max(1).optional() }).optional(),
+  mode: z.literal('available').optional(),
+  quotaBytes: countSchema.optional(),
+  expireMs: countSchema.optional(),
+})
 export type SpacePolicy = z.infer<typeof spacePolicySchema>
+
+/** What a space asks of a change. Its policies are numbered, so that an old one never replaces a newer one. */
+export const rulesSchema = z.object({ policy: spacePolicySchema, policyAsOf: countSchema, fence: fenceSchema })
+export type Rules = z.infer<typeof rulesSchema>
 
 const leaseSchema = z.object({ token: countSchema, renewals: countSchema })
 export type Lease = z.infer<typeof leaseSchema>
@@ -70,14 +94,18 @@ export const commandSchema = z.discriminatedUnion('type', [
     type: z.literal('change'),
     conditions: z.array(conditionSchema).max(MAX_OPERATIONS),
     changes: z.array(editSchema).max(MAX_OPERATIONS),
-    /** The number of the policy that the caller found in the catalog. A space that has yet to hear of it does nothing. */
+    /** The number of the policy that the caller went by. If the space has another, it does nothing. */
     policyAsOf: countSchema.optional(),
+    /** Nor does it if this fails to clear its fence. */
+    provenance: z.object({ writtenIn: epochSchema, seenIn: epochSchema }).optional(),
   }),
   /** `evict` is a lease that the leader has seen run out. It is evicted only if it has not been renewed since. */
   z.object({ type: z.literal('acquire'), key, ttlMs: countSchema, evict: leaseSchema.optional() }),
   z.object({ type: z.enum(['renew', 'release']), key, token: countSchema }),
-  /** `asOf` numbers a space's policies, so that an old one never replaces a newer one. */
-  z.object({ type: z.literal('configure'), policy: spacePolicySchema, asOf: countSchema }),
+  rulesSchema.extend({ type: z.literal('configure') }),
+  z.object({ type: z.literal('fence'), fence: fenceSchema }),
+  /** Forgets some of the values that were let go before this epoch and this time. `refused` means that more are left. */
+  z.object({ type: z.literal('purge'), floor: epochSchema, beforeMs: countSchema }),
   z.object({ type: z.literal('close'), force: z.boolean(), revision: countSchema.optional() }),
   z.object({ type: z.literal('recovered') }),
 ])
@@ -105,8 +133,10 @@ export const outcomeSchema = z.discriminatedUnion('type', [
   z.object({ type: z.literal('acquired'), token: countSchema }),
   /** `refused`: the lock is another's, or the space is not empty. `forgotten`: the request is too old to be recognised. */
   z.object({ type: z.enum(['done', 'refused', 'closed', 'forgotten']) }),
-  /** These are not remembered, so the same request may be put right and sent again. `crowded`: no content can ride. */
-  z.object({ type: z.enum(['unconfigured', 'crowded']) }),
+  z.object({ type: z.literal('overQuota'), quotaBytes: countSchema, sizeBytes: countSchema }),
+  /** These two are not remembered, so the same request may be put right and sent again. `crowded`: no content can ride. */
+  rulesSchema.extend({ type: z.literal('outdated') }),
+  z.object({ type: z.literal('crowded') }),
 ])
 export type Outcome = z.infer<typeof outcomeSchema>
 
@@ -130,13 +160,16 @@ export const querySchema = z.discriminatedUnion('type', [
     limit,
   }),
   z.object({ type: z.literal('history'), key, below: countSchema.optional(), limit }),
-  /** Waits a while if nothing has happened after the revision. */
-  z.object({ type: z.literal('changes'), prefix: key, after: countSchema }),
+  /** Waits a while if nothing has happened after the revision, or for records, after the stamp. */
+  z.object({ type: z.literal('changes'), prefix: key, after: countSchema, record: flag }),
   z.object({ type: z.literal('describe') }),
+  /** The refs that the space keeps, or the versions that it need keep no longer. Both go on from an answer's `resume`. */
+  z.object({ type: z.literal('roots'), from: bytesSchema.optional() }),
+  z.object({ type: z.literal('overdue'), from: bytesSchema.optional(), beforeMs: countSchema }),
 ])
 export type Query = z.infer<typeof querySchema>
 
-export const answerSchema = z.object({
+export const answerSchema = rulesSchema.extend({
   versions: z.array(versionSchema).max(MAX_PAGE),
   prefixes: z.array(key).max(MAX_PAGE).optional(),
   /** Where to go on, unless this was the last page. */
@@ -151,7 +184,11 @@ export const answerSchema = z.object({
   /** For `changes`: the revision asked for is no longer kept, or has not been reached. */
   lost: z.boolean(),
   closed: z.boolean(),
-  policy: spacePolicySchema,
-  policyAsOf: countSchema,
+  sizeBytes: countSchema,
+  roots: z
+    .array(z.object({ ref: refSchema, key: key.optional(), rides: flag }))
+    .max(MAX_PAGE)
+    .optional(),
+  resume: bytesSchema.optional(),
 })
 export type Answer = z.infer<typeof answerSchema>

@@ -1,6 +1,9 @@
-import type { Area } from '../store/area.ts'
+import { minuteOf } from '@shoal/core'
+import { decode, type Area } from '../store/area.ts'
 import type { Value } from './commands.ts'
-import { keys, NEW_HEAD, type Head, type Rider } from './layout.ts'
+import { keys, NEW_HEAD, RANGES, type Dropped, type Head, type Rider } from './layout.ts'
+
+const MAX_PURGED = 2048
 
 /** A space's state while a run of commands is applied to it. `finish` must follow. */
 export class Draft {
@@ -14,22 +17,62 @@ export class Draft {
 
   /** Accounts for a value that one more version or record is bound to, and gives it as it is to be stored. */
   keep(value: Value, content: Uint8Array | undefined): Value {
-    this.head.sizeBytes += value.size ?? 0
+    this.head.sizeBytes += sizeOf(value)
     if (value.ref === undefined || content === undefined) return value
     const rider = this.area.get<Rider>(keys.rider(value.ref))
     if (rider === undefined) this.head.contentBytes += value.ref.length + content.length
-    this.area.set(keys.rider(value.ref), { bytes: content, uses: (rider?.uses ?? 0) + 1 } satisfies Rider)
+    this.area.set(keys.rider(value.ref), { ...rider, bytes: content, uses: (rider?.uses ?? 0) + 1 } satisfies Rider)
     return { ...value, rides: true }
   }
 
-  /** A reader may just have been given its ref, so a block that rides here stays for now. */
+  /** A reader may be in the midst of the value, or a writer about to bind it elsewhere, so it stays a root for now. */
   release(value: Value | null): void {
-    this.head.sizeBytes -= value?.size ?? 0
-    const rider = value?.rides && value.ref && this.area.get<Rider>(keys.rider(value.ref))
-    if (rider && value.ref) this.area.set(keys.rider(value.ref), { ...rider, uses: rider.uses - 1 } satisfies Rider)
+    if (value === null) return
+    this.head.sizeBytes -= sizeOf(value)
+    const { ref, rides } = value
+    if (ref === undefined) return
+    const dropped: Dropped = {
+      ref,
+      ...(rides && { rides }),
+      epoch: this.head.fence.epoch,
+      minute: minuteOf(this.head.timeMs),
+    }
+    this.area.set(keys.dropped(dropped), dropped)
+    const rider = rides && this.area.get<Rider>(keys.rider(ref))
+    if (rider)
+      this.area.set(keys.rider(ref), { ...rider, uses: rider.uses - 1, droppedIn: dropped.minute } satisfies Rider)
+  }
+
+  /** Forgets the oldest of the values that were let go. False if there are more to forget. */
+  purge(floor: number, beforeMs: number): boolean {
+    const oldest = this.area.range(...RANGES.dropped, MAX_PURGED)
+    for (const { key, value } of oldest) {
+      const { ref, rides, epoch, minute } = decode<Dropped>(value)
+      if (epoch >= floor || minute >= minuteOf(beforeMs)) return true
+      this.area.change({ key })
+      const rider = rides && this.area.get<Rider>(keys.rider(ref))
+      if (!rider || rider.uses > 0 || rider.droppedIn !== minute) continue
+      this.area.change({ key: keys.rider(ref) })
+      this.head.contentBytes -= ref.length + rider.bytes.length
+    }
+    return oldest.length < MAX_PURGED
+  }
+
+  /** Does `work`, and gives the function that undoes it. */
+  tentatively(work: () => void): () => void {
+    const head = { ...this.head }
+    const undo = this.area.tentatively(work)
+    return () => {
+      undo()
+      Object.assign(this.head, head)
+    }
   }
 
   finish(): void {
     this.area.set(keys.head, this.head)
   }
+}
+
+function sizeOf({ size, data }: Value): number {
+  return size ?? data?.length ?? 0
 }

@@ -7,13 +7,16 @@ import { isListed, Lineage } from './lineage.ts'
 
 const MAX_CLEARED = 16_384
 
-type Made = [version: number, revision: number]
+export type Made = [version: number, revision: number]
 type Binding = Extract<Edit, { op?: undefined }>
 
 export function applyEdit(draft: Draft, edit: Edit): Made {
   switch (edit.op) {
     case undefined:
-      return edit.record ? setRecord(draft, edit) : bind(draft, edit)
+      if (edit.record) return setRecord(draft, edit)
+      return edit.as ? load(draft, edit, edit.as) : bind(draft, edit)
+    case 'expire':
+      return expire(draft, edit)
     case 'erase':
       return erase(draft, edit.key, edit.version)
     case 'annotate':
@@ -47,6 +50,44 @@ function bind(draft: Draft, { key, value: given, content, marker }: Binding): Ma
   return publish(draft, before, made, version)
 }
 
+/** Puts a version back as a backup has it. A name's versions must come oldest first. */
+function load(draft: Draft, { key, value, content }: Binding, as: NonNullable<Binding['as']>): Made {
+  const { area, head } = draft
+  const before = lineageOf(draft, key)
+  if (as.version <= before.highest) return [0, 0]
+  const { unversioned } = before
+  if (unversioned !== undefined) area.set(keys.unversioned(key), as.madeWhile ? undefined : unversioned)
+  const loaded: Version = { key, ...as, value: value && draft.keep(value, content) }
+  area.set(keys.history(key, as.version), loaded)
+  head.revision = Math.max(head.revision, as.revision)
+  return publish(draft, before, loaded, as.version)
+}
+
+function expire(draft: Draft, { key, version, beforeMs }: Edit & { op: 'expire' }): Made {
+  const { area, head } = draft
+  const before = lineageOf(draft, key)
+  const old = area.get<Version>(keys.history(key, version))
+  // The caller's clock and the leader's must both call it old.
+  const oldBeforeMs = Math.min(beforeMs, head.timeMs - (head.policy.expireMs ?? Infinity))
+  if (old === undefined || (version > before.lastDropped && old.timeMs >= oldBeforeMs)) return [0, 0]
+  forget(draft, key, version)
+  if (version !== before.latest?.version) return [version, head.revision]
+  if (before.current === undefined) {
+    area.set(keys.marker(key), undefined)
+    return [version, head.revision]
+  }
+  const removal: Version = {
+    key,
+    version: before.highest + 1,
+    revision: 0,
+    timeMs: head.timeMs,
+    value: null,
+    madeWhile: 'off',
+  }
+  area.set(keys.history(key, removal.version), { ...removal, revision: head.revision + 1 })
+  return publish(draft, before, removal, removal.version)
+}
+
 function erase(draft: Draft, key: string, version: number): Made {
   const { area, head } = draft
   const before = lineageOf(draft, key)
@@ -60,7 +101,7 @@ function erase(draft: Draft, key: string, version: number): Made {
   const [older] = area.range(keys.history(key, version), keys.history(key, before.lastDropped), 1)
   const nothing: Version = { key, version, revision: 0, timeMs: head.timeMs, value: null, madeWhile: 'off' }
   const restored = older ? decode<Version>(older.value) : nothing
-  return [version, publish(draft, before, { ...restored, revision: head.revision + 1 }, before.highest)[1]]
+  return [version, publish(draft, before, restored, before.highest)[1]]
 }
 
 function annotate(draft: Draft, key: string, version: number, data: Value['data']): Made {
@@ -75,7 +116,8 @@ function annotate(draft: Draft, key: string, version: number, data: Value['data'
 
 /** Makes `latest` what the name is now, and tells the watchers. */
 function publish({ area, head }: Draft, before: Lineage, latest: Version, highest: number): Made {
-  const { key, value, version, revision } = latest
+  const { key, value, version } = latest
+  const revision = head.revision + 1
   const bytes = encode(latest)
   const hadHighest = before.highest !== (before.current?.version ?? 0)
   const needsHighest = value === null || version !== highest
@@ -85,7 +127,8 @@ function publish({ area, head }: Draft, before: Lineage, latest: Version, highes
   if (isMarker || (before.current === undefined && hadHighest))
     area.change({ key: keys.marker(key), value: isMarker ? bytes : undefined })
 
-  const news = value?.data ? encode({ ...latest, value: { ...value, data: undefined } }) : bytes
+  const isAsStored = latest.revision === revision && !value?.data
+  const news = isAsStored ? bytes : encode({ ...latest, revision, value: value && { ...value, data: undefined } })
   area.change({ key: keys.feed(revision), value: news })
   if (revision > FEED_WINDOW) area.set(keys.feed(revision - FEED_WINDOW), undefined)
   head.revision = revision
@@ -106,7 +149,7 @@ function setRecord(draft: Draft, { key, value }: Binding): Made {
   if (old === undefined && value === null) return [0, 0]
   if (old) draft.release(old.value)
   const { revision, timeMs } = head
-  const version = ++head.recordStamp
+  const version = announceRecord(draft, key, value !== null)
   area.set(
     keys.record(key),
     value ? { key, version, revision, timeMs, value: draft.keep(value, undefined) } : undefined,
@@ -118,10 +161,21 @@ function clear(draft: Draft, prefix: string): Made {
   const { area, head } = draft
   const records = area.range(keys.record(prefix), pastAll(keys.record(prefix)), MAX_CLEARED)
   for (const { key, value } of records) {
-    draft.release(decode<Version>(value).value)
+    const old = decode<Version>(value)
+    draft.release(old.value)
     area.change({ key })
+    announceRecord(draft, old.key, false)
   }
-  return records.length > 0 ? [++head.recordStamp, head.revision] : [0, 0]
+  return records.length > 0 ? [head.recordStamp, head.revision] : [0, 0]
+}
+
+/** Gives the change its stamp. Watchers of records hear only that a key has changed. */
+function announceRecord({ area, head }: Draft, key: string, isSet: boolean): number {
+  const stamp = ++head.recordStamp
+  const news: Version = { key, version: stamp, revision: stamp, timeMs: head.timeMs, value: isSet ? {} : null }
+  area.set(keys.recordFeed(stamp), news)
+  if (stamp > FEED_WINDOW) area.set(keys.recordFeed(stamp - FEED_WINDOW), undefined)
+  return stamp
 }
 
 function lineageOf({ area, head }: Draft, key: string): Lineage {

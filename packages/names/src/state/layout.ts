@@ -1,24 +1,23 @@
 /** The keys of a space's state, inside its area of the table. docs/formats.md describes them. */
 import { createHash } from 'node:crypto'
+import { NO_FENCE, raisedFence } from '@shoal/core'
 import type { Versioning } from '../entries.ts'
-import type { Lease, SpacePolicy } from './commands.ts'
+import type { Lease, Rules, SpacePolicy } from './commands.ts'
 
 /** A request is recognised for this many entries of the log, and the feed keeps this many revisions. */
 export const REQUEST_WINDOW = 2 ** 18
 export const FEED_WINDOW = 2 ** 20
 
-export interface Head {
+export interface Head extends Rules {
   readonly revision: number
   readonly names: number
   readonly recordStamp: number
-  /** Of the values that its kept versions and its records are bound to, each time counted. */
+  /** What a quota limits: the values of its kept versions and records, each time counted, or else their data. */
   readonly sizeBytes: number
   /** Of the blocks that ride in the space, with their refs. */
   readonly contentBytes: number
   readonly lastToken: number
   readonly timeMs: number
-  readonly policy: SpacePolicy
-  readonly policyAsOf: number
   readonly closed: boolean
 }
 
@@ -30,6 +29,16 @@ export interface Lock extends Lease {
 export interface Rider {
   readonly bytes: Uint8Array
   readonly uses: number
+  /** The minute in which the last of them was let go. */
+  readonly droppedIn?: number
+}
+
+/** A value that a version or a record was bound to until lately. It is a root until a round of collection purges it. */
+export interface Dropped {
+  readonly ref: Uint8Array
+  readonly rides?: true | undefined
+  readonly epoch: number
+  readonly minute: number
 }
 
 export const NEW_HEAD: Head = {
@@ -42,7 +51,13 @@ export const NEW_HEAD: Head = {
   timeMs: 0,
   policy: { history: null },
   policyAsOf: 0,
+  fence: NO_FENCE,
   closed: false,
+}
+
+export function latestRules(a: Rules, b: Rules): Rules {
+  const { policy, policyAsOf } = b.policyAsOf > a.policyAsOf ? b : a
+  return { policy, policyAsOf, fence: raisedFence(a.fence, b.fence) }
 }
 
 export function versioningOf({ history, suspended }: SpacePolicy): Versioning {
@@ -71,9 +86,20 @@ export const keys = {
       MAX_NUMBER - Math.min(version, MAX_NUMBER),
     ),
   feed: (revision: number): Buffer => numbered(Buffer.from('f'), Math.min(revision, MAX_NUMBER)),
+  recordFeed: (stamp: number): Buffer => numbered(Buffer.from('g'), Math.min(stamp, MAX_NUMBER)),
+  /** Oldest first. They sort after all versions and records, so one pass in order misses no value that is let go meanwhile. */
+  dropped: ({ minute, rides, ref }: Omit<Dropped, 'epoch'>): Buffer =>
+    Buffer.concat([numbered(Buffer.from('z'), minute), Uint8Array.of(rides ? 1 : 0), ref]),
   /** Ordered by age, so that those which can no longer be asked about are one range. */
   request: (since: number, id: string): Buffer => Buffer.concat([numbered(Buffer.from('r'), since), Buffer.from(id)]),
 }
+
+/** The ranges that hold refs, in order. */
+export const RANGES = {
+  records: [Buffer.from('d'), Buffer.from('e')],
+  versions: [Buffer.from('h'), Buffer.from('i')],
+  dropped: [Buffer.from('z'), Buffer.from('{')],
+} as const
 
 export function numbered(prefix: Uint8Array, number: number): Buffer {
   const key = Buffer.allocUnsafe(prefix.length + 6)

@@ -13,7 +13,7 @@ type Page = Pick<Answer, 'versions' | 'prefixes' | 'next'>
 type Line = { version: Version; sizeBytes: number } | string
 
 /** The ranges that hold each kind of list. A name is in at most one of them. */
-const RANGES = { names: [keys.bound], records: [keys.record], versions: [keys.bound, keys.marker] }
+const LISTED = { names: [keys.bound], records: [keys.record], versions: [keys.bound, keys.marker] }
 
 export function listPage(area: Area, head: Head, query: List): Page {
   return pageOf(linesOf(area, head, query), query.limit, query.of === 'versions')
@@ -65,7 +65,7 @@ function* linesOf(area: Area, head: Head, { of, prefix, after, delimiter }: List
   }
   while (from) {
     const start: Buffer = from
-    const scans = RANGES[of].map((keyOf) => area.scan(Buffer.concat([keyOf(''), start]), pastAll(keyOf(prefix))))
+    const scans = LISTED[of].map((keyOf) => area.scan(Buffer.concat([keyOf(''), start]), pastAll(keyOf(prefix))))
     from = undefined
     for (const { value } of merged(scans)) {
       const version = decode<Version>(value)

@@ -3,6 +3,7 @@ import { decode, type Area } from '../store/area.ts'
 import { MAX_PAGE, type Answer, type Query, type Version } from './commands.ts'
 import { FEED_WINDOW, keys, NEW_HEAD, type Head, type Rider } from './layout.ts'
 import { historyPage, lineageIn, listPage } from './listing.ts'
+import { overduePage, rootsPage } from './roots.ts'
 
 export function headOf(area: Area): Head {
   return { ...NEW_HEAD, ...area.getWritten<Head>(keys.head) }
@@ -10,18 +11,9 @@ export function headOf(area: Area): Head {
 
 export function answer(area: Area, query: Query): Answer {
   const head = headOf(area)
-  const { revision, names, recordStamp, closed, policy, policyAsOf } = head
-  return {
-    revision,
-    names,
-    recordStamp,
-    closed,
-    policy,
-    policyAsOf,
-    lost: false,
-    versions: [],
-    ...find(area, head, query),
-  }
+  const { revision, names, recordStamp, sizeBytes, closed, policy, policyAsOf, fence } = head
+  const state = { revision, names, recordStamp, sizeBytes, closed, policy, policyAsOf, fence }
+  return { ...state, lost: false, versions: [], ...find(area, head, query) }
 }
 
 export function riderIn(area: Area, ref: Uint8Array): Uint8Array | undefined {
@@ -41,15 +33,26 @@ function find(area: Area, head: Head, query: Query): Partial<Answer> {
       return historyPage(area, head, query)
     case 'list':
       return listPage(area, head, query)
-    case 'changes': {
-      const { after, prefix } = query
-      if (after < head.revision - FEED_WINDOW || after > head.revision) return { lost: true }
-      const all = area
-        .rangeWritten(keys.feed(after + 1), keys.feed(head.revision + 1), MAX_PAGE)
-        .map(({ value }) => decode<Version>(value))
-      return { revision: all.at(-1)?.revision ?? after, versions: all.filter(({ key }) => key.startsWith(prefix)) }
-    }
+    case 'changes':
+      return changes(area, head, query)
+    case 'roots':
+      return rootsPage(area, query.from)
+    case 'overdue':
+      return overduePage(area, head, query)
   }
+}
+
+/** How far the feed that `query` asks about has come. */
+export function endOfFeed(head: Head, query: Query & { type: 'changes' }): number {
+  return query.record ? head.recordStamp : head.revision
+}
+
+function changes(area: Area, head: Head, query: Query & { type: 'changes' }): Partial<Answer> {
+  const { after, prefix } = query
+  const [end, keyOf] = [endOfFeed(head, query), query.record ? keys.recordFeed : keys.feed]
+  if (after < end - FEED_WINDOW || after > end) return { lost: true }
+  const all = area.rangeWritten(keyOf(after + 1), keyOf(end + 1), MAX_PAGE).map(({ value }) => decode<Version>(value))
+  return { revision: all[MAX_PAGE - 1]?.revision ?? end, versions: all.filter(({ key }) => key.startsWith(prefix)) }
 }
 
 function get(area: Area, head: Head, { key, record, version }: Query & { type: 'get' }): Version | undefined {

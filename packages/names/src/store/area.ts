@@ -26,6 +26,7 @@ export class Area {
   readonly listeners = new Set<(key: Uint8Array) => void>()
   readonly #ledger: Ledger
   readonly #prefix = Buffer.alloc(PREFIX_BYTES, AREA_TAG)
+  #undone: TableChange[] | undefined
 
   constructor(ledger: Ledger, number: number) {
     this.#ledger = ledger
@@ -74,8 +75,20 @@ export class Area {
   }
 
   change({ key, value }: TableChange): void {
+    this.#undone?.push({ key, value: this.bytes(key) })
     this.#ledger.stage({ key: this.#full(key), value })
     for (const listener of this.listeners) listener(key)
+  }
+
+  /** Does `work`, and gives the function that takes its changes back. */
+  tentatively(work: () => void): () => void {
+    const earlier: TableChange[] = (this.#undone = [])
+    try {
+      work()
+    } finally {
+      this.#undone = undefined
+    }
+    return () => earlier.reverse().forEach((change) => this.change(change))
   }
 
   #full(key: Uint8Array): Buffer {

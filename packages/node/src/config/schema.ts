@@ -1,10 +1,9 @@
 /** What each key may hold. Every message completes the sentence "`key` …". */
 import { MAX_WEIGHT } from '@shoal/carp'
-import { MAX_POLICY, messageOf, NAME_PATTERN } from '@shoal/core'
+import { MAX_POLICY, messageOf, NAME_PATTERN, parseBytes, parseDurationMs } from '@shoal/core'
 import { endpointOf, parseAddress } from '@shoal/net'
 import { MAX_SUPERPEERS } from '@shoal/overlay'
 import { z } from 'zod'
-import { parseBytes, parseDurationMs } from './units.ts'
 
 const MAX_BOOTSTRAP = 256
 const MAX_ANNOUNCE = 8
@@ -48,6 +47,7 @@ function positiveNumber(max: number): z.ZodType<number> {
 }
 
 const text = (what: string): z.ZodType<string> => scalar(`must be ${what}`, (value) => value.trim() || undefined)
+const time = scalar('must be a time with its unit, such as 30s, 10m or 2h', parseDurationMs)
 const address = scalar('must be host:port, such as 127.0.0.1:7400', parseAddress)
 
 function addresses(max: number): z.ZodType<string[]> {
@@ -77,9 +77,17 @@ export const tuningFields = {
     '{ groups: 3, perGroup: 1 }',
   ).optional(),
   superpeers: wholeNumber(MAX_SUPERPEERS).optional(),
-  repair: mapping(
-    { after: scalar('must be a time with its unit, such as 30s, 10m or 2h', parseDurationMs).optional() },
-    '{ after: 10m }',
+  repair: mapping({ after: time.optional() }, '{ after: 10m }').optional(),
+  gc: mapping(
+    {
+      every: scalar('must be never, or a time of at least 1s, such as 6h', (value) => {
+        const timeMs = value === 'never' ? Infinity : (parseDurationMs(value) ?? 0)
+        return timeMs >= 1000 ? timeMs : undefined
+      }).optional(),
+      grace: time.optional(),
+      uploads: time.optional(),
+    },
+    '{ every: 6h, grace: 24h }',
   ).optional(),
 }
 
@@ -91,15 +99,19 @@ const secret = z.preprocess(
   ).refine((source) => Object.values(source).filter(Boolean).length === 1, 'needs either `file` or `env`'),
 )
 
+// What is no path may be the key itself, so it must not get as far as a message that shows the path.
+const pemPath = scalar('must be the path of a PEM file, and not its content', (value) =>
+  /-----|\n./.test(value) ? undefined : value.trim() || undefined,
+)
+
 const http = z.preprocess(
   (value) => (typeof value === 'string' || typeof value === 'number' ? { listen: value } : value),
   mapping(
     {
-      listen: scalar('must be host:port, such as 127.0.0.1:7480', endpointOf),
-      tls: mapping(
-        { cert: text('the path of a PEM file'), key: text('the path of a PEM file') },
-        '{ cert: ./cert.pem, key: ./key.pem }',
-      ).optional(),
+      listen: scalar('must be host:port, such as 127.0.0.1:7480. To serve no HTTP, leave it out', (value) =>
+        /[:/]/.test(value) ? endpointOf(value) : undefined,
+      ),
+      tls: mapping({ cert: pemPath, key: pemPath }, '{ cert: ./cert.pem, key: ./key.pem }').optional(),
       domains: z
         .array(
           scalar(

@@ -39,8 +39,11 @@ export function yamlSource(file: string, text: string): Source {
   }
   let value: unknown
   try {
-    // A key with nothing after it is as good as left out.
-    value = document.toJS({ reviver: (_, item) => (item === '' || item === null ? undefined : item) }) ?? {}
+    // A key with nothing after it is as good as left out. But whoever wrote `tls:` must not get plain HTTP.
+    value =
+      document.toJS({
+        reviver: (key, item) => (item === '' || item === null ? (key === 'tls' ? {} : undefined) : item),
+      }) ?? {}
   } catch (cause) {
     throw new ConfigError(`${file}: this is not valid YAML: ${messageOf(cause)}.`)
   }

@@ -44,6 +44,14 @@ export interface NodeConfig {
   readonly superpeers?: number | undefined
   /** `after`: how long a node is down before its copies are rebuilt, such as `10m`. */
   readonly repair?: { readonly after?: string | undefined } | undefined
+  /** How often collection runs, how long it spares what nothing reaches, and how long untouched uploads. */
+  readonly gc?:
+    | {
+        readonly every?: string | undefined
+        readonly grace?: string | undefined
+        readonly uploads?: string | undefined
+      }
+    | undefined
   /** Where to serve S3 and the JSON API, as `host:port`. By default, nowhere. */
   readonly http?: string | HttpConfig | undefined
 }

@@ -22,3 +22,9 @@ function parseAmount(text: string, units: Record<string, number>): number | unde
   const total = Math.round(Number(amount) * (Object.hasOwn(units, unit) ? (units[unit] ?? NaN) : NaN))
   return Number.isSafeInteger(total) ? total : undefined
 }
+
+/** In the largest unit that gives a whole number, so that `parseDurationMs` reads it back. */
+export function formatDuration(timeMs: number): string {
+  const [unit, unitMs] = Object.entries(MILLISECONDS).findLast(([, each]) => timeMs % each === 0) ?? ['ms', 1]
+  return timeMs === 0 ? '0s' : `${timeMs / unitMs}${unit}`
+}

@@ -1,0 +1,178 @@
+import {
+  answerOf,
+  coversPolicy,
+  isPeerFailure,
+  MAX_EPOCH,
+  pagesOf,
+  Ref,
+  ShoalError,
+  UnreachableError,
+} from '@shoal/core'
+import type { Fence, Policy } from '@shoal/core'
+import type { Holder } from '@shoal/overlay'
+import { demandOf, type Parts } from '../client/access.ts'
+import { MISPLACED } from '../client/catalog.ts'
+import { findReplicas } from '../client/health.ts'
+import type { SpaceLink } from '../client/space-link.ts'
+import { NoSuchSpaceError } from '../entries.ts'
+import { CATALOG } from '../protocol.ts'
+import type { Answer, Version } from '../state/commands.ts'
+import { decode, encode } from '../store/area.ts'
+import { VOTERS } from '../voter.ts'
+import { abortUploads } from './uploads.ts'
+
+const LAST_ROUND = 'collection'
+/** With the longest keys, this many fit in a command. */
+const EXPIRED_AT_ONCE = 500
+
+interface LastRound {
+  readonly epoch: number
+  readonly startedAtMs: number
+}
+
+interface Root {
+  readonly ref: Ref
+  readonly name: string
+  readonly policy: Policy
+  readonly isUnstored: boolean
+}
+
+interface Round {
+  readonly fence: Fence
+  readonly graceMs: number
+  readonly nodes: readonly Holder[]
+}
+
+/** The spaces as collection sees them. It serves one round at a time. */
+export class SpaceRoots {
+  readonly #parts: Parts
+  /** The notes of changed policies that were there before this round read the spaces. */
+  #misplaced: Version[] = []
+
+  constructor(parts: Parts) {
+    this.#parts = parts
+  }
+
+  /** When the last round began, by its own clock, and whether some space's values wait for the next. */
+  async schedule(): Promise<{ startedAtMs: number | undefined; isWanted: boolean }> {
+    const { last } = await this.#lastRound()
+    const { done } = await this.#parts.catalog.scan('records', MISPLACED).next()
+    return { startedAtMs: last?.startedAtMs, isWanted: !done }
+  }
+
+  async nextEpoch(highest: number): Promise<number> {
+    const { catalog, runtime } = this.#parts
+    const { last, version } = await this.#lastRound()
+    const next: LastRound = { epoch: Math.max(highest, last?.epoch ?? 0) + 1, startedAtMs: runtime.clock.wallTime() }
+    if (next.epoch >= MAX_EPOCH) throw new ShoalError(`this cluster has used up its ${MAX_EPOCH} rounds of collection`)
+    if (await catalog.setRecord(LAST_ROUND, version, encode(next))) return next.epoch
+    throw new UnreachableError('another round of collection has just begun. Try again.')
+  }
+
+  /** A space that cannot be reached is left as it is: the marking will meet it too, and say so. */
+  async expire({ uploadsMs }: { uploadsMs: number }): Promise<void> {
+    const { catalog, runtime } = this.#parts
+    const nowMs = Math.floor(runtime.clock.wallTime())
+    for await (const { name } of catalog.list()) {
+      await answerOf(
+        catalog.use(name, async (link) => {
+          await expireVersions(link, nowMs)
+          await abortUploads(link, nowMs - uploadsMs)
+        }),
+      )
+    }
+  }
+
+  async *scan(round: Round, onFault: (reason: string) => void): AsyncGenerator<Root[]> {
+    const { catalog } = this.#parts
+    this.#misplaced = []
+    for await (const note of catalog.scan('records', MISPLACED)) this.#misplaced.push(note)
+
+    // From the catalog's fence on, a new space is made with that fence. So it need not be in our list.
+    yield* this.#rootsOf(CATALOG, round)
+    const ids = new Set<string>()
+    for await (const { name, record } of catalog.list()) {
+      ids.add(record.id)
+      try {
+        yield* this.#rootsOf(name, round)
+      } catch (error) {
+        if (!isPeerFailure(error)) throw error
+        onFault(error.message)
+      }
+    }
+    for (const name of await this.#unrecorded(ids, round.nodes)) onFault(`the catalog has no record of space ${name}`)
+  }
+
+  async onComplete(): Promise<void> {
+    for (const { key, version } of this.#misplaced.splice(0))
+      await this.#parts.catalog.setRecord(key, version, undefined)
+  }
+
+  async #lastRound(): Promise<{ last: LastRound | undefined; version: number }> {
+    const { data, version } = await this.#parts.catalog.getRecord(LAST_ROUND)
+    return { last: data && decode<LastRound>(data), version }
+  }
+
+  async *#rootsOf(space: string, { fence, graceMs }: Round): AsyncGenerator<Root[]> {
+    const { catalog, overlay, runtime } = this.#parts
+    const link = await catalog
+      .use(space, async (each) => ((await each.write({ type: 'fence', fence })).type === 'closed' ? undefined : each))
+      .catch((error: unknown) => (error instanceof NoSuchSpaceError ? undefined : Promise.reject(error)))
+    // Of a space that went before it had the fence, nothing can be bound elsewhere without being secured anew.
+    if (link === undefined) return
+    const beforeMs =
+      graceMs === 0 ? Number.MAX_SAFE_INTEGER : Math.max(0, Math.floor(runtime.clock.wallTime() - graceMs))
+    while ((await link.write({ type: 'purge', floor: fence.floor, beforeMs })).type === 'refused');
+
+    let from: Answer['resume']
+    do {
+      const { answer } = await link.read({ type: 'roots', from })
+      // A value of a space that has gone may have been copied to one that we have read already. A later round may
+      // have purged one that was.
+      if (answer.closed) throw new UnreachableError(`space ${space} was removed meanwhile`)
+      if (answer.fence.epoch !== fence.epoch) throw new UnreachableError('another round of collection has begun')
+      const { policy } = demandOf(link.rules, overlay)
+      const needsBlock = !coversPolicy(VOTERS, policy)
+      yield (answer.roots ?? [])
+        .filter(({ key, rides }) => !rides || (needsBlock && key !== undefined))
+        .map(({ ref, key, rides }) => ({
+          ref: Ref.decode(ref),
+          name: describe(space, key),
+          policy,
+          isUnstored: rides === true,
+        }))
+      from = answer.resume
+    } while (from)
+  }
+
+  /** A catalog that was recovered may have missed a space, whose replicas are all that says that it is there. */
+  async #unrecorded(ids: ReadonlySet<string>, nodes: readonly Holder[]): Promise<Set<string>> {
+    const { catalog, runtime } = this.#parts
+    const names = new Set<string>()
+    for (const { id, name } of await findReplicas(runtime, nodes)) {
+      if (name === CATALOG || ids.has(id) || (await catalog.recordOf(name))?.id === id) continue
+      if (!(await catalog.wasRemoved(id))) names.add(name)
+    }
+    return names
+  }
+}
+
+async function expireVersions(link: SpaceLink, nowMs: number): Promise<void> {
+  const { history, expireMs } = (await link.read({ type: 'describe' })).answer.policy
+  if (history === null && expireMs === undefined) return
+  const beforeMs = expireMs === undefined ? 0 : Math.max(0, nowMs - expireMs)
+  let from: Answer['resume']
+  do {
+    const { answer } = await link.read({ type: 'overdue', from, beforeMs })
+    for (const versions of pagesOf(answer.versions, EXPIRED_AT_ONCE)) {
+      const changes = versions.map(({ key, version }) => ({ op: 'expire', key, version, beforeMs }) as const)
+      await link.write({ type: 'change', conditions: [], changes })
+    }
+    from = answer.resume
+  } while (from)
+}
+
+function describe(space: string, key: string | undefined): string {
+  if (key === undefined) return `a value that was lately removed from ${space}`
+  return space === CATALOG ? key.replace('/', ' ') : `${space}/${key}`
+}

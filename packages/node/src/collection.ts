@@ -1,0 +1,79 @@
+/** Collection as a node runs it, and as users ask for it. */
+import { askToCollect, Collector, type Patience, type Roots } from '@shoal/blocks'
+import { answerOf, InvalidInputError, listed, parseDurationMs, repeat } from '@shoal/core'
+import type { CollectOptions, CollectResult, Storage } from '@shoal/core'
+import { SpaceRoots, type SpaceKeeper } from '@shoal/names'
+import { holdersOn } from '@shoal/overlay'
+import { mayHaveDeferredPins } from './pins.ts'
+import type { Session } from './session.ts'
+
+const HOUR_MS = 3_600_000
+const LOOK_MS = 2000
+/** How often the catalog's voters ask it whether a round is due, and how long they wait after one that failed. */
+const ASK_MS = 600_000
+
+export interface CollectionPlan extends Patience {
+  readonly everyMs: number
+}
+
+export const USUAL_COLLECTION: CollectionPlan = {
+  everyMs: 6 * HOUR_MS,
+  graceMs: 24 * HOUR_MS,
+  uploadsMs: 7 * 24 * HOUR_MS,
+}
+
+type Parts = Omit<Session, 'close'>
+
+export async function collectGarbage(session: Session, options: CollectOptions = {}): Promise<CollectResult> {
+  const patience = { graceMs: timeOf('grace', options.grace), uploadsMs: timeOf('uploads', options.uploads) }
+  // Our own writes have ended, as far as our caller is concerned.
+  await session.store.holds.settle()
+  return askToCollect(session.runtime, await session.catalog.leader(), patience, options)
+}
+
+/** Whichever node leads the catalog runs a round when one is due, or a space's policy has changed. */
+export function startCollector(parts: Parts, storage: Storage, spaces: SpaceKeeper, plan: CollectionPlan): Collector {
+  const { runtime } = parts
+  const { clock } = runtime
+  const roots = new SpaceRoots(parts)
+  const collector = new Collector({ ...parts, storage, roots: withDeferredPins(parts, roots) }, plan)
+  const upSinceMs = clock.wallTime()
+  const askMs = Math.min(ASK_MS, plan.everyMs)
+  let asked = { atMs: clock.now(), stamp: 0 }
+
+  repeat(runtime, 'scheduled collection', LOOK_MS, async () => {
+    const seat = spaces.catalogSeat
+    const isNews = seat?.isLeader && seat.stamp !== asked.stamp && collector.status.state === 'idle'
+    if (seat === undefined || (!isNews && clock.now() - asked.atMs < askMs)) return
+    asked = { atMs: clock.now(), stamp: seat.isLeader ? seat.stamp : asked.stamp }
+    // After a restart of every node, it takes this question to give the catalog a leader.
+    const schedule = await answerOf(roots.schedule())
+    if (schedule === undefined || !spaces.catalogSeat?.isLeader) return
+    const isDue = Math.abs(clock.wallTime() - (schedule.startedAtMs ?? upSinceMs)) >= plan.everyMs
+    if (isDue || schedule.isWanted) runtime.log.info({ ...(await collector.run()) }, 'collected garbage')
+  })
+  return collector
+}
+
+function withDeferredPins({ overlay }: Parts, roots: SpaceRoots): Roots {
+  return {
+    nextEpoch: (highest) => roots.nextEpoch(highest),
+    expire: (patience) => roots.expire(patience),
+    onComplete: () => roots.onComplete(),
+    async *scan(round, onFault) {
+      if (
+        mayHaveDeferredPins(round.silent, holdersOn({ groups: await overlay.survey() }), overlay.settings.replication)
+      )
+        onFault(`${listed(round.silent.map(({ name }) => name))} cannot be reached, and may know of pins`)
+      yield* roots.scan(round, onFault)
+    },
+  }
+}
+
+function timeOf(what: string, text: string | undefined): number | undefined {
+  const timeMs = text === undefined ? undefined : parseDurationMs(String(text))
+  if (text === undefined || timeMs !== undefined) return timeMs
+  throw new InvalidInputError(
+    `${what} is a time with its unit, such as 0s, 10m or 24h, and not ${JSON.stringify(text)}`,
+  )
+}
