@@ -1,0 +1,98 @@
+/** Reads all that a space keeps, as of one moment, in bounded memory. */
+import { ConflictError, InvalidInputError, mapLimited, type Abortable } from '@shoal/core'
+import { ask, pause, type Access } from '../client/access.ts'
+import { parseSpace } from '../name.ts'
+import { MAX_PAGE, type Answer, type Query } from '../state/commands.ts'
+import { CatchUp, isOfUpload, READS_AT_ONCE } from './catch-up.ts'
+import { recordLine, RESTORING, versionLine, type Line } from './lines.ts'
+
+const FENCE_WAIT = { tries: 10, longestMs: 400 }
+
+export interface Read {
+  readonly line: Line
+  /** The value's one block, if it rides in the space. */
+  readonly content?: Uint8Array | undefined
+}
+
+export class Snapshot {
+  /** The space as it was at first, and once `lines` has ended, at the moment that they describe. */
+  state: Pick<Answer, 'policy' | 'fence' | 'revision' | 'names'>
+  readonly #access: Access
+  readonly #space: string
+  readonly #id: string
+  readonly #options: Abortable
+
+  private constructor(access: Access, space: string, id: string, state: Answer, options: Abortable) {
+    this.#access = access
+    this.#space = space
+    this.#id = id
+    this.state = state
+    this.#options = options
+  }
+
+  static async of(access: Access, space: string, options: Abortable): Promise<Snapshot> {
+    const state = await ask(access, parseSpace(space), { type: 'describe' }, options)
+    if (state.policy.mode === 'available')
+      throw new InvalidInputError(
+        `space ${space} cannot be backed up: in available mode, its replicas share no moment to take a backup at. ` +
+          'Copy its names to a consistent space, and back that up.',
+      )
+    const marker = await ask(access, space, { type: 'get', key: RESTORING, record: true }, options)
+    if (marker.versions.length > 0)
+      throw new ConflictError(`the restore of space ${space} has not finished. Run it again, or remove the space.`)
+    return new Snapshot(access, space, await idOf(access, space, options), state, options)
+  }
+
+  /**
+   * A round of collection that began before the caller's hold does not heed it, and takes what the space lets go before
+   * that round's fence. So this waits a little for the fence of `epoch`: a round that failed never sends one.
+   */
+  async awaitFence(epoch: () => number): Promise<void> {
+    const { fence } = await this.#ask({ type: 'describe' })
+    const wanted = epoch()
+    for (let tries = 0, reached = fence.epoch; reached < wanted && tries < FENCE_WAIT.tries; tries++) {
+      await pause(this.#access, this.#options, FENCE_WAIT.longestMs)
+      reached = (await this.#ask({ type: 'describe' })).fence.epoch
+    }
+  }
+
+  /** A name's versions come newest first. */
+  async *lines(): AsyncGenerator<Read> {
+    const start = await this.#ask({ type: 'describe' })
+    yield* this.#versions()
+    yield* this.#records()
+    this.state = yield* new CatchUp(this.#space, (query) => this.#ask(query), start).lines()
+    if ((await idOf(this.#access, this.#space, this.#options)) !== this.#id)
+      throw new ConflictError(`space ${this.#space} was replaced during its backup. Try again.`)
+  }
+
+  /** A list of versions hides the removals that S3 does not show. With no time spared, `overdue` names every version. */
+  async *#versions(): AsyncGenerator<Read> {
+    let from: Answer['resume']
+    do {
+      const { versions, resume } = await this.#ask({ type: 'overdue', from, beforeMs: Number.MAX_SAFE_INTEGER })
+      const answers = await mapLimited(versions, READS_AT_ONCE, ({ key, version }) =>
+        this.#ask({ type: 'get', key, version }),
+      )
+      for (const { versions: found, content } of answers) if (found[0]) yield { line: versionLine(found[0]), content }
+      from = resume
+    } while (from)
+  }
+
+  async *#records(): AsyncGenerator<Read> {
+    let after: Answer['next']
+    do {
+      const { versions, next } = await this.#ask({ type: 'list', of: 'records', prefix: '', after, limit: MAX_PAGE })
+      for (const record of versions) if (!isOfUpload(record.key)) yield { line: recordLine(record) }
+      after = next
+    } while (after)
+  }
+
+  #ask(query: Query): Promise<Answer> {
+    return ask(this.#access, this.#space, query, this.#options)
+  }
+}
+
+function idOf(access: Access, space: string, options: Abortable): Promise<string> {
+  return access.use(options, ({ catalog }) => catalog.use(space, async ({ id }) => id))
+}
