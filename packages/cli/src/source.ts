@@ -1,5 +1,5 @@
 /** A SOURCE says which value a command reads: a ref, a name, or a name with `--version N`. */
-import { InvalidInputError, messageOf, Ref, type OperationOptions } from '@shoal/core'
+import { InvalidInputError, messageOf, Ref, type KeyOptions, type OperationOptions } from '@shoal/core'
 import { parseName } from '@shoal/names'
 import type { Entry, Shoal } from '@shoal/node'
 
@@ -34,7 +34,9 @@ export async function resolveSource(shoal: Shoal, source: Source): Promise<Resol
 export async function* contentOf(
   shoal: Shoal,
   { ref, kind }: Resolved,
-  options: OperationOptions = {},
+  options: OperationOptions & KeyOptions = {},
 ): AsyncGenerator<Uint8Array> {
-  yield* kind === 'xml' ? (await shoal.xml.load(ref)).stream(options) : shoal.files.read(ref, options)
+  yield* kind === 'xml'
+    ? (await shoal.xml.load(ref, { key: options.key })).stream(options)
+    : shoal.files.read(ref, options)
 }

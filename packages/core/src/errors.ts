@@ -52,6 +52,17 @@ export class CorruptError extends ShoalError {
   override readonly code: string = 'CORRUPT'
 }
 
+/** An encrypted value was read with no key or with another, or a plain value was read with a key. */
+export class EncryptionKeyError extends ShoalError {
+  override readonly name: string = 'EncryptionKeyError'
+  override readonly code: 'KEY_NEEDED' | 'WRONG_KEY' | 'NOT_ENCRYPTED'
+
+  constructor(code: EncryptionKeyError['code'], message: string) {
+    super(message)
+    this.code = code
+  }
+}
+
 /** A disk or a quota has no room. */
 export class FullError extends ShoalError {
   override readonly name: string = 'FullError'

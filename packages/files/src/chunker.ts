@@ -1,7 +1,7 @@
 /** FastCDC. Every constant here is part of the format: changing one changes the refs of files. */
 
 import { createHash } from 'node:crypto'
-import { piecesOf, type ByteSource } from '@shoal/core'
+import { piecesOf, type ByteSource, type ContentKey } from '@shoal/core'
 
 export const MIN_CHUNK_BYTES = 512 * 1024
 export const MAX_CHUNK_BYTES = 2 * 1024 * 1024
@@ -17,7 +17,8 @@ const GEAR = Int32Array.from({ length: 256 }, (_, byte) =>
 )
 
 /** Cuts `source` where its content says, however it arrives. Each chunk is a copy; no content is one empty chunk. */
-export async function* chunksOf(source: ByteSource): AsyncGenerator<Uint8Array> {
+export async function* chunksOf(source: ByteSource, key?: ContentKey): AsyncGenerator<Uint8Array> {
+  const gear = key ? gearOf(key) : GEAR
   const pending = new PendingBytes()
   let empty = true
   for await (const piece of piecesOf(source)) {
@@ -25,11 +26,17 @@ export async function* chunksOf(source: ByteSource): AsyncGenerator<Uint8Array> 
     while (rest.length > 0) {
       empty = false
       rest = pending.fill(rest)
-      if (pending.length === MAX_CHUNK_BYTES) yield pending.takeChunk()
+      if (pending.length === MAX_CHUNK_BYTES) yield pending.takeChunk(gear)
     }
   }
   if (empty) yield new Uint8Array()
-  while (pending.length > 0) yield pending.takeChunk()
+  while (pending.length > 0) yield pending.takeChunk(gear)
+}
+
+/** Chunk sizes show through encryption. With the public table, they would tell a known file from all others. */
+function gearOf(key: ContentKey): Int32Array {
+  const table = new DataView(key.derive('gear', GEAR.byteLength).buffer)
+  return GEAR.map((_, byte) => table.getInt32(byte * GEAR.BYTES_PER_ELEMENT))
 }
 
 /** Bytes that are not in a chunk yet: at most the largest chunk's worth. */
@@ -52,25 +59,24 @@ class PendingBytes {
     return bytes.subarray(fitting.length)
   }
 
-  takeChunk(): Uint8Array {
-    const chunk = this.#buffer.slice(0, chunkLength(this.#buffer, this.length))
+  takeChunk(gear: Int32Array): Uint8Array {
+    const chunk = this.#buffer.slice(0, chunkLength(gear, this.#buffer, this.length))
     this.#buffer.copyWithin(0, chunk.length, this.length)
     this.length -= chunk.length
     return chunk
   }
 }
 
-function chunkLength(bytes: Uint8Array, length: number): number {
+function chunkLength(gear: Int32Array, bytes: Uint8Array, length: number): number {
   return (
-    findCut(bytes, MIN_CHUNK_BYTES, Math.min(length, NORMAL_CHUNK_BYTES), HARD_MASK) ??
-    findCut(bytes, NORMAL_CHUNK_BYTES, length, EASY_MASK) ??
+    findCut(gear, bytes, MIN_CHUNK_BYTES, Math.min(length, NORMAL_CHUNK_BYTES), HARD_MASK) ??
+    findCut(gear, bytes, NORMAL_CHUNK_BYTES, length, EASY_MASK) ??
     length
   )
 }
 
 /** The first position in [`from`, `to`) where the hash of the window before it has no bit of `mask`. */
-function findCut(bytes: Uint8Array, from: number, to: number, mask: number): number | undefined {
-  const gear = GEAR
+function findCut(gear: Int32Array, bytes: Uint8Array, from: number, to: number, mask: number): number | undefined {
   let hash = 0
   for (let at = from - WINDOW_BYTES; at < to; at++) {
     if ((hash & mask) === 0 && at >= from) return at

@@ -1,5 +1,16 @@
-import { abortable, Budget, CorruptError, type Abortable, type BlockStore, type Ref } from '@shoal/core'
-import { openManifest, totalBytes, type Part } from './manifest.ts'
+import {
+  abortable,
+  Budget,
+  ContentKey,
+  CorruptError,
+  openEnvelope,
+  refuseKey,
+  SEAL_BYTES,
+  unsealChunk,
+} from '@shoal/core'
+import type { Abortable, BlockStore, KeyOptions, Ref } from '@shoal/core'
+import { openManifest, SEALED_FILE_KIND, totalBytes, type Part } from './manifest.ts'
+import { openSealedManifest, openSealedRoot } from './sealed-file.ts'
 
 /** Far more than any file needs, even one whose tree was joined from many. */
 const MAX_DEPTH = 64
@@ -24,15 +35,22 @@ export interface TreeReadOptions extends Abortable {
 export class FileTree {
   readonly sizeBytes: number
   readonly #store: BlockStore
+  readonly #key: ContentKey | undefined
   /** The file's only chunk, or the parts that its top manifest lists. */
   readonly #root: Uint8Array | readonly Part[]
 
-  static async open(store: BlockStore, ref: Ref, { signal }: Abortable): Promise<FileTree> {
-    const bytes = await store.get(ref, { signal })
-    return new FileTree(store, ref.codec === 'raw' ? bytes : openManifest({ ref, bytes }))
+  static async open(store: BlockStore, ref: Ref, options: Abortable & KeyOptions): Promise<FileTree> {
+    const key = ContentKey.from(options.key)
+    const bytes = await store.get(ref, { signal: options.signal })
+    const envelope = ref.codec === 'raw' ? undefined : openEnvelope({ ref, bytes })
+    if (envelope?.kind === SEALED_FILE_KIND) return new FileTree(store, openSealedRoot(key, ref, envelope), key)
+    const root = envelope ? openManifest(ref, envelope) : bytes
+    refuseKey(key, ref)
+    return new FileTree(store, root)
   }
 
-  private constructor(store: BlockStore, root: Uint8Array | readonly Part[]) {
+  private constructor(store: BlockStore, root: Uint8Array | readonly Part[], key?: ContentKey) {
+    this.#key = key
     this.sizeBytes = root instanceof Uint8Array ? root.length : totalBytes(root)
     this.#store = store
     this.#root = root
@@ -91,13 +109,16 @@ export class FileTree {
   }
 
   async #partsOf(manifest: Part, signal: AbortSignal): Promise<Part[]> {
-    const parts = openManifest({ ref: manifest.ref, bytes: await this.#store.get(manifest.ref, { signal }) })
+    const block = { ref: manifest.ref, bytes: await this.#store.get(manifest.ref, { signal }) }
+    const parts = this.#key ? openSealedManifest(this.#key, block) : openManifest(block.ref, openEnvelope(block))
     requireSize(manifest, totalBytes(parts))
     return parts
   }
 
   async #fetch({ chunk, start, end }: Span, signal: AbortSignal): Promise<Uint8Array> {
-    const bytes = await this.#store.get(chunk.ref, { signal, sizeBytes: chunk.sizeBytes })
+    const key = this.#key
+    const stored = await this.#store.get(chunk.ref, { signal, sizeBytes: chunk.sizeBytes + (key ? SEAL_BYTES : 0) })
+    const bytes = key ? unsealChunk(key, { ref: chunk.ref, bytes: stored }) : stored
     requireSize(chunk, bytes.length)
     return bytes.subarray(start, end)
   }

@@ -5,9 +5,9 @@ import {
   envelopeBlock,
   InvalidInputError,
   MAX_BLOCK_BYTES,
-  openEnvelope,
   requireVersion,
   type Block,
+  type Envelope,
   type Ref,
 } from '@shoal/core'
 
@@ -19,25 +19,34 @@ export interface Part {
 
 export const MAX_PARTS = 1024
 
+export const SEALED_FILE_KIND = 'sealed-file'
+
 const KIND = 'file'
 const VERSION = 1
 const SIZE_FIELD_BYTES = 8
 
 export function manifestBlock(parts: readonly Part[]): Block {
-  const body = Buffer.alloc(parts.length * SIZE_FIELD_BYTES)
-  parts.forEach(({ sizeBytes }, i) => body.writeBigUInt64BE(BigInt(sizeBytes), i * SIZE_FIELD_BYTES))
-  return envelopeBlock({ kind: KIND, version: VERSION, links: parts.map(({ ref }) => ref), body })
+  return envelopeBlock({ kind: KIND, version: VERSION, links: parts.map(({ ref }) => ref), body: sizesOf(parts) })
 }
 
-export function openManifest(block: Block): Part[] {
-  const { kind, version, links, body } = openEnvelope(block)
-  const name = block.ref.toString()
-  if (kind.startsWith('xml')) {
+export function sizesOf(parts: readonly Part[]): Uint8Array {
+  const body = Buffer.alloc(parts.length * SIZE_FIELD_BYTES)
+  parts.forEach(({ sizeBytes }, i) => body.writeBigUInt64BE(BigInt(sizeBytes), i * SIZE_FIELD_BYTES))
+  return body
+}
+
+export function openManifest(ref: Ref, { kind, version, links, body }: Envelope): Part[] {
+  const name = ref.toString()
+  if (/^(sealed-)?xml/.test(kind)) {
     throw new InvalidInputError(`${name} is an XML document, not a file. Read it with \`shoal xml export\`.`)
   }
   if (kind !== KIND) throw new InvalidInputError(`${name} is not a file: its kind is ${JSON.stringify(kind)}`)
   requireVersion(`file ${name}`, version, VERSION)
+  return partsIn(ref, links, body)
+}
 
+export function partsIn(manifest: Ref, links: readonly Ref[], body: Uint8Array): Part[] {
+  const name = manifest.toString()
   const malformed = (why: string): CorruptError => new CorruptError(`file manifest ${name} is malformed: ${why}`)
   if (links.length === 0 || links.length > MAX_PARTS) throw malformed(`it has ${links.length} parts`)
   if (body.length !== links.length * SIZE_FIELD_BYTES) throw malformed('it does not have one size for each part')

@@ -1,13 +1,16 @@
 import {
   BlockWriter,
-  rawBlock,
+  ContentKey,
   type Abortable,
+  type Block,
   type BlockStore,
   type ByteSource,
+  type KeyOptions,
   type OperationOptions,
   type Ref,
 } from '@shoal/core'
 import { chunksOf } from './chunker.ts'
+import { plainFileBuilder, sealedFileBuilder } from './file-builder.ts'
 import { TreeBuilder } from './tree-builder.ts'
 
 export interface StoredFile {
@@ -21,21 +24,21 @@ export interface StoredFile {
 export async function putFile(
   store: BlockStore,
   source: ByteSource,
-  options: OperationOptions = {},
+  options: OperationOptions & KeyOptions = {},
 ): Promise<StoredFile> {
   options.signal?.throwIfAborted()
+  const key = ContentKey.from(options.key)
   const writer = new BlockWriter(store, options)
-  const tree = new TreeBuilder((block) => writer.write(block))
+  const write = (block: Block): Promise<void> => writer.write(block)
+  const file = key ? sealedFileBuilder(key, write) : plainFileBuilder(write)
   const totalBytes = source instanceof Uint8Array ? source.length : undefined
   let bytes = 0
-  for await (const chunk of chunksOf(source)) {
-    const block = rawBlock(chunk)
-    await writer.write(block)
-    await tree.add({ ref: block.ref, sizeBytes: chunk.length })
+  for await (const chunk of chunksOf(source, key)) {
+    await file.add(chunk)
     bytes += chunk.length
     options.onProgress?.({ bytes, totalBytes })
   }
-  const { ref, sizeBytes } = await tree.finish()
+  const { ref, sizeBytes } = await file.finish()
   const { newBytes } = await writer.finish()
   return { ref, size: sizeBytes, newBytes }
 }
@@ -47,7 +50,7 @@ export async function joinFiles(
   options: Abortable = {},
 ): Promise<StoredFile> {
   const parts = files.filter(({ size }) => size > 0)
-  if (parts.length === 0) return putFile(store, '', options)
+  if (parts.length === 0) return putFile(store, '', { signal: options.signal })
   const writer = new BlockWriter(store, options)
   const tree = new TreeBuilder((block) => writer.write(block))
   for (const { ref, size } of parts) await tree.add({ ref, sizeBytes: size })

@@ -1,10 +1,12 @@
-import { InvalidInputError, Ref, type BlockStore, type OperationOptions, type RefLike } from '@shoal/core'
+import { InvalidInputError, openEnvelope, Ref, sealedSize } from '@shoal/core'
+import type { BlockStore, KeyOptions, OperationOptions, RefLike } from '@shoal/core'
 import { FileTree, type TreeReadOptions } from './file-tree.ts'
+import { openManifest, SEALED_FILE_KIND, totalBytes } from './manifest.ts'
 
 /** The largest file that `getFile` holds in memory. */
 export const MAX_GET_BYTES = 2 * 1024 ** 3
 
-export interface ReadOptions extends OperationOptions {
+export interface ReadOptions extends OperationOptions, KeyOptions {
   readonly offset?: number | undefined
   /** To the end of the file, unless given. A range that passes the end is clipped. */
   readonly length?: number | undefined
@@ -35,7 +37,11 @@ export async function* viewFile(
 }
 
 /** A whole file of at most `MAX_GET_BYTES`, in an array that the caller owns. */
-export async function getFile(store: BlockStore, ref: RefLike, options: OperationOptions = {}): Promise<Uint8Array> {
+export async function getFile(
+  store: BlockStore,
+  ref: RefLike,
+  options: OperationOptions & KeyOptions = {},
+): Promise<Uint8Array> {
   const file = await FileTree.open(store, Ref.from(ref), options)
   if (file.sizeBytes > MAX_GET_BYTES) {
     throw new InvalidInputError(
@@ -53,9 +59,23 @@ export async function getFile(store: BlockStore, ref: RefLike, options: Operatio
   return content
 }
 
-/** Fetches one block, however large the file is. */
-export async function fileSize(store: BlockStore, ref: RefLike, options: OperationOptions = {}): Promise<number> {
-  return (await FileTree.open(store, Ref.from(ref), options)).sizeBytes
+/** Fetches one block, however large the file is. It needs no key, but checks one that is given. */
+export async function fileSize(
+  store: BlockStore,
+  ref: RefLike,
+  options: OperationOptions & KeyOptions = {},
+): Promise<number> {
+  const root = Ref.from(ref)
+  if (options.key !== undefined) return (await FileTree.open(store, root, options)).sizeBytes
+  const bytes = await store.get(root, { signal: options.signal })
+  if (root.codec === 'raw') return bytes.length
+  const envelope = openEnvelope({ ref: root, bytes })
+  return envelope.kind === SEALED_FILE_KIND ? sealedSize(root, envelope) : totalBytes(openManifest(root, envelope))
+}
+
+/** Fails as a read with no key would, having fetched the root alone. */
+export async function requirePlainFile(store: BlockStore, ref: Ref, { signal }: OperationOptions = {}): Promise<void> {
+  if (ref.codec !== 'raw') await FileTree.open(store, ref, { signal })
 }
 
 function requireByteCount(name: string, value: number): void {

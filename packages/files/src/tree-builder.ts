@@ -10,10 +10,12 @@ const MIN_PARTS = 16
  */
 export class TreeBuilder {
   readonly #write: (block: Block) => Promise<void>
+  readonly #manifestOf: (parts: readonly Part[]) => Block
   readonly #levels: Part[][] = []
 
-  constructor(write: (block: Block) => Promise<void>) {
+  constructor(write: (block: Block) => Promise<void>, manifestOf: (parts: readonly Part[]) => Block = manifestBlock) {
     this.#write = write
+    this.#manifestOf = manifestOf
   }
 
   /** Await each call. */
@@ -40,7 +42,7 @@ export class TreeBuilder {
   }
 
   async #seal(parts: readonly Part[]): Promise<Part> {
-    const block = manifestBlock(parts)
+    const block = this.#manifestOf(parts)
     await this.#write(block)
     return { ref: block.ref, sizeBytes: totalBytes(parts) }
   }

@@ -1,6 +1,6 @@
 import { boundedMap, FULL_WARRANT, joinedWarrant, Ref } from '@shoal/core'
-import type { Abortable, BlockStore, Durability, OperationOptions, RefLike, Warrant } from '@shoal/core'
-import { loadXml, saveXml, type SavedXml, type XmlDocument } from '@shoal/xml'
+import type { Abortable, BlockStore, Durability, KeyOptions, OperationOptions, RefLike, Warrant } from '@shoal/core'
+import { loadXml, saveXml, type SavedXml, type SaveKeyOptions, type XmlDocument } from '@shoal/xml'
 import type { Tools } from './tools.ts'
 
 const MAX_HOMES = 8
@@ -19,11 +19,11 @@ export class Documents {
     this.#tools = tools
   }
 
-  async load(ref: RefLike, options?: Abortable): Promise<XmlDocument> {
+  async load(ref: RefLike, options?: Abortable & KeyOptions): Promise<XmlDocument> {
     return loadXml(this.#homeOf(this.#tools.values.warrantOf(Ref.from(ref)) ?? null), ref, options)
   }
 
-  save(document: XmlDocument, durability: Durability, options?: OperationOptions): Promise<SavedXml> {
+  save(document: XmlDocument, durability: Durability, options?: OperationOptions & SaveKeyOptions): Promise<SavedXml> {
     const { values } = this.#tools
     let reused: Warrant | null = FULL_WARRANT
     const mayReuse = (home: BlockStore): boolean => {

@@ -47,6 +47,8 @@ export function shoalWith(tools: Tools): Shoal {
     http: undefined,
     blocks: {
       async put(content, options) {
+        if (options && 'key' in options && options.key !== undefined)
+          throw new InvalidInputError('a raw block is never encrypted. With a key, use `files.put`.')
         const block = rawBlock(copyOf(content))
         await storeNew(options, async (into) => ({
           ...(await into.put(block, options)),

@@ -5,6 +5,7 @@ import type {
   CollectOptions,
   CollectResult,
   JobStatus,
+  KeyOptions,
   OperationOptions,
   Policy,
   Ref,
@@ -14,7 +15,7 @@ import type {
 } from '@shoal/core'
 import type { ReadOptions } from '@shoal/files'
 import type { Keys, Names, Pin, Spaces } from '@shoal/names'
-import type { ParseOptions, XmlDocument } from '@shoal/xml'
+import type { ParseOptions, SaveKeyOptions, XmlDocument } from '@shoal/xml'
 import type { Backups } from './backup/types.ts'
 
 /** A running node or a connected client. A write that has resolved is durable. */
@@ -68,25 +69,26 @@ export interface Blocks {
 }
 
 export interface Files {
-  put(source: ByteSource, options?: StoreOptions): Promise<Ref>
+  put(source: ByteSource, options?: StoreOptions & KeyOptions): Promise<Ref>
   /** Like `put`, and also gives the file's size, and the size of the blocks that the cluster did not have. */
-  import(source: ByteSource, options?: StoreOptions): Promise<{ ref: Ref; size: number; newBytes: number }>
+  import(source: ByteSource, options?: StoreOptions & KeyOptions): Promise<{ ref: Ref; size: number; newBytes: number }>
   /** The whole file, or a range of it, in memory. */
   get(ref: RefLike, options?: ReadOptions): Promise<Uint8Array>
   /** The file, or a range of it, in pieces and in bounded memory. */
   read(ref: RefLike, options?: ReadOptions): AsyncIterable<Uint8Array>
-  size(ref: RefLike, options?: Abortable): Promise<number>
+  /** It needs no key, but checks one that is given. */
+  size(ref: RefLike, options?: Abortable & KeyOptions): Promise<number>
 }
 
 export interface XmlDocuments {
-  save(document: XmlDocument, options?: StoreOptions): Promise<Ref>
+  save(document: XmlDocument, options?: StoreOptions & SaveKeyOptions): Promise<Ref>
   /** Stores a document, or parses and stores one of any size in bounded memory, and says how much was new. */
   import(
     source: ByteSource | XmlDocument,
-    options?: ParseOptions & StoreOptions,
+    options?: ParseOptions & StoreOptions & SaveKeyOptions,
   ): Promise<{ ref: Ref; newBytes: number }>
   /** Reads the document's first block. The others are read when they are needed. */
-  load(ref: RefLike, options?: Abortable): Promise<XmlDocument>
+  load(ref: RefLike, options?: Abortable & KeyOptions): Promise<XmlDocument>
 }
 
 export interface BlockLocation {

@@ -3,6 +3,7 @@ import {
   Budget,
   FULL_WARRANT,
   joinedWarrant,
+  mapLimited,
   piecesOf,
   rawBlock,
   type Abortable,
@@ -10,7 +11,7 @@ import {
   type ByteSource,
   type Ref,
 } from '@shoal/core'
-import { joinFiles, putFile, viewFile } from '@shoal/files'
+import { joinFiles, putFile, requirePlainFile, viewFile } from '@shoal/files'
 import type { ValueStore } from '@shoal/gateway'
 import { demandIn, MAX_CONTENT_BYTES, type StoredValue } from '@shoal/names'
 import { exportedSize, importXml, loadXml } from '@shoal/xml'
@@ -18,6 +19,7 @@ import type { Tools } from './tools.ts'
 
 /** For all downloads together. Beyond it, each has one chunk in memory. */
 const READ_AHEAD_BYTES = 32 * 1024 * 1024
+const PARTS_AT_ONCE = 32
 
 export function valueStoreOn(tools: Tools): ValueStore {
   const { store, values } = tools
@@ -51,6 +53,8 @@ export function valueStoreOn(tools: Tools): ValueStore {
       return { ref, kind: 'file', size }
     },
     async joinFiles(space, files, options) {
+      // A part may be a copy of an encrypted file, and nobody could read a plain manifest over that.
+      await mapLimited(files, PARTS_AT_ONCE, ({ ref }) => requirePlainFile(store, ref, options))
       const { ref, size } = await storeFor(space, files, options, (into) => joinFiles(into, files, options))
       return { ref, kind: 'file', size }
     },

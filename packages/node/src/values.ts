@@ -11,9 +11,9 @@ import {
   samePolicy,
 } from '@shoal/core'
 import type { Abortable, Block, BlockStore, Durability, Ref, Warrant } from '@shoal/core'
-import { fileSize } from '@shoal/files'
+import { fileSize, SEALED_FILE_KIND } from '@shoal/files'
 import { VOTERS, type Access, type Secured, type SecureOptions, type ValueInfo } from '@shoal/names'
-import { exportedSize, XML_DOCUMENT_KIND } from '@shoal/xml'
+import { exportedSize, SEALED_DOCUMENT_KIND, XML_DOCUMENT_KIND } from '@shoal/xml'
 import type { Tools } from './tools.ts'
 
 const MAX_REMEMBERED = 65_536
@@ -118,8 +118,9 @@ export class Values {
   async #describe(ref: Ref, options: Abortable | undefined): Promise<ValueInfo> {
     const { store } = this.#tools
     const kind = ref.codec === 'raw' ? 'file' : openEnvelope({ ref, bytes: await store.get(ref, options) }).kind
-    if (kind === 'file') return { kind, size: await fileSize(store, ref, options) }
-    if (kind === XML_DOCUMENT_KIND) return { kind: 'xml', size: await exportedSize(store, ref, options) }
+    if (kind === 'file' || kind === SEALED_FILE_KIND) return { kind: 'file', size: await fileSize(store, ref, options) }
+    if (kind === XML_DOCUMENT_KIND || kind === SEALED_DOCUMENT_KIND)
+      return { kind: 'xml', size: await exportedSize(store, ref, options) }
     throw new InvalidInputError(`${ref.toString()} is a part of a value. A name is bound to a file or a document.`)
   }
 

@@ -16,7 +16,10 @@ export interface XmlAttribute {
 
 /** What documents and nodes share. A `path` is XPath. An edit applies to every match, and gives a new value. */
 export interface XmlValue<Self> {
-  /** Equal values have equal refs, however they were written or built. */
+  /**
+   * Equal values have equal refs, however they were written or built. A document that was loaded with a key has the ref
+   * that it was loaded by. An edit of it has that of its plain form, so bind the ref that saving it gives.
+   */
   readonly ref: Ref
   equals(other: XmlDocument | XmlNode): boolean
   /** Evaluates XPath or XQuery. */

@@ -3,7 +3,7 @@
  * each other. These classes share a file so that none extends a class that is still loading.
  */
 import { invariant, InvalidInputError } from '@shoal/core'
-import type { Abortable, Block, OperationOptions, Ref } from '@shoal/core'
+import type { Abortable, Block, ContentKey, OperationOptions, Ref } from '@shoal/core'
 import { ChildList } from './child-list.ts'
 import type { XmlAttribute, XmlChildren, XmlContent, XmlDocument, XmlName, XmlNode, XmlValue } from './document.ts'
 import { applyEdits } from './edit/apply.ts'
@@ -29,9 +29,21 @@ export function nodeOf(fragment: Fragment): XmlNode {
   return new TreeNode(fragment)
 }
 
-/** `root` is the block of `tree.top`, if the caller has it. */
-export function documentOf(tree: Tree, root?: Block): XmlDocument {
-  return new TreeDocument(tree, root)
+export interface Origin {
+  /** The plain block of the tree's top, if the caller has it. */
+  readonly root?: Block
+  /** What the document was loaded by, which is not the ref of `root` if it is encrypted. */
+  readonly ref?: Ref
+  /** That of the encrypted document that it is, or that it was made from. */
+  readonly key?: ContentKey | undefined
+}
+
+export function documentOf(tree: Tree, origin: Origin = {}): XmlDocument {
+  return new TreeDocument(tree, origin)
+}
+
+export function contentKeyOf(document: XmlDocument): ContentKey | undefined {
+  return document instanceof TreeDocument ? TreeDocument.keyOf(document) : undefined
 }
 
 export function isXmlValue(value: unknown): value is XmlDocument | XmlNode {
@@ -56,6 +68,10 @@ export function rootBlockOf(document: XmlDocument): Block {
   )
 }
 
+function plainRefOf(value: { readonly ref: Ref }): Ref {
+  return value instanceof TreeDocument ? TreeDocument.blockOf(value).ref : value.ref
+}
+
 function* loneNode({ top, scope }: Tree): Task<XmlNode> {
   const size = sizeOf(top)
   if (size !== 1) throw new InvalidInputError(`an edit of a node must leave one node, and this one would leave ${size}`)
@@ -78,7 +94,7 @@ abstract class TreeValue<Self> implements XmlValue<Self> {
   protected abstract edited(tree: Tree, reader: TreeReader): Promise<Self>
 
   equals(other: XmlDocument | XmlNode): boolean {
-    return isXmlValue(other) && this.ref.equals(other.ref)
+    return isXmlValue(other) && plainRefOf(this).equals(plainRefOf(other))
   }
 
   query(expression: string, options: QueryOptions = {}): Promise<QueryItem[]> {
@@ -156,11 +172,17 @@ class TreeDocument extends TreeValue<XmlDocument> implements XmlDocument {
   readonly kind = 'document'
   readonly ref: Ref
   readonly #root: Block
+  readonly #key: ContentKey | undefined
 
-  constructor(tree: Tree, root: Block = encodeBlock(XML_DOCUMENT_KIND, tree.top)) {
+  constructor(tree: Tree, { root = encodeBlock(XML_DOCUMENT_KIND, tree.top), ref = root.ref, key }: Origin) {
     super(tree)
-    this.ref = root.ref
+    this.ref = ref
     this.#root = root
+    this.#key = key
+  }
+
+  static keyOf(document: TreeDocument): ContentKey | undefined {
+    return document.#key
   }
 
   static blockOf(document: TreeDocument): Block {
@@ -183,7 +205,7 @@ class TreeDocument extends TreeValue<XmlDocument> implements XmlDocument {
   }
 
   protected async edited(tree: Tree): Promise<XmlDocument> {
-    return documentOf(tree)
+    return documentOf(tree, { key: this.#key })
   }
 }
 

@@ -1,7 +1,8 @@
 import { invariant, openEnvelope } from '@shoal/core'
-import type { Abortable, Block, Envelope } from '@shoal/core'
-import type { Entry, Link } from './form/entry.ts'
+import type { Abortable, Block, Envelope, Ref } from '@shoal/core'
+import { homeAt, type Entry, type Home, type Link } from './form/entry.ts'
 import { pushReversed } from './form/stack.ts'
+import { getStored, openStored } from './tree/fetch.ts'
 
 /** How far ahead blocks are fetched, and so how many gets are under way at most, besides the one awaited. */
 const WINDOW_BLOCKS = 64
@@ -93,13 +94,9 @@ export class ReadAhead {
     const { ref, home } = upcoming.source
     invariant(home, 'a link that is followed has a home')
     // Even a block in memory waits a turn, or a fetch could change the queue while it is being walked.
-    const block = {
-      ref,
-      bytes: await ('entries' in home ? Promise.resolve(home.block.bytes) : home.get(ref, this.#options)),
-    }
-    const envelope = openEnvelope(block)
+    const bytes = await ('entries' in home ? Promise.resolve(home.block.bytes) : getStored(ref, home, this.#options))
+    const { block, envelope, links } = openSource(ref, home, bytes)
     this.#heldBytes += block.bytes.length
-    const links = 'entries' in home ? linksIn(home.entries) : envelope.links.map((link) => ({ ref: link, home }))
     upcoming.next = this.#queueBefore(upcoming.next, links)
     return { block, envelope }
   }
@@ -109,8 +106,14 @@ export class ReadAhead {
   }
 }
 
+function openSource(ref: Ref, home: Home, bytes: Uint8Array): OpenBlock & { links: readonly Source[] } {
+  if ('entries' in home) return { block: home.block, envelope: openEnvelope(home.block), links: linksIn(home.entries) }
+  const { block, envelope, homes } = openStored(ref, home, bytes)
+  return { block, envelope, links: envelope.links.map((link, i) => ({ ref: link, home: homeAt(homes, i) })) }
+}
+
 /** In document order, as a block's envelope lists them. */
-function linksIn(entries: readonly Entry[]): Link[] {
+export function linksIn(entries: readonly Entry[]): Link[] {
   const links = []
   const pending = entries.toReversed()
   for (let entry = pending.pop(); entry; entry = pending.pop()) {

@@ -3,7 +3,7 @@ import { InvalidInputError } from '@shoal/core'
 import { diffTrees, mergeTrees, type Difference } from './diff/index.ts'
 import type { XmlDocument } from './document.ts'
 import type { Tree } from './edit/types.ts'
-import { documentOf, treeOf } from './node.ts'
+import { contentKeyOf, documentOf, treeOf } from './node.ts'
 import { reading, type ReadOptions } from './tree/reader.ts'
 
 /** What changed from `a` to `b`. Parts that they share are not read. */
@@ -18,8 +18,9 @@ export function merge(
   theirs: XmlDocument,
   options: ReadOptions = {},
 ): Promise<XmlDocument> {
+  const key = contentKeyOf(ours) ?? contentKeyOf(theirs) ?? contentKeyOf(base)
   return reading(options, async (reader) =>
-    documentOf(await mergeTrees(wholeTree(base), wholeTree(ours), wholeTree(theirs), reader)),
+    documentOf(await mergeTrees(wholeTree(base), wholeTree(ours), wholeTree(theirs), reader), { key }),
   )
 }
 

@@ -1,5 +1,5 @@
 /** `xml query`, `xml update`, `xml diff` and `xml merge`. */
-import { InvalidInputError, invariant, NotFoundError, Ref } from '@shoal/core'
+import { InvalidInputError, invariant, NotFoundError, Ref, type KeyLike } from '@shoal/core'
 import { parseName } from '@shoal/names'
 import {
   MergeConflictError,
@@ -11,6 +11,7 @@ import {
   type XmlNode,
 } from '@shoal/node'
 import { withShoal } from '../connection.ts'
+import { readKeyFile, type KeyFlags } from '../key-file.ts'
 import { print, writeOut } from '../output.ts'
 import { printable } from '../printable.ts'
 import type { CommonFlags } from '../program.ts'
@@ -20,18 +21,19 @@ import { parseSource, resolveSource, type Source, type SourceFlags } from '../so
 const SHOWN_CHARS = { text: 100, json: 65_536 }
 const SIGNS = { insert: '+', delete: '-', change: '~' }
 
-interface QueryFlags extends CommonFlags, SourceFlags {
+interface QueryFlags extends CommonFlags, KeyFlags, SourceFlags {
   readonly ns?: Record<string, string>
   readonly var?: Record<string, string>
 }
 
-interface CompareFlags extends CommonFlags {
+interface CompareFlags extends CommonFlags, KeyFlags {
   /** One for each source that is a name, in order. */
   readonly version?: readonly number[]
 }
 
-export function query(text: string, expression: string, flags: QueryFlags): Promise<void> {
+export async function query(text: string, expression: string, flags: QueryFlags): Promise<void> {
   const source = parseSource(text, flags)
+  const key = await readKeyFile(flags.keyFile)
   return withShoal(flags, async (shoal) => {
     // Loading the document reads its first block.
     let blocksRead = 1
@@ -39,7 +41,7 @@ export function query(text: string, expression: string, flags: QueryFlags): Prom
       ...bindingsOf(flags),
       onStats: (stats: { blocksRead: number }) => void (blocksRead += stats.blocksRead),
     }
-    const items = await (await load(shoal, source)).query(expression, options)
+    const items = await (await load(shoal, source, key)).query(expression, options)
     if (!flags.json) {
       for (const item of items) await writeOut(`${await textOf(item)}\n`)
       return
@@ -50,13 +52,14 @@ export function query(text: string, expression: string, flags: QueryFlags): Prom
   })
 }
 
-export function update(text: string, expression: string, flags: QueryFlags): Promise<void> {
+export async function update(text: string, expression: string, flags: QueryFlags): Promise<void> {
   const source = parseSource(text, flags)
+  const key = await readKeyFile(flags.keyFile)
   return withShoal(flags, async (shoal) => {
     let newBytes = 0
     const edit = async (ref: Ref, keeping: StoreOptions): Promise<Ref> => {
       const stored = await shoal.xml.import(
-        await (await shoal.xml.load(ref)).update(expression, bindingsOf(flags)),
+        await (await shoal.xml.load(ref, { key })).update(expression, bindingsOf(flags)),
         keeping,
       )
       newBytes = stored.newBytes
@@ -74,10 +77,11 @@ export function update(text: string, expression: string, flags: QueryFlags): Pro
   })
 }
 
-export function diff(texts: readonly [string, string], flags: CompareFlags): Promise<void> {
+export async function diff(texts: readonly [string, string], flags: CompareFlags): Promise<void> {
   const sourceOf = sourcesOf(texts, flags)
+  const key = await readKeyFile(flags.keyFile)
   return withShoal(flags, async (shoal) => {
-    const differences = await xml.diff(await load(shoal, sourceOf(0)), await load(shoal, sourceOf(1)))
+    const differences = await xml.diff(await load(shoal, sourceOf(0), key), await load(shoal, sourceOf(1), key))
     const shownChars = SHOWN_CHARS[flags.json ? 'json' : 'text']
     const changes: { type: keyof typeof SIGNS; path: string; before?: string; after?: string }[] = []
     for (const { type, path, before, after } of differences) {
@@ -97,10 +101,11 @@ export function diff(texts: readonly [string, string], flags: CompareFlags): Pro
   })
 }
 
-export function merge(texts: readonly [string, string, string], flags: CompareFlags): Promise<void> {
+export async function merge(texts: readonly [string, string, string], flags: CompareFlags): Promise<void> {
   const sourceOf = sourcesOf(texts, flags)
+  const key = await readKeyFile(flags.keyFile)
   return withShoal(flags, async (shoal) => {
-    const side = (index: number): Promise<XmlDocument> => load(shoal, sourceOf(index))
+    const side = (index: number): Promise<XmlDocument> => load(shoal, sourceOf(index), key)
     try {
       const stored = await shoal.xml.import(await xml.merge(await side(0), await side(1), await side(2)), { pin: true })
       await print(flags, stored, () => [stored.ref.toString()])
@@ -126,8 +131,8 @@ function sourcesOf(texts: readonly string[], { version = [] }: CompareFlags): (i
   }
 }
 
-async function load(shoal: Shoal, source: Source): Promise<XmlDocument> {
-  return shoal.xml.load((await resolveSource(shoal, source)).ref)
+async function load(shoal: Shoal, source: Source, key: KeyLike | undefined): Promise<XmlDocument> {
+  return shoal.xml.load((await resolveSource(shoal, source)).ref, { key })
 }
 
 function bindingsOf(flags: QueryFlags): { namespaces: QueryFlags['ns']; variables: QueryFlags['var'] } {

@@ -2,13 +2,14 @@
 import { lstat, mkdir } from 'node:fs/promises'
 import { join } from 'node:path'
 import { ConflictError, InvalidInputError, mapLimited, NotFoundError, plural, ShoalError, sum } from '@shoal/core'
-import { formatBytes, type Ref } from '@shoal/core'
+import { formatBytes, type KeyOptions, type Ref } from '@shoal/core'
 import { parsePrefix } from '@shoal/names'
 import type { Entry, Shoal, StoreOptions } from '@shoal/node'
 import { attempt, attemptBinding } from '../attempt.ts'
 import { withShoal } from '../connection.ts'
 import { obstaclesIn, planFolder } from '../folders/plan.ts'
 import { survey, type Item } from '../folders/survey.ts'
+import { readKeyFile, type KeyFlags } from '../key-file.ts'
 import { ifAbsent, replaceFile, withInput } from '../local-files.ts'
 import { print, tell, withProgress } from '../output.ts'
 import type { CommonFlags } from '../program.ts'
@@ -29,10 +30,11 @@ interface Stored {
 export async function putFolder(
   folder: string,
   prefix: string | undefined,
-  flags: CommonFlags & { skipSpecial?: boolean },
+  flags: CommonFlags & KeyFlags & { skipSpecial?: boolean },
 ): Promise<void> {
   if (prefix === undefined) throw new InvalidInputError('put -r needs SPACE or SPACE/PREFIX after the folder')
   const { space, base } = folderAt(prefix)
+  const key = await readKeyFile(flags.keyFile)
   const { items, special, problems } = await survey(folder, base)
   refuse(`store ${folder}`, problems, 'Nothing was bound.')
   if (flags.skipSpecial) for (const path of special) tell(`skipping ${path}: it is a link or a special file.`)
@@ -43,7 +45,7 @@ export async function putFolder(
 
   await withShoal(flags, async (shoal) => {
     // Binding comes last, so that a file that cannot be stored leaves every name as it was.
-    const stored = await attemptBinding(`store ${folder}`, () => storeAll(shoal, items, { space }))
+    const stored = await attemptBinding(`store ${folder}`, () => storeAll(shoal, items, { space, key }))
     if (stored.length === 0) await ensureSpace(shoal, space)
     await bindAll(shoal, base, stored)
     const files = items.filter(({ file }) => file !== undefined).length
@@ -54,10 +56,11 @@ export async function putFolder(
   })
 }
 
-export function getFolder(prefix: string, flags: CommonFlags & { output?: string }): Promise<void> {
+export async function getFolder(prefix: string, flags: CommonFlags & KeyFlags & { output?: string }): Promise<void> {
   const { output: target } = flags
   if (!target || target === '-') throw new InvalidInputError('get -r needs -o FOLDER, for the files to go to')
   const { space, base } = folderAt(prefix)
+  const key = await readKeyFile(flags.keyFile)
 
   return withShoal(flags, async (shoal) => {
     const entries: Entry[] = []
@@ -73,7 +76,7 @@ export function getFolder(prefix: string, flags: CommonFlags & { output?: string
     await forEachFile(plan.files, ({ path, entry }) => {
       const file = join(target, path)
       return attempt(`write ${file}`, async () =>
-        replaceFile(file, contentOf(shoal, entry), (await lstat(file).catch(ifAbsent))?.mode),
+        replaceFile(file, contentOf(shoal, entry, { key }), (await lstat(file).catch(ifAbsent))?.mode),
       )
     })
     await print(flags, { files: plan.files.length, size: sum(entries.map(({ size }) => size)) }, () => [])
@@ -101,7 +104,7 @@ function forEachFile<T, R>(items: readonly T[], work: (item: T) => Promise<R>): 
   )
 }
 
-function storeAll(shoal: Shoal, items: readonly Item[], options: StoreOptions): Promise<Stored[]> {
+function storeAll(shoal: Shoal, items: readonly Item[], options: StoreOptions & KeyOptions): Promise<Stored[]> {
   return forEachFile(items, async ({ name, file }) => {
     if (file === undefined) return { name, ...(await shoal.files.import('', options)) }
     // A file that is called `-` is not standard input.

@@ -1,9 +1,10 @@
 /** `put`, `get`, `xml import` and `xml export`. */
-import { InvalidInputError, Ref, type OperationOptions } from '@shoal/core'
+import { InvalidInputError, Ref, type KeyOptions, type OperationOptions } from '@shoal/core'
 import { parseName } from '@shoal/names'
 import type { Shoal, StoreOptions } from '@shoal/node'
 import { attempt, attemptBinding } from '../attempt.ts'
 import { withShoal } from '../connection.ts'
+import { readKeyFile, type KeyFlags } from '../key-file.ts'
 import { readSmall, withInput, writeWhole, type Input } from '../local-files.ts'
 import { describeProgress, print, withProgress, writeOut } from '../output.ts'
 import type { CommonFlags } from '../program.ts'
@@ -11,12 +12,12 @@ import { contentOf, parseSource, resolveSource, type SourceFlags } from '../sour
 
 const MAX_DTD_BYTES = 32 * 1024 * 1024
 
-interface UploadFlags extends CommonFlags {
+interface UploadFlags extends CommonFlags, KeyFlags {
   readonly ifRef?: string
   readonly ifAbsent?: boolean
 }
 
-interface DownloadFlags extends CommonFlags, SourceFlags {
+interface DownloadFlags extends CommonFlags, KeyFlags, SourceFlags {
   readonly output?: string
 }
 
@@ -50,23 +51,25 @@ export function exportXml(source: string, flags: DownloadFlags): Promise<void> {
   return download(source, flags, { kind: 'xml' })
 }
 
-function upload(
+async function upload(
   verb: string,
   file: string,
   name: string | undefined,
   flags: UploadFlags,
-  store: (shoal: Shoal, content: Input['content'], options: StoreOptions) => Promise<{ ref: Ref }>,
+  store: (shoal: Shoal, content: Input['content'], options: StoreOptions & KeyOptions) => Promise<{ ref: Ref }>,
 ): Promise<void> {
   const space = name === undefined ? undefined : parseName(name).space
   if (name === undefined && (flags.ifAbsent || flags.ifRef !== undefined))
     throw new InvalidInputError('--if-ref and --if-absent are conditions on a name, so give one after the file')
   const expected = flags.ifRef === undefined ? undefined : Ref.from(flags.ifRef)
+  const key = await readKeyFile(flags.keyFile)
 
   return withInput(file, ({ label, content, sizeBytes }) =>
     withShoal(flags, async (shoal) => {
       const stored = await withProgress((show) =>
         (name === undefined ? attempt : attemptBinding)(`${verb} ${label}`, () =>
           store(shoal, content, {
+            key,
             space,
             pin: name === undefined,
             onProgress: ({ bytes }) => show(describeProgress({ bytes, totalBytes: sizeBytes })),
@@ -88,11 +91,12 @@ async function download(text: string, flags: DownloadFlags, readAs: { kind?: 'xm
   const file = flags.output === '-' ? undefined : flags.output
   if (flags.json && file === undefined)
     throw new InvalidInputError('--json needs -o FILE here, for the content to go to')
+  const key = await readKeyFile(flags.keyFile)
 
   await withShoal(flags, async (shoal) => {
     const value = { ...(await resolveSource(shoal, source)), ...readAs }
     if (file === undefined) {
-      for await (const piece of contentOf(shoal, value)) await writeOut(piece)
+      for await (const piece of contentOf(shoal, value, { key })) await writeOut(piece)
       return
     }
     let size = 0
@@ -101,7 +105,7 @@ async function download(text: string, flags: DownloadFlags, readAs: { kind?: 'xm
         size = progress.bytes
         show(describeProgress(progress))
       }
-      return attempt(`write ${file}`, () => writeWhole(file, contentOf(shoal, value, { onProgress })))
+      return attempt(`write ${file}`, () => writeWhole(file, contentOf(shoal, value, { key, onProgress })))
     })
     await print(flags, { ref: value.ref, size, name: value.name, version: value.version }, () => [])
   })

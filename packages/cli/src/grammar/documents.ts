@@ -1,5 +1,6 @@
 /** The commands that look inside XML documents. */
 import { InvalidArgumentError, type Command } from 'commander'
+import { withKeyFile } from './key-file.ts'
 import { count } from './numbers.ts'
 
 const documents = (): Promise<typeof import('../commands/documents.ts')> => import('../commands/documents.ts')
@@ -9,7 +10,7 @@ export function addDocumentCommands(xml: Command, withSource: (command: Command)
     ['query', 'print the results of a query, one a line', 'XPath 3.1 or XQuery'],
     ['update', 'edit a document, move its name if given one, and print the new ref', 'XQuery Update'],
   ] as const) {
-    withSource(xml.command(verb))
+    withKeyFile(withSource(xml.command(verb)))
       .description(description)
       .argument('<expression>', language)
       .option('--ns <prefix=uri>', 'bind a prefix; with no prefix, the default namespace', binding)
@@ -18,14 +19,14 @@ export function addDocumentCommands(xml: Command, withSource: (command: Command)
         (await documents())[verb](source, expression, command.optsWithGlobals()),
       )
   }
-  withVersions(xml.command('diff'))
+  withKeyFile(withVersions(xml.command('diff')))
     .description('print what changed from one document to another, by path')
     .argument('<a>')
     .argument('<b>')
     .action(async (a: string, b: string, _, command: Command) =>
       (await documents()).diff([a, b], command.optsWithGlobals()),
     )
-  withVersions(xml.command('merge'))
+  withKeyFile(withVersions(xml.command('merge')))
     .description('join the changes that two documents make to a base, and print the ref, or the conflicts')
     .argument('<base>')
     .argument('<a>')

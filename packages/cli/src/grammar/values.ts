@@ -1,6 +1,7 @@
 /** The commands that store and read values, and their flags. */
 import { Option, type Command } from 'commander'
 import { addDocumentCommands } from './documents.ts'
+import { withKeyFile } from './key-file.ts'
 import { count } from './numbers.ts'
 
 const values = (): Promise<typeof import('../commands/values.ts')> => import('../commands/values.ts')
@@ -47,11 +48,14 @@ export function withSource(command: Command): Command {
 }
 
 function withDownload(command: Command): Command {
-  return withSource(command).option('-o, --output <file>', 'write to this file, and only if all of it arrives')
+  return withKeyFile(withSource(command)).option(
+    '-o, --output <file>',
+    'write to this file, and only if all of it arrives',
+  )
 }
 
 function withUpload(command: Command): Command {
-  return command
+  return withKeyFile(command, 'encrypt with the key in this file: at least 32 random bytes')
     .argument('<file>', '- for standard input')
     .argument('[name]', 'SPACE/KEY')
     .option('--if-ref <ref>', 'only if the name is bound to this ref')

@@ -26,6 +26,7 @@ const STATUS_BY_CODE: Readonly<Record<string, number>> = {
   INVALID_QUERY: 400,
   NOT_FOUND: 404,
   CONFLICT: 409,
+  KEY_NEEDED: 422,
   QUERY_TIMEOUT: 422,
   QUERY_TOO_LARGE: 422,
   BUSY: 503,

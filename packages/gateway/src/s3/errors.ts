@@ -1,5 +1,12 @@
 /** S3's error codes: those that several operations raise, and those that Shoal's own errors become. */
-import { ClosedError, ConflictError, FullError, InvalidInputError, UnreachableError } from '@shoal/core'
+import {
+  ClosedError,
+  ConflictError,
+  EncryptionKeyError,
+  FullError,
+  InvalidInputError,
+  UnreachableError,
+} from '@shoal/core'
 import { NoSuchSpaceError } from '@shoal/names'
 import { HttpError } from '../http-error.ts'
 
@@ -10,6 +17,7 @@ export function refusalOf(error: unknown, bucket: string): HttpError | undefined
   if (error instanceof UnreachableError || error instanceof ClosedError) {
     return new HttpError(503, 'ServiceUnavailable', error.message, { headers: { 'retry-after': '1' } })
   }
+  if (error instanceof EncryptionKeyError) return invalidRequest(error.message)
   if (error instanceof FullError) return new HttpError(507, 'InsufficientStorage', error.message)
   if (error instanceof InvalidInputError) return new HttpError(400, 'InvalidArgument', error.message)
   if (error instanceof ConflictError) return new HttpError(409, 'OperationAborted', error.message)

@@ -1,17 +1,17 @@
 /** Reads a block's list of entries. It mirrors encode.ts. */
-import { CorruptError, requireVersion, type BlockStore, type Envelope, type Ref } from '@shoal/core'
+import { CorruptError, requireVersion, type Envelope, type Ref } from '@shoal/core'
 import { BadBody, BodyReader } from './body.ts'
 import { MAX_INLINE_WEIGHT } from './cuts.ts'
-import { element, leaf, link, type Entry, type Link } from './entry.ts'
+import { element, homeAt, leaf, link, type Entry, type Link, type LinkHomes } from './entry.ts'
 import { FORMAT_VERSION, type BlockKind } from './envelope.ts'
 import { KINDS, Name } from './name.ts'
 import { COUNTED_KINDS, FILTER_BYTES, type Tally } from './summary.ts'
 
-export function decodeBlock(kind: BlockKind, ref: Ref, envelope: Envelope, home?: BlockStore): Entry[] {
+export function decodeBlock(kind: BlockKind, ref: Ref, envelope: Envelope, homes?: LinkHomes): Entry[] {
   try {
     if (envelope.kind !== kind) throw new BadBody(`its kind is "${envelope.kind}", not "${kind}"`)
     requireVersion(`the XML block ${ref.toString()}`, envelope.version, FORMAT_VERSION)
-    return new Decoder(envelope, home).list()
+    return new Decoder(envelope, homes).list()
   } catch (cause) {
     if (!(cause instanceof BadBody)) throw cause
     throw new CorruptError(`block ${ref.toString()} is not valid as part of an XML document: ${cause.message}`, {
@@ -34,10 +34,11 @@ class Decoder {
   readonly #links: Ref[]
   readonly #names: Name[] = []
   readonly #uris = ['']
-  readonly #home: BlockStore | undefined
+  readonly #homes: LinkHomes | undefined
+  #linksRead = 0
 
-  constructor({ body, links }: Envelope, home: BlockStore | undefined) {
-    this.#home = home
+  constructor({ body, links }: Envelope, homes: LinkHomes | undefined) {
+    this.#homes = homes
     this.#body = new BodyReader(body)
     this.#links = links.toReversed()
   }
@@ -100,7 +101,7 @@ class Decoder {
       siblings: this.#tally(),
       below: this.#tally() ?? Uint8Array.from({ length: FILTER_BYTES }, () => body.number()),
     }
-    return link(ref, summary, this.#home)
+    return link(ref, summary, homeAt(this.#homes, this.#linksRead++))
   }
 
   #tally(): Tally | undefined {

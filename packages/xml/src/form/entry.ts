@@ -1,5 +1,5 @@
 /** What a block holds: a list of entries, each a node or a link that stands for a run of siblings in other blocks. */
-import type { Block, BlockStore, Ref } from '@shoal/core'
+import type { Block, BlockStore, ContentKey, Ref } from '@shoal/core'
 import { fold } from './fingerprint.ts'
 import { closingOf, escapingOf, openingOf } from './markup.ts'
 import type { Name } from './name.ts'
@@ -42,7 +42,23 @@ export interface Link extends Measures {
 }
 
 /** A store, or a block that an edit has made and that is in memory alone. */
-export type Home = BlockStore | { readonly block: Block; readonly entries: readonly Entry[] }
+export type Home = StoredHome | { readonly block: Block; readonly entries: readonly Entry[] }
+
+export type StoredHome = BlockStore | SealedHome
+
+/** Where one block is stored encrypted. The link's own ref stays that of the plain block. */
+export interface SealedHome {
+  readonly store: BlockStore
+  readonly key: ContentKey
+  readonly sealedRef: Ref
+}
+
+/** Of a stored block's links: one store for them all, or a home for each. */
+export type LinkHomes = BlockStore | SealedHome[]
+
+export function homeAt(homes: LinkHomes | undefined, index: number): StoredHome | undefined {
+  return Array.isArray(homes) ? homes[index] : homes
+}
 
 export function element(name: Name, attributes: readonly Entry[], children: readonly Entry[]): Element {
   let { weight, fingerprint } = name

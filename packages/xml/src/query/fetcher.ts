@@ -1,8 +1,9 @@
 /** Gets the blocks of one task, and those that it is likely to need next. */
-import { abortable, openEnvelope } from '@shoal/core'
+import { abortable } from '@shoal/core'
 import { decodeBlock } from '../form/decode.ts'
 import type { Entry, Link } from '../form/entry.ts'
 import { XML_PART_KIND } from '../form/envelope.ts'
+import { getStored, openStored } from '../tree/fetch.ts'
 import type { TreeReader } from '../tree/reader.ts'
 import { MAX_FETCHES } from './limits.ts'
 
@@ -42,7 +43,8 @@ export class Fetcher {
     this.#waiting.delete(link)
     const bytes = waiting && (await abortable(waiting, this.#reader.signal))
     if (!bytes || !home || 'entries' in home) return this.#reader.open(link)
-    return decodeBlock(XML_PART_KIND, ref, openEnvelope({ ref, bytes }), home)
+    const { envelope, homes } = openStored(ref, home, bytes)
+    return decodeBlock(XML_PART_KIND, ref, envelope, homes)
   }
 
   #fetchAhead(link: Link): void {
@@ -57,7 +59,7 @@ export class Fetcher {
     this.#reader.blocksRead++
     this.#waiting.set(
       link,
-      home.get(ref, { signal: this.#reader.signal }).then((bytes) => settle() ?? bytes, settle),
+      getStored(ref, home, { signal: this.#reader.signal }).then((bytes) => settle() ?? bytes, settle),
     )
     const [oldest] = this.#waiting.keys()
     if (oldest && this.#waiting.size > MAX_WAITING_BLOCKS) this.#waiting.delete(oldest)

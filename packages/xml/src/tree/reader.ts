@@ -1,8 +1,9 @@
-import { abortable, invariant, openEnvelope, SingleFlight, type Abortable, type BlockStore } from '@shoal/core'
+import { abortable, invariant, SingleFlight, type Abortable, type BlockStore, type Ref } from '@shoal/core'
 import { LRUCache } from 'lru-cache'
 import { decodeBlock } from '../form/decode.ts'
-import type { Entry, Link } from '../form/entry.ts'
+import type { Entry, Link, StoredHome } from '../form/entry.ts'
 import { XML_PART_KIND } from '../form/envelope.ts'
+import { getStored, openStored } from './fetch.ts'
 
 /** Counted in stored bytes. Decoded, a block takes about ten times as much. */
 const CACHE_BYTES = 4 * 1024 * 1024
@@ -26,7 +27,7 @@ export class TreeReader {
 
   /** The entries behind a link, if they can be had without waiting. */
   peek({ ref, home }: Link): readonly Entry[] | undefined {
-    return home && ('entries' in home ? home.entries : cacheOf(home).blocks.get(ref.toString()))
+    return home && ('entries' in home ? home.entries : cacheOf(home).blocks.get(cacheKeyOf(ref, home)))
   }
 
   async open(link: Link): Promise<readonly Entry[]> {
@@ -35,11 +36,12 @@ export class TreeReader {
     invariant(home, 'a link that is followed has a home')
     if ('entries' in home) return home.entries
     const { blocks, fetches } = cacheOf(home)
-    const key = ref.toString()
+    const key = cacheKeyOf(ref, home)
     const fetch = async (): Promise<readonly Entry[]> => {
       this.blocksRead++
-      const bytes = await home.get(ref)
-      const entries = decodeBlock(XML_PART_KIND, ref, openEnvelope({ ref, bytes }), home)
+      const bytes = await getStored(ref, home)
+      const { envelope, homes } = openStored(ref, home, bytes)
+      const entries = decodeBlock(XML_PART_KIND, ref, envelope, homes)
       blocks.set(key, entries, { size: bytes.length })
       return entries
     }
@@ -61,7 +63,13 @@ export async function reading<T>(options: ReadOptions, operation: (reader: TreeR
   return result
 }
 
-function cacheOf(store: BlockStore): Cache {
+/** Decoded links carry their key, so each key has entries of its own, and none is found without the plain ref. */
+function cacheKeyOf(ref: Ref, home: StoredHome): string {
+  return 'sealedRef' in home ? ref.toString() + home.sealedRef.toString() : ref.toString()
+}
+
+function cacheOf(home: StoredHome): Cache {
+  const store = 'sealedRef' in home ? home.store : home
   const cache = caches.get(store) ?? { blocks: new LRUCache({ maxSize: CACHE_BYTES }), fetches: new SingleFlight() }
   caches.set(store, cache)
   return cache
