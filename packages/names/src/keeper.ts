@@ -4,6 +4,7 @@ import { CorruptError, hash48, inBackground, memoised, repeat, StateFile } from 
 import type { JobStatus, Runtime, Storage, Table, Worker } from '@shoal/core'
 import { holdersIn, type Overlay } from '@shoal/overlay'
 import { z } from 'zod'
+import { Mirrors } from './available/mirrors.ts'
 import type { Catalog } from './client/catalog.ts'
 import { CATALOG, generationOf } from './protocol.ts'
 import { CatalogGossip } from './replica/catalog-record.ts'
@@ -39,6 +40,7 @@ export class SpaceKeeper implements Worker {
   readonly host: Host
   readonly gossip: CatalogGossip
   readonly riders: Riders
+  readonly mirrors: Mirrors
   readonly #overlay: Overlay
   readonly #groups: () => readonly Roster[]
   /** For each replica, how its members' nodes were when we last looked. */
@@ -86,6 +88,11 @@ export class SpaceKeeper implements Worker {
           : catalog.recordVoters(name, id, where),
     })
     this.riders = new Riders(runtime.clock, this.host)
+    this.mirrors = new Mirrors(
+      { runtime, overlay, catalog },
+      this.host,
+      () => `${this.#stampNow()} ${gossip.record?.id}`,
+    )
     new Desk(runtime, this.host, {
       onWrite: (replica, group) => steward.noteWrite(replica, group),
       isFull: options.isFull,
@@ -95,7 +102,11 @@ export class SpaceKeeper implements Worker {
 
   get counts(): { spaces: number; misplaced: number } {
     const replicas = [...this.host.replicas.values()].filter(({ isBlank }) => !isBlank)
-    return { spaces: replicas.length, misplaced: replicas.filter((replica) => !this.#isInPlace(replica)).length }
+    const { spaces, misplaced } = this.mirrors.counts
+    return {
+      spaces: spaces + replicas.length,
+      misplaced: misplaced + replicas.filter((replica) => !this.#isInPlace(replica)).length,
+    }
   }
 
   /** This node's vote in the catalog, if it has one. `stamp` changes with the catalog's records. */
@@ -125,7 +136,7 @@ export class SpaceKeeper implements Worker {
   /** Quiet spaces send nothing, so it is the overlay that tells them when a voter has come, gone or restarted. */
   #review(): void {
     if (this.host.replicas.size === 0) return
-    const stamp = this.#groups().reduce((all, roster) => all ^ stampOf(roster), 0)
+    const stamp = this.#stampNow()
     if (stamp === this.#clusterStamp) return
     this.#clusterStamp = stamp
     const nodes = new Map(
@@ -140,6 +151,10 @@ export class SpaceKeeper implements Worker {
       this.#seen.set(replica, seen)
       if (!replica.isBlank && (isNews || !this.#isInPlace(replica))) replica.wake()
     }
+  }
+
+  #stampNow(): number {
+    return this.#groups().reduce((all, roster) => all ^ stampOf(roster), 0)
   }
 
   #isInPlace({ name, raft }: Replica): boolean {

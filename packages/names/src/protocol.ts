@@ -19,6 +19,13 @@ const spaceKey = z.object({ name: z.string().max(64), id: spaceId })
 const whereaboutsSchema = z.object({ voters: votersSchema, asOf: countSchema })
 export type Whereabouts = z.infer<typeof whereaboutsSchema>
 
+export const MAX_MIRRORS = 128
+export const mirrorIdSchema = voterIdSchema
+
+/** The replicas of an available space. Of two rolls, the one with the higher `asOf` is newer. */
+export const rollSchema = z.object({ asOf: countSchema, mirrors: z.array(mirrorIdSchema).max(MAX_MIRRORS) })
+export type Roll = z.infer<typeof rollSchema>
+
 /** A space as the catalog records it. It starts from `firstVoters`, and from nothing else. */
 export const spaceRecordSchema = whereaboutsSchema.extend({
   id: spaceId,
@@ -28,6 +35,8 @@ export const spaceRecordSchema = whereaboutsSchema.extend({
   /** The latest when the space was made or recovered. A round that had begun by then may not know of the space. */
   fence: fenceSchema.default(NO_FENCE),
   createdMs: countSchema.optional(),
+  /** An available space has this, and no voters. */
+  roll: rollSchema.optional(),
 })
 export type SpaceRecord = z.infer<typeof spaceRecordSchema>
 

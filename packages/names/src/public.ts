@@ -1,2 +1,3 @@
+export { ConcurrentVersionsError } from './concurrent.ts'
 export type * from './types.ts'
 export type * from './keys/types.ts'

@@ -10,6 +10,8 @@ interface Stamp {
   readonly revision: number
   /** For people: it never goes back within a space, and nothing depends on it. */
   readonly time: Date
+  /** In an available space: this is one of several versions that wait to be resolved. */
+  readonly concurrent?: true
 }
 
 export interface ValueInfo {
@@ -31,6 +33,13 @@ export interface Pin extends ValueInfo {
 
 /** A version of a name: bound to a value, or unbound. */
 export type Change = Entry | (Stamp & { readonly ref: null })
+
+/** The versions of a name that were written without knowing of each other, newest first. */
+export interface Conflict {
+  readonly versions: readonly Change[]
+  /** The latest version that they all come from, if it is kept. */
+  readonly ancestor: Change | undefined
+}
 
 /** All that it gives must hold. `ref: null` means "not bound", and `lock` is the fencing token of the name's lock. */
 export interface Condition {
@@ -73,7 +82,7 @@ export interface Lock {
   release(): Promise<void>
 }
 
-/** Every operation is linearizable. One that binds makes the space if it is not there. */
+/** In a consistent space, every operation is linearizable. One that binds makes the space if it is not there. */
 export interface Names {
   /** `ConflictError` if it is bound. */
   bind(name: string, ref: RefLike, options?: Abortable): Promise<Entry>
@@ -90,6 +99,14 @@ export interface Names {
   ): Promise<Entry>
   /** Makes all the changes, if all the conditions hold, or none. They must be in one space. Gives the versions made. */
   transaction(transaction: Transaction, options?: Abortable): Promise<Change[]>
+  /** A transaction with no conditions, which an available space takes too: there, a failure may leave a part made. */
+  updateAll(changes: Transaction['changes'], options?: Abortable): Promise<Change[]>
+  /** Replaces a name's concurrent versions by what `choose` gives: `null` removes it. One that arrives meanwhile stays. */
+  resolve(
+    name: string,
+    choose: (conflict: Conflict) => RefLike | null | Promise<RefLike | null>,
+    options?: Abortable,
+  ): Promise<Change>
   /** The bound names that start with `SPACE` or `SPACE/PREFIX`, in the order of their UTF-8 bytes. */
   list(prefix: string, options?: ListOptions): AsyncIterable<Entry>
   /** The kept versions of a name, newest first. */

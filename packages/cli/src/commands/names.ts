@@ -12,8 +12,11 @@ export function list(prefix: string | undefined, flags: CommonFlags & { long?: b
   if (prefix !== undefined) parsePrefix(prefix)
   return withShoal(flags, async (shoal) => {
     if (prefix !== undefined) {
-      return printEach(flags, 'names', shoal.names.list(prefix), (entry) =>
-        flags.long ? `${describe(entry)}  ${printable(entry.name)}` : printable(entry.name),
+      return printEach(
+        flags,
+        'names',
+        shoal.names.list(prefix),
+        (entry) => `${flags.long ? `${describe(entry)}  ` : ''}${printable(entry.name)}${markOf(entry)}`,
       )
     }
     const spaces = await shoal.spaces.list()
@@ -32,7 +35,9 @@ export function remove(name: string, flags: CommonFlags & { ifRef?: string }): P
 
 export function log(name: string, flags: CommonFlags): Promise<void> {
   parseName(name)
-  return withShoal(flags, (shoal) => printEach(flags, 'versions', shoal.names.history(name), describe))
+  return withShoal(flags, (shoal) =>
+    printEach(flags, 'versions', shoal.names.history(name), (change) => describe(change) + markOf(change)),
+  )
 }
 
 export async function watch(prefix: string, flags: CommonFlags & { after?: number }): Promise<void> {
@@ -48,6 +53,10 @@ export async function watch(prefix: string, flags: CommonFlags & { after?: numbe
     for await (const change of shoal.names.watch(prefix, { after: flags.after, signal: stopped.signal }))
       await print(flags, change, () => [`${change.revision}  ${describe(change)}  ${printable(change.name)}`])
   }).finally(stop)
+}
+
+function markOf({ concurrent }: Change): string {
+  return concurrent ? '  (conflict)' : ''
 }
 
 /** The columns have fixed widths, since lines are printed before the next ones are known. */

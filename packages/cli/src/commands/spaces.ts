@@ -70,7 +70,7 @@ function report(flags: CommonFlags, work: (spaces: Shoal['spaces']) => Promise<S
         ['expire', info.expire ?? 'never'],
         ['copies', describeCopies(info)],
         ['mode', info.mode],
-        ['voters', voters.join(', ')],
+        [info.mode === 'available' ? 'replicas' : 'voters', voters.join(', ')],
       ]),
     )
   })

@@ -26,6 +26,18 @@ export function addNameCommands(program: Command): void {
     .argument('<name>', 'SPACE/KEY')
     .action(async (name: string, _, command: Command) => (await names()).log(name, command.optsWithGlobals()))
   program
+    .command('resolve')
+    .description('settle the concurrent versions of a name in an available space')
+    .argument('<name>', 'SPACE/KEY')
+    .argument('[source]', 'the value to keep: a ref or a name')
+    .option('--version <number>', 'keep this version of the source, or with no source, of the name', count)
+    .option('--merge', 'merge the versions, which must be XML documents')
+    .option('--key-file <file>', 'the key of the documents to merge, if they are encrypted')
+    .option('--remove', 'keep none of them, and unbind the name')
+    .action(async (name: string, source: string | undefined, _, command: Command) =>
+      (await import('../commands/resolve.ts')).resolve(name, source, command.optsWithGlobals()),
+    )
+  program
     .command('watch')
     .description('print each change under a prefix as it happens')
     .argument('<prefix>', 'SPACE or SPACE/PREFIX')

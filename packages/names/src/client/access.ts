@@ -12,10 +12,11 @@ import {
   type Warrant,
 } from '@shoal/core'
 import type { Overlay } from '@shoal/overlay'
+import { ConcurrentVersionsError } from '../concurrent.ts'
 import { NoSuchSpaceError } from '../entries.ts'
 import type { Answer, Command, Outcome, Query, Rules, SpacePolicy, Value, Version } from '../state/commands.ts'
 import { NEW_HEAD } from '../state/layout.ts'
-import type { Change, ValueInfo } from '../types.ts'
+import type { Change, Conflict, ValueInfo } from '../types.ts'
 import { SpaceClosedError, type Catalog } from './catalog.ts'
 import { Attempt, type SpaceLink } from './space-link.ts'
 
@@ -73,7 +74,23 @@ export function demandIn(access: Access, space: string | undefined, options?: Ab
 /** Makes the command to send: at first, and again whenever the space has objected to the last. */
 type Drafter = (link: SpaceLink, objection?: Outcome) => Promise<Command>
 
-export function ask(access: Access, space: string, query: Query, options: Abortable = {}): Promise<Answer> {
+export async function ask(access: Access, space: string, query: Query, options: Abortable = {}): Promise<Answer> {
+  const answer = await askAllowingConflict(access, space, query, options)
+  if (query.type === 'get' && answer.versions.length > 1)
+    throw new ConcurrentVersionsError(`${space}/${query.key}`, conflictIn(space, answer))
+  return answer
+}
+
+export function conflictIn(space: string, { versions, ancestor }: Answer): Conflict {
+  return { versions: versions.map((each) => changeOf(space, each)), ancestor: ancestor && changeOf(space, ancestor) }
+}
+
+export function askAllowingConflict(
+  access: Access,
+  space: string,
+  query: Query,
+  options: Abortable = {},
+): Promise<Answer> {
   return access.use(options, ({ catalog, overlay }) =>
     catalog.use(space, async (link) => {
       const { answer } = await link.read(query, { signal: options.signal })
@@ -127,8 +144,14 @@ export function infoOf({ kind, size = 0 }: Pick<Value, 'kind' | 'size'>): ValueI
   return { kind: kind === 'xml' ? 'xml' : 'file', size }
 }
 
-export function changeOf(space: string, { key, version, revision, timeMs, value }: Version): Change {
-  const stamp = { name: `${space}/${key}`, version, revision, time: new Date(timeMs) }
+export function changeOf(space: string, { key, version, revision, timeMs, value, concurrent }: Version): Change {
+  const stamp = {
+    name: `${space}/${key}`,
+    version,
+    revision,
+    time: new Date(timeMs),
+    ...(concurrent && { concurrent }),
+  }
   if (value?.ref === undefined) return { ...stamp, ref: null }
   return { ...stamp, ref: Ref.decode(value.ref), ...infoOf(value) }
 }

@@ -6,6 +6,7 @@ import {
   firstAnswer,
   invariant,
   messageOf,
+  NO_FENCE,
   NotFoundError,
   samePolicy,
   SingleFlight,
@@ -14,6 +15,9 @@ import {
 } from '@shoal/core'
 import type { Fence, NodeId, Runtime } from '@shoal/core'
 import { holdersOn, place, type Holder, type Overlay } from '@shoal/overlay'
+import { AvailableLink } from '../available/link.ts'
+import { charterInstead, foundingRoll } from '../available/opening.ts'
+import { fitted } from '../available/refusals.ts'
 import { NoSuchSpaceError } from '../entries.ts'
 import { CATALOG, prepare, spaceRecordSchema, start, swapCatalogRecord } from '../protocol.ts'
 import type { CatalogRecord, SpaceRecord, Whereabouts } from '../protocol.ts'
@@ -108,13 +112,16 @@ export class Catalog {
   }
 
   /** The replicas are made first, blank, so that the one entry can fix both the space's id and its first voters. */
-  async create(name: string, policy: SpacePolicy): Promise<void> {
+  async create(name: string, asked: SpacePolicy): Promise<void> {
     const { clock, random, transport } = this.#runtime
     const id = mintId(random)
-    const prepared = await this.#prepareVoters(name, id)
+    const policy = fitted(name, asked)
+    const charter = { name, id, policy, policyAsOf: 1, fence: NO_FENCE }
+    const roll = policy.mode === 'available' && (await foundingRoll(this.#runtime, this.#overlay, charter))
+    const prepared = roll ? [] : await this.#prepareVoters(name, id)
     const voters = prepared.map(({ voter }) => voter)
     const createdMs = Math.max(0, Math.round(clock.wallTime()))
-    const record = { id, firstVoters: voters, voters, asOf: 1, policy, policyAsOf: 1, createdMs }
+    const record = { id, firstVoters: voters, voters, asOf: 1, policy, policyAsOf: 1, createdMs, ...(roll && { roll }) }
     await this.amend(name, (old, fence) => {
       if (old) throw new ConflictError(`space ${name} exists already`)
       return { ...record, fence }
@@ -122,6 +129,8 @@ export class Catalog {
     await Promise.all(
       prepared.map(({ node }) => answerOf(transport.call(node, start, { space: id, firstVoters: voters }))),
     )
+    // A link to an earlier space of this name may not find out by itself that it is gone.
+    if (this.#links.get(name)?.id !== id) this.#links.delete(name)
     await this.use(name, (space) => space.configure())
   }
 
@@ -131,7 +140,7 @@ export class Catalog {
     const amended = await this.amend(name, (record) => {
       if (record === undefined) throw notFound(name)
       const latest = answer.policyAsOf > record.policyAsOf ? answer : record
-      return { ...record, policy: change(latest.policy), policyAsOf: latest.policyAsOf + 1 }
+      return { ...record, policy: fitted(name, change(latest.policy)), policyAsOf: latest.policyAsOf + 1 }
     })
     if (amended === undefined) return
     await this.use(name, (space) => space.configure(amended))
@@ -219,7 +228,10 @@ export class Catalog {
 
   async #open(name: string, create: SpacePolicy | undefined): Promise<SpaceLink> {
     const lookUp = name === CATALOG ? () => this.locate() : () => this.recordOf(name)
-    let known = await lookUp()
+    const asking = lookUp()
+    const charter = name === CATALOG ? undefined : await charterInstead(this.#runtime, this.#overlay, name, asking)
+    if (charter) return this.#keep(new AvailableLink(this.#runtime, this.#overlay, charter, () => this.recordOf(name)))
+    let known = await asking
     if (known === undefined && create) {
       await this.create(name, create).catch((error: unknown) => {
         if (error instanceof UnknownOutcomeError)
@@ -229,8 +241,14 @@ export class Catalog {
       known = await lookUp()
     }
     if (known === undefined) throw notFound(name)
-    const link = new SpaceLink(this.#runtime, this.#overlay, name, known, lookUp)
-    this.#links.set(name, link)
+    if (!('roll' in known && known.roll))
+      return this.#keep(new SpaceLink(this.#runtime, this.#overlay, name, known, lookUp))
+    const recorded = { ...known, name, roll: known.roll }
+    return this.#keep(new AvailableLink(this.#runtime, this.#overlay, recorded, () => this.recordOf(name)))
+  }
+
+  #keep(link: SpaceLink): SpaceLink {
+    this.#links.set(link.name, link)
     return link
   }
 

@@ -12,6 +12,7 @@ import {
   type Provenance,
   type Ref,
 } from '@shoal/core'
+import { needsConsensus } from '../available/refusals.ts'
 import { MAX_CONTENT_BYTES, NoSuchSpaceError } from '../entries.ts'
 import {
   MAX_COMMAND_BYTES,
@@ -36,11 +37,14 @@ export interface Binding {
   readonly content?: Uint8Array | undefined
   readonly data?: Uint8Array | undefined
   readonly as?: Extract<Edit, { op?: undefined }>['as']
+  readonly replaces?: string[] | undefined
 }
 
 export interface Plan {
   readonly conditions: Condition[]
   readonly steps: readonly (Binding | Edit)[]
+  /** The caller has been promised all of several steps or none. */
+  readonly isAtomic?: boolean | undefined
 }
 
 export type Verdict = Extract<Outcome, { type: 'changed' | 'conflict' }>
@@ -61,7 +65,7 @@ export function change(
     let warrant = FULL_WARRANT
     edits = await mapLimited(steps, SECURED_AT_ONCE, async (step): Promise<Edit> => {
       if (step.op !== 'set') return step
-      const { key, record, ref, content, data, as } = step
+      const { key, record, ref, content, data, as, replaces } = step
       const secured = ref && (await access.secure(ref, { signal, demand, content, mayRide: mayRide && !record }))
       if (secured) warrant = joinedWarrant(warrant, secured.warrant)
       const value = { ...(secured && { ref: ref.bytes, ...infoOf(secured) }), ...(data && { data }) }
@@ -70,6 +74,7 @@ export function change(
         value,
         ...(record && { record }),
         ...(as && { as }),
+        ...(replaces && { replaces }),
         ...(secured?.content && { content: secured.content }),
       }
     })
@@ -80,6 +85,10 @@ export function change(
     if (objection?.type === 'outdated' && objection.policyAsOf < link.rules.policyAsOf)
       await link.configure(link.rules, { signal })
     const { rules } = link
+    if (rules.policy.mode === 'available') {
+      if (plan.isAtomic) throw needsConsensus(space, 'a transaction over several names')
+      mayRide = false
+    }
     const provenance = await prepare(await access.use({ signal }, async ({ overlay }) => demandOf(rules, overlay)))
     return { type: 'change', conditions, changes: edits, policyAsOf: rules.policyAsOf, provenance }
   }

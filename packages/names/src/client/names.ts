@@ -2,7 +2,7 @@ import { ConflictError, InvalidInputError, invariant, NotFoundError, type Aborta
 import { parseName, parsePrefix } from '../name.ts'
 import { MAX_PAGE } from '../state/commands.ts'
 import type { Change, Entry, Names } from '../types.ts'
-import { ask, changeOf, now, pause, requireCount, type Access } from './access.ts'
+import { ask, askAllowingConflict, changeOf, conflictIn, now, pause, requireCount, type Access } from './access.ts'
 import { acquire } from './lock.ts'
 import { transact, type Wish } from './transaction.ts'
 import { Watches } from './watch.ts'
@@ -40,6 +40,7 @@ export function namesOn(access: Access): Names {
   return {
     lookup,
     transaction: change,
+    updateAll: (changes, options) => change({ changes, isBatch: true }, options),
     bind: (name, ref, options) =>
       bind({ conditions: [{ name, ref: null }], changes: [{ name, ref: ref ?? '' }] }, options),
     update: (name, ref, expected, options) =>
@@ -58,14 +59,18 @@ export function namesOn(access: Access): Names {
     },
 
     async modify(name, decide, options) {
+      const { space, key } = parseName(name)
       const startedAtMs = await now(access)
       for (let tries = 1; ; tries++) {
         const triedAtMs = await now(access)
-        const entry = await lookup(name, { signal: options?.signal }).catch((error: unknown) => {
+        const answer = await ask(access, space, { type: 'get', key }, options).catch((error: unknown) => {
           if (error instanceof NotFoundError) return undefined
           throw error
         })
+        const [found] = (answer?.versions ?? []).map((each) => changeOf(space, each))
+        const entry = found?.ref ? found : undefined
         const ref = await decide(entry)
+        if (answer?.heads) return bind({ changes: [{ name, ref: ref ?? '' }], replaces: answer.heads }, options)
         try {
           return await bind(
             { conditions: [{ name, version: entry?.version ?? 0 }], changes: [{ name, ref: ref ?? '' }] },
@@ -82,6 +87,18 @@ export function namesOn(access: Access): Names {
           )
         }
       }
+    },
+
+    async resolve(name, choose, options) {
+      const { space, key } = parseName(name)
+      const answer = await askAllowingConflict(access, space, { type: 'get', key }, options)
+      if (answer.versions.length === 0) throw new NotFoundError(`${name} is not bound`)
+      if (answer.versions.length === 1)
+        throw new InvalidInputError(`${name} has no concurrent versions, so there is nothing to resolve`)
+      const ref = await choose(conflictIn(space, answer))
+      const [made] = await change({ changes: [{ name, ref }], replaces: answer.heads }, options)
+      if (made) return made
+      throw new NotFoundError(`${name} has been removed meanwhile`)
     },
 
     async *list(prefix, options = {}) {

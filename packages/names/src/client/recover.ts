@@ -14,6 +14,8 @@ export async function recover(parts: Parts, name: string, confirm: boolean): Pro
   const what = name === CATALOG ? 'the catalog' : `space ${name}`
   const record = name === CATALOG ? await answerOf(catalog.locate()) : await catalog.recordOf(name)
   if (name !== CATALOG && record === undefined) throw new NotFoundError(`there is no space ${name}`)
+  if (record && 'roll' in record && record.roll)
+    throw new InvalidInputError(`${what} needs no recovery: it is in available mode, so any one replica carries it on.`)
 
   const nodes = holdersOn({ groups: await overlay.survey() })
   const replicas = await findReplicas(runtime, nodes)

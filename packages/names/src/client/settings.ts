@@ -1,5 +1,6 @@
 /** A space's policy as users write and read it. */
 import { formatDuration, InvalidInputError, MAX_POLICY, parseBytes, parseDurationMs, type Policy } from '@shoal/core'
+import { historyTooLong } from '../available/refusals.ts'
 import { quoted } from '../name.ts'
 import type { SpacePolicy } from '../state/commands.ts'
 import type { SpaceInfo, SpaceSettings } from '../types.ts'
@@ -31,6 +32,7 @@ export function parseSettings(settings: SpaceSettings): (old: SpacePolicy, usual
   return (old, usual) => {
     if (mode !== undefined && mode !== (old.mode ?? 'consistent'))
       throw new InvalidInputError("a space's mode is chosen when it is made. Make another, and copy the names there.")
+    if (history === 'all' && old.mode === 'available') throw historyTooLong()
     const now = old.replication ?? usual
     const replication = { groups: groups ?? now.groups, perGroup: perGroup ?? now.perGroup }
     return {

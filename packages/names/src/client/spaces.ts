@@ -1,4 +1,5 @@
 import { ConflictError } from '@shoal/core'
+import { AvailableLink } from '../available/link.ts'
 import { parseSpace } from '../name.ts'
 import { CATALOG } from '../protocol.ts'
 import type { SpaceInfo, Spaces } from '../types.ts'
@@ -72,13 +73,14 @@ export async function removeSpace(
   await access.use(undefined, async ({ catalog }) => {
     // The catalog is asked first, or a space could be closed that cannot be struck out.
     await catalog.recordOf(name)
-    const id = await catalog.use(name, async (link) => {
+    const closed = await catalog.use(name, async (link) => {
       const { type } = await link.write({ type: 'close', ...terms })
       if (type === 'closed') throw new SpaceClosedError(`space ${name} has been removed`)
       if (type === 'refused')
         throw new ConflictError(`space ${name} is not empty. Remove its names first, or force it.`)
-      return link.id
+      return link
     })
-    await catalog.strike(name, id)
+    await catalog.strike(name, closed.id)
+    if (closed instanceof AvailableLink) await closed.disband()
   })
 }

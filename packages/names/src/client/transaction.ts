@@ -10,16 +10,24 @@ import { change } from './change.ts'
 /** `mustBeBound` is a condition of our own, whose failure is a `NotFoundError`. */
 export type Wish = Omit<Transaction, 'conditions'> & {
   readonly conditions?: readonly (UserCondition & { mustBeBound?: true })[] | undefined
+  /** Its changes need not be made all at once. */
+  readonly isBatch?: boolean | undefined
+  /** In an available space, the versions that its one change replaces. */
+  readonly replaces?: string[] | undefined
 }
 
 export async function transact(access: Access, wish: Wish, options: Abortable = {}): Promise<Change[]> {
   const { space, conditions, changes } = checked(wish)
-  const steps = changes.map(({ key, ref }) => (ref ? ({ op: 'set', key, ref } as const) : { key, value: null }))
+  const read = wish.replaces && { replaces: wish.replaces }
+  const steps = changes.map(({ key, ref }) =>
+    ref ? ({ op: 'set', key, ref, ...read } as const) : { key, value: null, ...read },
+  )
+  const isAtomic = steps.length > 1 && !wish.isBatch
 
   // In a space that is not there, no key is bound. Only a transaction that would bind something there makes it.
   const doomed = conditions.find(({ bound, ref, version, lock }) => bound || ref || version || lock !== undefined)
   const create = doomed === undefined && changes.some(({ ref }) => ref !== null)
-  const done = await change(access, space, { conditions, steps }, { signal: options.signal, create }).catch(
+  const done = await change(access, space, { conditions, steps, isAtomic }, { signal: options.signal, create }).catch(
     (error: unknown) => {
       if (!(error instanceof NoSuchSpaceError)) throw error
       if (doomed) throw failure(space, doomed, null)
@@ -78,6 +86,8 @@ function failure(space: string, condition: Condition | undefined, current: Versi
   invariant(condition, 'a conflict names its condition')
   const name = `${space}/${condition.key}`
   if (current === null && condition.bound) return new NotFoundError(`${name} is not bound`)
+  if (current?.concurrent)
+    return new ConflictError(`${name} has concurrent versions, which \`shoal resolve\` settles. Nothing was changed.`)
   const state = current
     ? `is at version ${current.version}, bound to ${String(changeOf(space, current).ref)}`
     : 'is not bound'

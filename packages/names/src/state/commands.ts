@@ -13,6 +13,9 @@ const flag = z.literal(true).optional()
 const data = bytesSchema.refine((bytes) => bytes.length <= MAX_DATA_BYTES).optional()
 const content = bytesSchema.refine((bytes) => bytes.length <= MAX_CONTENT_BYTES).optional()
 
+/** Of a version in an available space, where numbers can change. */
+export const versionIdSchema = z.string().max(32)
+
 /** What a key is bound to: a stored value, a few bytes of its writer's, or both. */
 const valueSchema = z.object({
   ref: refSchema.optional(),
@@ -35,6 +38,8 @@ export const versionSchema = z.object({
   madeWhile: z.enum(['off', 'suspended']).optional(),
   /** Only in a list of versions: this is not the name's latest. */
   isOld: flag,
+  /** Only in an available space: this is one side of a conflict. */
+  concurrent: flag,
 })
 export type Version = z.infer<typeof versionSchema>
 
@@ -58,6 +63,8 @@ const editSchema = z.union([
     value: valueSchema.nullable(),
     content,
     marker: flag,
+    /** Only in an available space: the versions that the writer has read. */
+    replaces: z.array(versionIdSchema).max(MAX_PAGE).optional(),
     as: versionSchema.pick({ version: true, revision: true, timeMs: true, madeWhile: true }).optional(),
   }),
   z.object({ op: z.literal('erase'), key, version: countSchema }),
@@ -176,6 +183,9 @@ export const answerSchema = rulesSchema.extend({
   next: cursorSchema.optional(),
   /** For `get`, if the value rides in the space. */
   content,
+  /** For `get` in an available space: the ids of the current versions, and if those conflict, what they come from. */
+  heads: z.array(versionIdSchema).max(MAX_PAGE).optional(),
+  ancestor: versionSchema.optional(),
   /** The space's revision; for `changes`, the one that has been read up to. */
   revision: countSchema,
   names: countSchema,

@@ -3,7 +3,7 @@ import { Area, decode, encode } from './area.ts'
 
 const FORMAT_VERSION = 1
 const HEADER_KEY = Uint8Array.of(0x01)
-const [REPLICA_TAG, GARBAGE_TAG] = [0x02, 0x03]
+const [REPLICA_TAG, GARBAGE_TAG, MIRROR_TAG] = [0x02, 0x03, 0x04]
 const SWEPT_AT_ONCE = 2048
 const EMPTY = new Uint8Array()
 
@@ -78,6 +78,14 @@ export class Ledger {
 
   setReplica(id: string, record: unknown): void {
     this.#setTagged(REPLICA_TAG, id, record)
+  }
+
+  mirrors<T>(): T[] {
+    return this.#tagged<T>(MIRROR_TAG)
+  }
+
+  setMirror(id: string, record: unknown): void {
+    this.#setTagged(MIRROR_TAG, id, record)
   }
 
   /** A new area. It is garbage after a restart unless `keep` is called. */

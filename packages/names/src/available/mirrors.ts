@@ -1,0 +1,148 @@
+import { answerOf, Budget, FullError, inBackground, repeat } from '@shoal/core'
+import type { Parts } from '../client/access.ts'
+import type { Host } from '../replica/host.ts'
+import { homeOf, mintVoterId, slotOf } from '../voter.ts'
+import { Mirror, type MirrorRecord } from './mirror.ts'
+import { askMirror, askMirrorBulk, findMirror, hostsOn, invite, type Charter, type Reply } from './protocol.ts'
+import { refresh } from './refresh.ts'
+import { reviewRoll } from './roll.ts'
+
+const MAX_MIRRORS_ON_NODE = 4096
+const ROUND_MS = 500
+const RETRY_MS = 2000
+const CHORES_AT_ONCE = 32
+const BLANK_GRACE_MS = 60_000
+
+/** Work that is done again only when what it was done for has changed. */
+interface Chore {
+  doneFor: string | undefined
+  retryAtMs: number
+}
+
+interface Tended {
+  readonly mirror: Mirror
+  readonly sinceMs: number
+  readonly lost: Set<string>
+  readonly review: Chore
+  readonly refreshes: Map<string, Chore>
+}
+
+/** A node's mirrors: it serves them, and runs their refresh rounds. With no news, it sends nothing. */
+export class Mirrors {
+  readonly #parts: Parts
+  readonly #host: Host
+  readonly #clusterStamp: () => string
+  readonly #bySpace = new Map<string, Tended>()
+  /** Apart, so that waiting for the catalog never holds up a refresh. */
+  readonly #turns = { reviews: new Budget(CHORES_AT_ONCE), refreshes: new Budget(CHORES_AT_ONCE) }
+  #isTending = false
+
+  /** `clusterStamp` changes whenever a node comes, goes or restarts. */
+  constructor(parts: Parts, host: Host, clusterStamp: () => string) {
+    this.#parts = parts
+    this.#host = host
+    this.#clusterStamp = clusterStamp
+    for (const record of host.ledger.mirrors<MirrorRecord>()) this.#adopt(record)
+    const { transport } = parts.runtime
+    for (const method of [askMirror, askMirrorBulk]) transport.handle(method, (message) => this.#serve(message))
+    transport.handle(invite, (charter) => this.#invite(charter))
+    transport.handle(findMirror, (name) => this.all.findLast((each) => isServing(each, name))?.charter ?? null)
+  }
+
+  get all(): Mirror[] {
+    return Array.from(this.#bySpace.values(), ({ mirror }) => mirror).filter(({ isDestroyed }) => !isDestroyed)
+  }
+
+  get counts(): { spaces: number; misplaced: number } {
+    const mirrors = this.all.filter(({ isEnrolled, phase }) => isEnrolled || phase !== 'joining')
+    return { spaces: mirrors.length, misplaced: mirrors.filter((mirror) => !this.#isInPlace(mirror)).length }
+  }
+
+  async #serve({ to, charter, request }: ReturnType<typeof askMirror.request.parse>): Promise<Reply | null> {
+    const mirror = this.#bySpace.get(charter.id)?.mirror
+    if (mirror?.id !== to || mirror.isDestroyed) return null
+    if (request.type === 'disband') return mirror.destroy().then(() => null)
+    mirror.learn(charter)
+    return mirror.serve(request)
+  }
+
+  async #invite(charter: Charter): Promise<string> {
+    const { runtime, overlay } = this.#parts
+    const { ledger } = this.#host
+    let mirror = this.#bySpace.get(charter.id)?.mirror
+    if (mirror === undefined || mirror.isDestroyed) {
+      if (this.#bySpace.size >= MAX_MIRRORS_ON_NODE)
+        throw new FullError(`a node has replicas of at most ${MAX_MIRRORS_ON_NODE} available spaces`)
+      const id = mintVoterId(overlay.home ?? '', runtime.transport.self.id, runtime.random)
+      const area = ledger.keep(ledger.allocate()).number
+      mirror = this.#adopt({ id, area, charter, phase: 'joining', trimmedAsOf: charter.policyAsOf })
+      mirror.update({})
+    }
+    await mirror.sync()
+    return mirror.id
+  }
+
+  #adopt(record: MirrorRecord): Mirror {
+    const { runtime, overlay } = this.#parts
+    const mirror = new Mirror(runtime, overlay, this.#host, record)
+    const sinceMs = runtime.clock.now()
+    this.#bySpace.set(record.charter.id, { mirror, sinceMs, lost: new Set(), review: newChore(), refreshes: new Map() })
+    if (!this.#isTending) repeat(runtime, 'refreshing available spaces', ROUND_MS, () => this.#round())
+    this.#isTending = true
+    return mirror
+  }
+
+  #round(): void {
+    const cluster = this.#clusterStamp()
+    for (const [id, tended] of this.#bySpace) {
+      if (tended.mirror.isDestroyed) this.#bySpace.delete(id)
+      else this.#tend(tended, cluster)
+    }
+  }
+
+  #tend({ mirror, sinceMs, lost, review, refreshes }: Tended, cluster: string): void {
+    const { others, phase, charter } = mirror
+    const terms = [cluster, phase, charter.roll.asOf, charter.policyAsOf].join()
+    for (const known of [lost, refreshes])
+      for (const peer of known.keys()) if (!others.includes(peer)) known.delete(peer)
+
+    const isOverdue = this.#parts.runtime.clock.now() - sinceMs > BLANK_GRACE_MS
+    this.#run('reviews', review, `${terms} ${lost.size}`, () => reviewRoll(this.#parts, mirror, { lost, isOverdue }))
+    for (const peer of others) {
+      const chore = refreshes.get(peer) ?? newChore()
+      refreshes.set(peer, chore)
+      this.#run('refreshes', chore, `${terms} ${mirror.rows.digest()}`, async () => {
+        const outcome = await refresh(mirror, peer)
+        if (outcome === 'lost') lost.add(peer)
+        return outcome !== 'failed'
+      })
+    }
+  }
+
+  #run(kind: 'reviews' | 'refreshes', chore: Chore, reason: string, work: () => Promise<boolean>): void {
+    const { clock, log } = this.#parts.runtime
+    if (chore.doneFor === reason || clock.now() < chore.retryAtMs) return
+    chore.retryAtMs = Infinity
+    chore.doneFor = undefined
+    const turn = async (): Promise<void> => {
+      if (await answerOf(work())) chore.doneFor = reason
+    }
+    const rest = (): void => void (chore.retryAtMs = chore.doneFor === reason ? 0 : clock.now() + RETRY_MS)
+    inBackground(log, 'tending an available space', this.#turns[kind].spend(1, turn).finally(rest))
+  }
+
+  #isInPlace({ phase, charter: { name, policy, roll } }: Mirror): boolean {
+    const route = this.#parts.overlay.ownRoute(slotOf(name))
+    const hosts = route ? hostsOn(route, name, policy).map(({ id }) => id) : []
+    const seated = roll.mirrors.map((id) => homeOf(id).node)
+    return phase === 'serving' && seated.sort().join() === hosts.sort().join()
+  }
+}
+
+function newChore(): Chore {
+  return { doneFor: undefined, retryAtMs: 0 }
+}
+
+function isServing({ charter, phase }: Mirror, name: string): boolean {
+  return charter.name === name && phase !== 'joining'
+}

@@ -1,0 +1,134 @@
+/** A mirror's rows on disk, with a tree of digests over them and the values that they have let go. */
+import { hash48, minuteOf, sum, type Clock, type TableEntry } from '@shoal/core'
+import { MAX_PAGE, type Answer } from '../state/commands.ts'
+import { justPast, keys, RANGES, type Dropped } from '../state/layout.ts'
+import { decode, type Area } from '../store/area.ts'
+import { FAN_OUT, PAGE_BYTES, type Charter, type Tally } from './protocol.ts'
+import { dotOf, emptyRow, isBound, isName, trimmed, type Kept, type Row } from './row.ts'
+
+const TALLY = Buffer.from('@')
+const ROWS = [Buffer.from('d'), Buffer.from('o')] as const
+const [BRANCH_TAG, LEAF_TAG] = [0x74, 0x78]
+
+export class RowStore {
+  /** Counts the changes since the node started. */
+  changes = 0
+  readonly #area: Area
+  readonly #clock: Clock
+
+  constructor(area: Area, clock: Clock) {
+    this.#area = area
+    this.#clock = clock
+  }
+
+  get tally(): Tally {
+    return this.#area.get<Tally>(TALLY) ?? { names: 0, sizeBytes: 0, revision: 0 }
+  }
+
+  get(path: string): Row {
+    return this.#area.get<Row>(Buffer.from(path)) ?? emptyRow(path)
+  }
+
+  put(whole: Row, { policy, fence }: Charter): void {
+    const [old, row] = [this.get(whole.path), trimmed(whole, policy.history)]
+    const difference = xor(digestOf(old), digestOf(row))
+    if (difference === 0) return
+    this.changes++
+    const leaf = leafOf(row.path)
+    this.#area.set(Buffer.from(row.path), row)
+    this.#area.set(Buffer.concat([Uint8Array.of(LEAF_TAG, ...leaf), Buffer.from(row.path)]), row.path)
+    for (const branch of [[], leaf.slice(0, 1), leaf])
+      this.#area.set(Uint8Array.of(BRANCH_TAG, ...branch), xor(this.digest(branch), difference))
+
+    const { names, sizeBytes, revision } = this.tally
+    this.#area.set(TALLY, {
+      names: names + (isName(row) ? Number(isBound(row)) - Number(isBound(old)) : 0),
+      sizeBytes: sizeBytes + sizeOf(row) - sizeOf(old),
+      revision: Math.max(revision, ...row.heads.map((head) => head.revision)),
+    } satisfies Tally)
+
+    const kept = new Set(versionsIn(row).map(dotOf))
+    for (const { value } of versionsIn(old).filter((each) => !kept.has(dotOf(each)))) {
+      const dropped = value?.ref && { ref: value.ref, epoch: fence.epoch, minute: minuteOf(this.#clock.wallTime()) }
+      if (dropped) this.#area.set(keys.dropped(dropped), dropped satisfies Dropped)
+    }
+  }
+
+  page(from: Uint8Array = ROWS[0], to: Uint8Array = ROWS[1], limit = MAX_PAGE): { rows: Row[]; isMore: boolean } {
+    const { entries, isMore } = this.#entries(from, to, limit)
+    return { rows: entries.map(({ value }) => decode<Row>(value)), isMore }
+  }
+
+  /** Of all rows, or of those whose paths' hashes start with these one or two bytes. */
+  digest(branch: readonly number[] = []): number {
+    return this.#area.get<number>(Uint8Array.of(BRANCH_TAG, ...branch)) ?? 0
+  }
+
+  digestsBelow(branch: readonly number[]): number[] {
+    return Array.from({ length: FAN_OUT }, (_, byte) => this.digest([...branch, byte]))
+  }
+
+  pathsIn(leaf: readonly number[]): string[] {
+    const start = Uint8Array.of(LEAF_TAG, ...leaf)
+    return this.#area.range(start, Uint8Array.of(...start, 0xff), Infinity).map(({ value }) => decode<string>(value))
+  }
+
+  /** Rows come before dropped values, so one pass misses no value that is let go meanwhile. */
+  roots(from: Uint8Array = ROWS[0]): Pick<Answer, 'roots' | 'resume'> {
+    const isInRows = Buffer.compare(from, ROWS[1]) < 0
+    const { entries, isMore } = this.#entries(from, isInRows ? ROWS[1] : RANGES.dropped[1], MAX_PAGE)
+    const roots: NonNullable<Answer['roots']> = []
+    for (const { key, value } of entries) {
+      const found = isInRows ? rootsIn(decode<Row>(value)) : [{ ref: decode<Dropped>(value).ref }]
+      if (roots.length > 0 && roots.length + found.length > MAX_PAGE) return { roots, resume: key }
+      roots.push(...found)
+    }
+    const last = entries.at(-1)
+    if (isMore && last) return { roots, resume: justPast(last.key) }
+    return { roots, resume: isInRows ? RANGES.dropped[0] : undefined }
+  }
+
+  /** Forgets the oldest of the values that were let go. False if there are more to forget. */
+  purge(floor: number, beforeMs: number): boolean {
+    const { entries, isMore } = this.#entries(...RANGES.dropped, MAX_PAGE)
+    for (const { key, value } of entries) {
+      const { epoch, minute } = decode<Dropped>(value)
+      if (epoch >= floor || minute >= minuteOf(beforeMs)) return true
+      this.#area.change({ key })
+      this.changes++
+    }
+    return !isMore
+  }
+
+  #entries(from: Uint8Array, to: Uint8Array, limit: number): { entries: TableEntry[]; isMore: boolean } {
+    const found = this.#area.range(from, to, limit + 1)
+    let sizeBytes = 0
+    const entries = found.slice(0, limit).filter(({ value }) => (sizeBytes += value.length) - value.length < PAGE_BYTES)
+    return { entries, isMore: entries.length < found.length }
+  }
+}
+
+function versionsIn({ heads, past }: Row): Kept[] {
+  return [...heads, ...past]
+}
+
+function rootsIn(row: Row): NonNullable<Answer['roots']> {
+  return versionsIn(row).flatMap(({ value }) => (value?.ref ? [{ ref: value.ref, key: row.path.slice(1) }] : []))
+}
+
+function sizeOf(row: Row): number {
+  return sum(versionsIn(row).map(({ value }) => value?.size ?? value?.data?.length ?? 0))
+}
+
+function digestOf({ path, seen, heads, past }: Row): number {
+  return seen.length === 0 ? 0 : hash48(JSON.stringify([path, seen, heads.map(dotOf), past.map(dotOf)]))
+}
+
+function leafOf(path: string): number[] {
+  const hash = hash48(path)
+  return [hash % FAN_OUT, Math.floor(hash / FAN_OUT) % FAN_OUT]
+}
+
+function xor(a: number, b: number): number {
+  return Number(BigInt(a) ^ BigInt(b))
+}

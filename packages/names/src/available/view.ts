@@ -1,0 +1,45 @@
+/** Rows as the versions that callers know. */
+import type { Answer, Query, SpacePolicy, Version } from '../state/commands.ts'
+import { highestIn, isConflicted, pastShown, type Kept, type Row } from './row.ts'
+
+/** Newest first, and the heads before all others. The numbers follow from the row alone, so equal rows agree on them. */
+export function versionsOf(row: Row, { history }: SpacePolicy): Version[] {
+  return numbered(row).slice(0, row.heads.length + pastShown(row, history))
+}
+
+/** What a listing shows of a key. Of concurrent versions, it is the first that has a value. */
+export function currentOf(row: Row): Version | undefined {
+  return numbered({ ...row, past: [] }).find(({ value }) => value !== null)
+}
+
+export function lookUp(row: Row, policy: SpacePolicy, { version }: Query & { type: 'get' }): Partial<Answer> {
+  const versions = versionsOf(row, policy)
+  if (typeof version === 'number') return { versions: versions.filter((each) => each.version === version) }
+  const heads = row.heads.map(({ id }) => id)
+  if (version === 'unversioned') {
+    const found = versions.find(({ madeWhile }) => madeWhile)
+    if (!found?.concurrent) return { versions: found ? [found] : [] }
+  }
+  if (isConflicted(row)) return { heads, versions: versions.slice(0, heads.length), ancestor: ancestorIn(row) }
+  return { heads, versions: versions.slice(0, 1).filter(({ value }) => value !== null || version === 'latest') }
+}
+
+function ancestorIn(row: Row): Version | undefined {
+  const isCommon = ({ id }: Kept): boolean =>
+    row.heads.every(({ ancestry, bases }) => ancestry.includes(id) || bases.includes(id))
+  const index = row.past.findIndex(isCommon)
+  return index < 0 ? undefined : numbered(row)[row.heads.length + index]
+}
+
+function numbered(row: Row): Version[] {
+  const [highest, concurrent] = [highestIn(row), isConflicted(row) ? row.heads.length : 0]
+  return [...row.heads, ...row.past].map(({ revision, timeMs, value, madeWhile }, index) => ({
+    key: row.path.slice(1),
+    version: highest - index,
+    revision,
+    timeMs,
+    value,
+    ...(madeWhile && { madeWhile }),
+    ...(index < concurrent ? { concurrent: true } : index > 0 && { isOld: true }),
+  }))
+}

@@ -1,0 +1,51 @@
+/** Decides what a new version replaces: only what its writer has seen, and never one side of a conflict unasked. */
+import { ConflictError } from '@shoal/core'
+import type { Edit, SpacePolicy } from '../state/commands.ts'
+import { isBound, isConflicted, isName, knows, MAX_ANCESTRY, MAX_HEADS, type Row, type Write } from './row.ts'
+
+const OLDER_ANCESTORS = 16
+
+export type Binding = Extract<Edit, { op?: undefined }>
+
+export interface Circumstances {
+  readonly space: string
+  readonly id: string
+  readonly timeMs: number
+  readonly policy: SpacePolicy
+  readonly isApart: boolean
+}
+
+/** Undefined if the edit has nothing to do. */
+export function writeOf(
+  row: Row,
+  edit: Binding,
+  { space, id, policy, isApart, ...now }: Circumstances,
+): Write | undefined {
+  const { value, marker, as } = edit
+  const isRepeat = knows(row, id)
+  if (!isRepeat && value === null && !isBound(row) && !as && !(marker && policy.history !== 1)) return undefined
+  const replaces = edit.replaces ?? (isConflicted(row) ? [] : row.heads.map((head) => head.id))
+  if (!isRepeat && replaces.length === 0 && row.heads.length >= MAX_HEADS) {
+    throw new ConflictError(
+      `${space}/${edit.key} has ${row.heads.length} concurrent versions, and takes no more until \`shoal resolve\` settles them`,
+    )
+  }
+  const parents = [...row.heads, ...row.past].filter((kept) => replaces.includes(kept.id))
+  const older = parents.flatMap(({ ancestry }) => ancestry).slice(0, OLDER_ANCESTORS)
+  // The version at which the mirrors parted is what the other side builds on, however far this side goes.
+  const [parent] = parents
+  const parting = isApart && parent?.isApart ? parent.bases.slice(-1) : []
+  const mayBeMerged = isName(row) && value !== null && (isApart || value.kind === 'xml')
+  const madeWhile = as ? as.madeWhile : policy.history === 1 ? 'off' : undefined
+  return {
+    id,
+    value,
+    timeMs: as?.timeMs ?? now.timeMs,
+    revision: as?.revision ?? Math.max(now.timeMs, ...row.heads.map(({ revision }) => revision + 1)),
+    depth: 1 + Math.max(0, ...row.heads.map(({ depth }) => depth)),
+    ancestry: [...new Set([...replaces, ...older])].slice(0, MAX_ANCESTRY),
+    bases: mayBeMerged ? [...replaces.slice(0, 1), ...parting] : [],
+    isApart,
+    ...(madeWhile && { madeWhile }),
+  }
+}

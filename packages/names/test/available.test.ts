@@ -1,0 +1,176 @@
+import assert from 'node:assert/strict'
+import { randomInt, sleep } from '@shoal/core'
+import { ConcurrentVersionsError } from '@shoal/names'
+import { collect, groupOf, watchForErrors, World } from '../../harness/test/world.ts'
+
+async function withSpace(groups, settings = {}, options = {}) {
+  const sim = await World.of(groups, 1, options)
+  const nodes = sim.running.map(({ name }) => name)
+  const on = (node) => sim.shoal(node)
+  await sim.run((await on(nodes[0])).spaces.create('s', { mode: 'available', ...settings }))
+  const put = async (node, name, text) => {
+    const { files, names } = await on(node)
+    return names.update(name, await files.put(text, { space: 's' }))
+  }
+  const mirrors = () => sim.running.flatMap(({ session }) => session.spaces.mirrors.all)
+  const converged = () => sim.clock.until(() => new Set(mirrors().map(({ rows }) => rows.digest())).size === 1, 60_000)
+  return { sim, nodes, on, put, mirrors, converged }
+}
+
+const conflictOf = (lookup) =>
+  lookup.then(
+    () => assert.fail('there is no conflict'),
+    (error) => (error instanceof ConcurrentVersionsError ? error : Promise.reject(error)),
+  )
+const textOf = async ({ files }, { ref }) => ref && new TextDecoder().decode(await files.get(ref))
+
+describe('an available space', () => {
+  watchForErrors()
+
+  it('keeps what both sides of a partition wrote, shows it on every node, and goes quiet', async () => {
+    const { sim, nodes, on, put, converged } = await withSpace(3, { history: 1 })
+    const [a, b] = nodes
+    await sim.run(put(a, 's/k', 'base'))
+    await sim.run(put(a, 's/gone', 'gone'))
+    sim.partition((name) => name === a)
+    for (const text of ['first', 'second', 'left']) await sim.run(put(a, 's/k', text))
+    await sim.run(put(b, 's/k', 'right'))
+    await sim.run((await on(b)).names.unbind('s/gone'))
+    sim.heal()
+    await converged()
+    await sim.clock.advance(20_000)
+    for (const round of [1, 2]) await sim.run((await on(nodes[round])).gc({ grace: '0s' }))
+    for (const node of nodes) {
+      const shoal = await on(node)
+      const { versions, ancestor } = await sim.run(conflictOf(shoal.names.lookup('s/k')))
+      const texts = await sim.run(Promise.all([...versions, ancestor].map((each) => textOf(shoal, each))))
+      assert.deepEqual(
+        [texts, versions.map(({ version }) => version)],
+        [
+          ['left', 'right', 'base'],
+          [5, 4],
+        ],
+      )
+      const listed = await sim.run(collect(shoal.names.list('s')))
+      assert.deepEqual(
+        listed.map(({ name, concurrent }) => [name, concurrent]),
+        [['s/k', true]],
+      )
+    }
+    const messages = sim.record()
+    await sim.clock.advance(10_000)
+    assert.deepEqual(
+      messages.filter(({ method }) => method.startsWith('names.mirror')),
+      [],
+    )
+
+    const shoal = await on(b)
+    await sim.run(shoal.names.resolve('s/k', async ({ versions }) => (await put(a, 's/k', 'late'), versions[0].ref)))
+    const { versions } = await sim.run(conflictOf(shoal.names.lookup('s/k')))
+    assert.deepEqual(await sim.run(Promise.all(versions.map((each) => textOf(shoal, each)))), ['left', 'late'])
+  })
+
+  it('serves a fresh client from one restarted survivor, and refuses what needs consensus', async () => {
+    const { sim, nodes, put } = await withSpace(3)
+    const { ref } = await sim.run(put(nodes[0], 's/k', 'old'))
+    sim.crash(...nodes)
+    await sim.run(sim.restart(nodes[2]))
+    const { names } = await sim.shoal()
+    const startedAtMs = sim.clock.now()
+    assert.equal((await sim.run(names.lookup('s/k'))).version, 1)
+    assert.ok(sim.clock.now() - startedAtMs < 2000)
+    const changes = ['s/a', 's/b'].map((name) => ({ name, ref }))
+    assert.equal((await sim.run(names.updateAll(changes))).length, 2)
+    const refused = [
+      () => names.bind('s/n', ref),
+      () => names.transaction({ changes }),
+      () => names.lock('s/k'),
+      () => collect(names.watch('s')),
+    ]
+    for (const call of refused) await assert.rejects(sim.run(call()), { code: 'INVALID_INPUT', message: /consensus/ })
+    await assert.rejects(sim.run(names.lookup('other/k')), { code: 'UNREACHABLE' })
+  })
+
+  it('follows growth, its replication and a retirement, and goes when it is removed', async () => {
+    const { sim, nodes, put, mirrors } = await withSpace(1)
+    await sim.run(put(nodes[0], 's/k', 'value'))
+    for (const group of ['g2', 'g3', 'g4']) await sim.run(sim.add(group))
+    const shoal = await sim.shoal()
+    const serving = (count) =>
+      sim.clock.until(() => mirrors().length === count && mirrors().every(({ phase }) => phase === 'serving'), 60_000)
+    await serving(3)
+    await sim.run(shoal.spaces.set('s', { groups: 4 }))
+    await serving(4)
+    await sim.run(shoal.retire('g1'))
+    assert.deepEqual(
+      mirrors().map(({ id, rows }) => [groupOf(id.split('/')[0]), rows.tally.names]),
+      [
+        ['g2', 1],
+        ['g3', 1],
+        ['g4', 1],
+      ],
+    )
+    await assert.rejects(sim.run(shoal.spaces.set('s', { quota: '1GB' })), /consensus/)
+    await assert.rejects(sim.run(shoal.spaces.remove('s')), /not empty/)
+    await sim.run(shoal.spaces.remove('s', { force: true }))
+    await assert.rejects(sim.run(shoal.names.lookup('s/k')), { code: 'NOT_FOUND' })
+    await serving(0)
+  })
+
+  for (let seed = 1; seed <= Number(process.env.SHOAL_SEEDS ?? 3); seed++) {
+    it(`loses no acknowledged write to partitions, crashes and collection (seed ${seed})`, async () => {
+      const { sim, nodes, on, converged } = await withSpace(3, { history: 1 }, { seed })
+      const any = (items) => items[randomInt(sim.random, items.length)]
+      const keys = ['s/a', 's/b']
+      const [acknowledged, replaced] = [new Set(), new Set()]
+      const expected = (error) => assert.ok(['UNREACHABLE', 'UNKNOWN_OUTCOME', 'CONFLICT'].includes(error.code), error)
+      const write = async (node, text) => {
+        const [{ files, names }, name] = [await on(node), any(keys)]
+        const over = (seen) => (
+          seen.forEach((each) => replaced.add(String(each?.ref))),
+          files.put(text, { space: 's' })
+        )
+        const made = await names
+          .modify(name, (entry) => over([entry]))
+          .catch((error) => {
+            if (!(error instanceof ConcurrentVersionsError)) throw error
+            return any([
+              () => names.resolve(name, ({ versions }) => over(versions)),
+              async () => names.update(name, await over([])),
+            ])()
+          })
+        acknowledged.add(String(made.ref))
+      }
+      for (let step = 0; step < 12; step++) {
+        const [victim, fault] = [any(nodes), any(['partition', 'crash', 'none', 'none'])]
+        if (fault === 'partition') sim.partition((name) => name === victim)
+        if (fault === 'crash') sim.crash(victim)
+        const living = sim.running.map(({ name }) => name)
+        const collecting = (await on(any(living))).gc({ grace: '0s' }).catch(expected)
+        const writes = living.map(async (node) => {
+          await sleep(sim.clock, randomInt(sim.random, 60))
+          // A rival may have resolved the conflict first.
+          await write(node, `${step} ${node}`).catch(
+            (error) => /nothing to resolve/.test(error.message) || expected(error),
+          )
+        })
+        await sim.run(Promise.all([collecting, ...writes]))
+        sim.heal()
+        if (fault === 'crash') await sim.run(sim.restart(victim))
+        await sim.clock.advance(any([0, 4000]))
+      }
+      await converged()
+      await sim.clock.advance(10_000)
+      const shoal = await sim.shoal()
+      await sim.run(shoal.gc({ grace: '0s' }))
+      const heads = (await sim.run(Promise.all(keys.map((key) => collect(shoal.names.history(key)))))).flat()
+      for (const head of heads) await sim.run(textOf(shoal, head))
+      const kept = new Set(heads.map(({ ref }) => String(ref)))
+      assert.ok(acknowledged.size > 12)
+      assert.deepEqual(
+        [...acknowledged].filter((ref) => !kept.has(ref) && !replaced.has(ref)),
+        [],
+      )
+    })
+  }
+})
