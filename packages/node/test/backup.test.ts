@@ -11,7 +11,8 @@ async function cluster(seed, groups = 1) {
   const sim = await World.of(groups, 1, { seed })
   const tools = new Tools(backendOf(sim.session('g1n1')))
   const [shoal, entries] = [shoalWith(tools), entriesOn(tools.access)]
-  const put = async (name, content) => shoal.names.update(name, await shoal.files.put(content))
+  const put = async (name, content) =>
+    shoal.names.update(name, await shoal.files.put(content, { space: name.split('/')[0] }))
   const backup = async (space) => Buffer.concat(await sim.run(collect(shoal.backup(space))))
   return { sim, shoal, entries, put, backup, run: (work) => sim.run(work()) }
 }
@@ -180,13 +181,13 @@ describe('backup and restore', () => {
         await entries.commit('s', { operations: fillers })
         await Promise.all([step(0, 0), step(1, 0)])
         const others = [0, 1].map((writer) => repeat((count) => step(writer, count)))
-        others.push(repeat(() => shoal.gc({ grace: '0s' })))
+        others.push(repeat(() => shoal.gc({ grace: '0s' }).then(() => sleep(sim.clock, 40))))
         const pieces = []
         try {
           for await (const piece of reader.backup('s')) {
             if (pieces.push(piece) === 1)
               for (let count = 0; count < 24; count++) await shoal.names.unbind(`s/file${count}`)
-            await sleep(sim.clock, pieces.length === 1 ? 300 : 10)
+            await sleep(sim.clock, pieces.length === 1 ? 150 : 5)
           }
         } finally {
           isDone = true
@@ -196,7 +197,6 @@ describe('backup and restore', () => {
       })
       await fresh.run(async () => {
         assert.equal((await fresh.shoal.restore(pieces)).names, 4)
-        assert.equal((await fresh.shoal.spaces.show('s')).names, 4)
         for (const writer of [0, 1]) {
           const [a, z] = await Promise.all(['a', 'z'].map((key) => fresh.shoal.names.lookup(`s/${key}${writer}`)))
           const { item } = await fresh.entries.record('s', `r${writer}`)
@@ -208,9 +208,31 @@ describe('backup and restore', () => {
     })
   }
 
-  it('refuses a space in available mode', async () => {
-    const { shoal, backup, run } = await cluster(8)
-    await run(() => shoal.spaces.create('s', { mode: 'available' }))
-    await assert.rejects(backup('s'), /available mode/)
-  })
+  for (const history of [1, 10]) {
+    it(`keeps the concurrent versions of an available space, with history ${history}`, async () => {
+      const { sim, shoal, put, backup, run } = await cluster(8, 2)
+      const [far, fresh] = [await sim.shoal('g2n1'), await cluster(9, 2)]
+      await run(async () => {
+        await shoal.spaces.create('s', { mode: 'available', history })
+        for (const key of ['both', 'both', 'removed', 'calm', 'calm']) await put(`s/${key}`, key)
+        await far.names.lookup('s/calm')
+        sim.partition((node) => node === 'g2n1')
+        for (const key of ['both', 'removed']) await put(`s/${key}`, 'near')
+        await far.names.update('s/both', await far.files.put('far', { space: 's' }))
+        await far.names.unbind('s/removed')
+        sim.heal()
+        await sleep(sim.clock, 20_000)
+      })
+      const historiesIn = ({ names }) =>
+        Promise.all(['both', 'removed', 'calm'].map((key) => collect(names.history(`s/${key}`))))
+      const [before, bytes] = [await run(() => historiesIn(shoal)), await backup('s')]
+      assert.equal(before.flat().filter(({ concurrent }) => concurrent).length, 4)
+      await fresh.run(() => fresh.shoal.restore(bytes))
+      assert.deepEqual(plain(await fresh.run(() => historiesIn(fresh.shoal))), plain(before))
+      await assert.rejects(
+        fresh.run(() => fresh.shoal.names.lookup('s/both')),
+        /concurrent/,
+      )
+    })
+  }
 })

@@ -34,6 +34,8 @@ export const lineSchema = z.discriminatedUnion('type', [
     revision: ordinal,
     timeMs: countSchema,
     madeWhile: z.enum(['off', 'suspended']).optional(),
+    /** In an available space: it is concurrent with the version before it, and does not replace that. */
+    isBeside: z.literal(true).optional(),
   }),
   z.object({ type: z.literal('record'), key, value: valueSchema }),
   /** The key changed during the backup: all earlier lines about it are void. */
@@ -41,8 +43,8 @@ export const lineSchema = z.discriminatedUnion('type', [
 ])
 export type Line = z.infer<typeof lineSchema>
 
-export function versionLine({ key, value, version, revision, timeMs, madeWhile }: Version): Line {
-  const stamp = { version, revision, timeMs, ...(madeWhile && { madeWhile }) }
+export function versionLine({ key, value, version, revision, timeMs, madeWhile }: Version, isBeside = false): Line {
+  const stamp = { version, revision, timeMs, ...(madeWhile && { madeWhile }), ...(isBeside && { isBeside }) }
   return { type: 'version', key: Buffer.from(key), value: value && portable(value), ...stamp }
 }
 

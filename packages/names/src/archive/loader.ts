@@ -1,6 +1,6 @@
 /** Makes a space from the lines of a backup that has been verified and stored. */
 import { createHash } from 'node:crypto'
-import { ConflictError, InvalidInputError, Ref, type Abortable } from '@shoal/core'
+import { ConflictError, Ref, type Abortable } from '@shoal/core'
 import { ask, infoOf, type Access } from '../client/access.ts'
 import { change, type Binding } from '../client/change.ts'
 import { NoSuchSpaceError } from '../entries.ts'
@@ -12,12 +12,13 @@ import { RESTORING, type Line } from './lines.ts'
 const MARKER = { key: RESTORING, record: true } as const
 
 export class Loader {
-  readonly loaded = { versions: 0, records: 0 }
   readonly #access: Access
   readonly #space: string
   readonly #options: Abortable
   readonly #replaced = new Set<string>()
-  #isResumed = false
+  #versions = 0
+  /** Whether a version may be there already: after an earlier restore, or a retry in an available space. */
+  #mayRepeat = false
 
   constructor(access: Access, space: string, options: Abortable) {
     this.#access = access
@@ -26,9 +27,7 @@ export class Loader {
   }
 
   /** Refuses what cannot succeed. If an earlier restore is unfinished, gives the id of its backup. */
-  async check(policy: SpacePolicy): Promise<Uint8Array | undefined> {
-    if (policy.mode === 'available')
-      throw new InvalidInputError('this release cannot restore a space in available mode. Upgrade Shoal.')
+  async check(): Promise<Uint8Array | undefined> {
     const answer = await ask(this.#access, this.#space, { type: 'get', ...MARKER }, this.#options).catch(
       (error: unknown) => (error instanceof NoSuchSpaceError ? undefined : Promise.reject(error)),
     )
@@ -38,8 +37,8 @@ export class Loader {
   }
 
   async begin(backup: Ref, policy: SpacePolicy): Promise<void> {
-    const unfinished = await this.check(policy)
-    this.#isResumed = unfinished !== undefined
+    const unfinished = await this.check()
+    this.#mayRepeat = unfinished !== undefined || policy.mode === 'available'
     if (unfinished && Buffer.compare(unfinished, backup.bytes) !== 0)
       throw new ConflictError(
         `space ${this.#space} is an unfinished restore of another backup. Restore that one again, or remove the space.`,
@@ -61,21 +60,23 @@ export class Loader {
       if (line.type === 'replace') this.#replaced.add(id)
       if (line.type === 'replace' || this.#replaced.has(id)) continue
       if (line.value?.ref) vouch(Ref.decode(line.value.ref), infoOf(line.value))
-      this.loaded[line.type === 'record' ? 'records' : 'versions']++
+      if (line.type === 'version') this.#versions++
       steps.push(stepOf(line))
     }
     if (steps.length === 0) return
     const plan = { conditions: [{ ...MARKER, bound: true }], steps }
     const { verdict } = await change(this.#access, this.#space, plan, this.#options)
-    if (verdict.type === 'conflict' || (!this.#isResumed && verdict.made.some(([version]) => version === 0)))
+    if (verdict.type === 'conflict' || (!this.#mayRepeat && verdict.made.some(([version]) => version === 0)))
       throw new ConflictError(
         `something else wrote to space ${this.#space} during its restore. Remove it and try again.`,
       )
   }
 
-  async finish(policy: SpacePolicy): Promise<void> {
+  async finish(policy: SpacePolicy): Promise<{ names: number; versions: number }> {
     await this.#access.use(this.#options, ({ catalog }) => catalog.configure(this.#space, () => policy))
+    const { names } = await ask(this.#access, this.#space, { type: 'describe' }, this.#options)
     await change(this.#access, this.#space, { conditions: [], steps: [{ ...MARKER, value: null }] }, this.#options)
+    return { names, versions: this.#versions }
   }
 }
 
@@ -85,7 +86,8 @@ function stepOf(line: Exclude<Line, { type: 'replace' }>): Binding | Edit {
   if (line.type === 'record') return { op: 'set', key, record: true, ...value }
   const { version, revision, timeMs, madeWhile } = line
   const as = { version, revision, timeMs, ...(madeWhile && { madeWhile }) }
-  return line.value ? { op: 'set', key, ...value, as } : { key, value: null, as }
+  const place = { key, as, ...(line.isBeside && { replaces: [] }) }
+  return line.value ? { op: 'set', ...place, ...value } : { ...place, value: null }
 }
 
 /** A hash, so that long keys take no more memory than short ones. */

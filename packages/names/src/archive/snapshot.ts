@@ -1,5 +1,6 @@
-/** Reads all that a space keeps, as of one moment, in bounded memory. */
-import { ConflictError, InvalidInputError, mapLimited, type Abortable } from '@shoal/core'
+/** Reads all that a space keeps, in bounded memory. For a consistent space, that is as of one moment. */
+import { ConflictError, mapLimited, type Abortable } from '@shoal/core'
+import { MAX_HEADS } from '../available/row.ts'
 import { ask, pause, type Access } from '../client/access.ts'
 import { parseSpace } from '../name.ts'
 import { MAX_PAGE, type Answer, type Query } from '../state/commands.ts'
@@ -16,7 +17,7 @@ export interface Read {
 
 export class Snapshot {
   /** The space as it was at first, and once `lines` has ended, at the moment that they describe. */
-  state: Pick<Answer, 'policy' | 'fence' | 'revision' | 'names'>
+  state: Pick<Answer, 'policy' | 'fence' | 'revision'>
   readonly #access: Access
   readonly #space: string
   readonly #id: string
@@ -32,11 +33,6 @@ export class Snapshot {
 
   static async of(access: Access, space: string, options: Abortable): Promise<Snapshot> {
     const state = await ask(access, parseSpace(space), { type: 'describe' }, options)
-    if (state.policy.mode === 'available')
-      throw new InvalidInputError(
-        `space ${space} cannot be backed up: in available mode, its replicas share no moment to take a backup at. ` +
-          'Copy its names to a consistent space, and back that up.',
-      )
     const marker = await ask(access, space, { type: 'get', key: RESTORING, record: true }, options)
     if (marker.versions.length > 0)
       throw new ConflictError(`the restore of space ${space} has not finished. Run it again, or remove the space.`)
@@ -59,9 +55,11 @@ export class Snapshot {
   /** A name's versions come newest first. */
   async *lines(): AsyncGenerator<Read> {
     const start = await this.#ask({ type: 'describe' })
-    yield* this.#versions()
+    const isAvailable = start.policy.mode === 'available'
+    yield* isAvailable ? this.#histories() : this.#versions()
     yield* this.#records()
-    this.state = yield* new CatchUp(this.#space, (query) => this.#ask(query), start).lines()
+    // The mirrors of an available space share no order of changes, so there is no moment to catch up to.
+    this.state = isAvailable ? start : yield* new CatchUp(this.#space, (query) => this.#ask(query), start).lines()
     if ((await idOf(this.#access, this.#space, this.#options)) !== this.#id)
       throw new ConflictError(`space ${this.#space} was replaced during its backup. Try again.`)
   }
@@ -77,6 +75,28 @@ export class Snapshot {
       for (const { versions: found, content } of answers) if (found[0]) yield { line: versionLine(found[0]), content }
       from = resume
     } while (from)
+  }
+
+  /** Each name is read whole, since the numbers of its versions shift when mirrors merge. */
+  async *#histories(): AsyncGenerator<Read> {
+    let after: Answer['next']
+    do {
+      const page = await this.#ask({ type: 'list', of: 'versions', prefix: '', after, limit: MAX_PAGE })
+      const keys = [...new Set(page.versions.map(({ key }) => key))]
+      const answers = await mapLimited(keys, READS_AT_ONCE, (key) =>
+        this.#ask({ type: 'history', key, limit: MAX_PAGE }),
+      )
+      for (const { versions, next } of answers) {
+        if (next || versions[MAX_HEADS]?.concurrent)
+          throw new ConflictError(
+            `${this.#space}/${versions[0]?.key} has over ${MAX_HEADS} concurrent versions, which is more than a ` +
+              'restore can write. Settle them with `shoal resolve`, and try again.',
+          )
+        for (const [index, each] of versions.entries())
+          yield { line: versionLine(each, versions[index + 1]?.concurrent) }
+      }
+      after = page.next && { key: page.next.key }
+    } while (after)
   }
 
   async *#records(): AsyncGenerator<Read> {

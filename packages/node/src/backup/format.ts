@@ -10,7 +10,7 @@ const VERSION = 1
 const [START, PAGE, END] = ['backup', 'backup-page', 'backup-end']
 
 const startSchema = z.object({ space: z.string().max(63), policy: spacePolicySchema })
-const endSchema = z.object({ policy: spacePolicySchema, revision: countSchema, names: countSchema })
+const endSchema = z.object({ policy: spacePolicySchema, revision: countSchema })
 const pageSchema = z
   .array(lineSchema)
   .max(MAX_LINE_PAGE.lines)
@@ -28,8 +28,8 @@ export function pageBlock(previous: Ref, lines: readonly Line[]): Block {
   return blockOf(PAGE, [previous, ...valuesIn(lines)], lines)
 }
 
-export function endBlock(previous: Ref, { policy, revision, names }: End): Block {
-  return blockOf(END, [previous], { policy: defined(policy), revision, names })
+export function endBlock(previous: Ref, { policy, revision }: End): Block {
+  return blockOf(END, [previous], { policy: defined(policy), revision })
 }
 
 export function valuesIn(lines: readonly Line[]): Ref[] {

@@ -25,7 +25,7 @@ export async function restore(tools: Tools, source: ByteSource, options: Restore
     const start = openStart(await reader.block(root))
     const space = options.space ?? start.space
     const loader = new Loader(tools.access, space, { signal })
-    await loader.check(start.policy)
+    await loader.check()
     const rules = { policy: start.policy, policyAsOf: 0, fence: NO_FENCE }
     const demand = await tools.use(options, async ({ overlay }) => demandUnder(rules, overlay))
 
@@ -38,8 +38,7 @@ export async function restore(tools: Tools, source: ByteSource, options: Restore
         await loader.load(page.lines, (value, info) => tools.values.note(value, writing.warrant, info))
         ref = page.previous
       }
-      await loader.finish(end.policy)
-      return { space, names: end.names, versions: loader.loaded.versions, newBytes }
+      return { space, ...(await loader.finish(end.policy)), newBytes }
     })
   } finally {
     await reader.close()

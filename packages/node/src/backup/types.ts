@@ -2,8 +2,8 @@ import type { ByteSource, OperationOptions } from '@shoal/core'
 
 export interface Backups {
   /**
-   * A space with its policy and its history, as of one moment, as the bytes of a CAR file. Collection spares its blocks
-   * until the iteration ends, so read it to its end, leave the loop, or abort it.
+   * A space with its policy and its history, as the bytes of a CAR file. That of a consistent space is of one moment.
+   * Collection spares its blocks until the iteration ends, so read it to its end, leave the loop, or abort it.
    */
   backup(space: string, options?: OperationOptions): AsyncIterable<Uint8Array>
   /**
