@@ -170,7 +170,7 @@ describe('backup and restore', () => {
       }
       const pieces = await run(async () => {
         await shoal.spaces.create('s', { history })
-        for (let count = 0; count < 24; count++) await put(`s/file${count}`, randomBytes(sim.random, 9000))
+        for (let count = 0; count < 32; count++) await put(`s/file${count}`, randomBytes(sim.random, 9000))
         // These fill the first page, so that it goes out before the scan has ended.
         const fillers = Array.from({ length: 20 }, (_, index) => ({
           op: 'set',
@@ -180,14 +180,17 @@ describe('backup and restore', () => {
         }))
         await entries.commit('s', { operations: fillers })
         await Promise.all([step(0, 0), step(1, 0)])
-        const others = [0, 1].map((writer) => repeat((count) => step(writer, count)))
-        others.push(repeat(() => shoal.gc({ grace: '0s' }).then(() => sleep(sim.clock, 40))))
-        const pieces = []
+        const [others, pieces] = [[], []]
         try {
           for await (const piece of reader.backup('s')) {
-            if (pieces.push(piece) === 1)
-              for (let count = 0; count < 24; count++) await shoal.names.unbind(`s/file${count}`)
-            await sleep(sim.clock, pieces.length === 1 ? 150 : 5)
+            if (pieces.push(piece) > 1) continue
+            for (let count = 0; count < 32; count++) await shoal.names.unbind(`s/file${count}`)
+            // The writes' own holds must lapse, so that only the backup's is left.
+            await sleep(sim.clock, 1500)
+            for (let round = 0; round < 2; round++) await shoal.gc({ grace: '0s' })
+            others.push(...[0, 1].map((writer) => repeat((count) => step(writer, count))))
+            others.push(repeat(() => shoal.gc({ grace: '0s' })))
+            await sleep(sim.clock, 30)
           }
         } finally {
           isDone = true
