@@ -9,8 +9,10 @@ import type { Session } from './session.ts'
 
 const HOUR_MS = 3_600_000
 const LOOK_MS = 2000
-/** How often the catalog's voters ask it whether a round is due, and how long they wait after one that failed. */
+/** How often the catalog's voters ask it whether a round is due. */
 const ASK_MS = 600_000
+/** The wait after a round that failed. It doubles with each further one, up to `ASK_MS`. */
+const FIRST_RETRY_MS = 10_000
 
 export interface CollectionPlan extends Patience {
   readonly everyMs: number
@@ -40,17 +42,29 @@ export function startCollector(parts: Parts, storage: Storage, spaces: SpaceKeep
   const upSinceMs = clock.wallTime()
   const askMs = Math.min(ASK_MS, plan.everyMs)
   let asked = { atMs: clock.now(), stamp: 0 }
+  let failures = 0
 
   repeat(runtime, 'scheduled collection', LOOK_MS, async () => {
     const seat = spaces.catalogSeat
     const isNews = seat?.isLeader && seat.stamp !== asked.stamp && collector.status.state === 'idle'
-    if (seat === undefined || (!isNews && clock.now() - asked.atMs < askMs)) return
+    const waitMs = failures > 0 ? Math.min(askMs, FIRST_RETRY_MS * 2 ** (failures - 1)) : askMs
+    if (!seat?.isLeader) failures = 0
+    if (seat === undefined || (!isNews && clock.now() - asked.atMs < waitMs)) return
     asked = { atMs: clock.now(), stamp: seat.isLeader ? seat.stamp : asked.stamp }
     // After a restart of every node, it takes this question to give the catalog a leader.
     const schedule = await answerOf(roots.schedule())
     if (schedule === undefined || !spaces.catalogSeat?.isLeader) return
     const isDue = Math.abs(clock.wallTime() - (schedule.startedAtMs ?? upSinceMs)) >= plan.everyMs
-    if (isDue || schedule.isWanted) runtime.log.info({ ...(await collector.run()) }, 'collected garbage')
+    if (!isDue && !schedule.isWanted && failures === 0) return
+    try {
+      runtime.log.info({ ...(await collector.run()) }, 'collected garbage')
+      failures = 0
+    } catch (error) {
+      // The round's own record of its epoch is no news, or one that fails would be run again without a pause.
+      asked = { atMs: clock.now(), stamp: spaces.catalogSeat?.stamp ?? 0 }
+      failures++
+      throw error
+    }
   })
   return collector
 }
