@@ -1,6 +1,7 @@
 /** What a node says about itself when `status` asks. */
 import { countSchema, method, nothingSchema, type JobStatus } from '@shoal/core'
 import { z } from 'zod'
+import { MAX_SHORTFALLS } from './availability/governor.ts'
 
 const jobSchema: z.ZodType<JobStatus> = z.object({
   job: z.string(),
@@ -20,6 +21,8 @@ const reportSchema = z.object({
   /** The spaces that it votes in, and how many of them have other voters than the ring nominates. */
   spaces: countSchema,
   misplaced: countSchema,
+  /** The availability targets that cannot be met, as sentences. */
+  shortfalls: z.array(z.string()).max(MAX_SHORTFALLS),
   /** Equal on nodes that know the same of the same groups. */
   viewStamp: countSchema,
 })

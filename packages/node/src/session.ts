@@ -5,6 +5,8 @@ import { RefusedError, stoppableClock, type Runtime, type Storage } from '@shoal
 import { BlockLog } from '@shoal/disk'
 import { Catalog, pin, SpaceKeeper } from '@shoal/names'
 import { connectOverlay, Participant, viewFile, type ClusterView, type Overlay } from '@shoal/overlay'
+import { Governor } from './availability/governor.ts'
+import { measureUptime } from './availability/uptime.ts'
 import { startCollector, USUAL_COLLECTION, type CollectionPlan } from './collection.ts'
 import { keepDeferredPins } from './pins.ts'
 import { report, type Report } from './report.ts'
@@ -88,6 +90,8 @@ export async function assembleNode(world: Runtime, storage: Storage, plan: NodeP
     opened.spaces = spaces
     const parts = { runtime, overlay, store, catalog }
     const collector = startCollector(parts, storage, spaces, plan.collection ?? USUAL_COLLECTION)
+    const measure = await measureUptime(runtime, storage, groups)
+    const governor = new Governor({ ...parts, spaces, groups, measure })
     const { access } = new Tools(backendOf({ ...parts, close: halt }))
     const oldestPin = await keepDeferredPins(runtime, storage, (ref) => pin(access, ref))
     if (store.warden) store.warden.alsoHeld = oldestPin
@@ -101,6 +105,7 @@ export async function assembleNode(world: Runtime, storage: Storage, plan: NodeP
       usedBytes: store.usedBytes,
       blocks: blockLog.blockCount,
       ...spaces.counts,
+      shortfalls: governor.shortfalls,
       viewStamp: participant.viewStamp,
     })
     transport.handle(report, ownReport)

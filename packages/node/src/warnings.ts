@@ -29,7 +29,8 @@ export function warningsFor(findings: Findings): string[] {
         isFull: findings.reports.get(id)?.full === true,
       })),
   )
-  return [...absences(findings), ...writeRisks(nodes, findings.policy), ...dataRisks(nodes, findings)]
+  const shortfalls = new Set([...findings.reports.values()].flatMap((report) => report.shortfalls))
+  return [...absences(findings), ...writeRisks(nodes, findings.policy), ...dataRisks(nodes, findings), ...shortfalls]
 }
 
 function* absences({ groups, reports }: Findings): Generator<string> {
