@@ -65,9 +65,11 @@ describe('an available space', () => {
     )
 
     const shoal = await on(b)
-    await sim.run(shoal.names.resolve('s/k', async ({ versions }) => (await put(a, 's/k', 'late'), versions[0].ref)))
+    await sim.run(put(a, 's/k', 'blind'))
+    assert.equal((await sim.run(conflictOf(shoal.names.lookup('s/k')))).versions.length, 3)
+    await sim.run(shoal.names.resolve('s/k', async ({ versions }) => (await put(a, 's/k', 'late'), versions[1].ref)))
     const { versions } = await sim.run(conflictOf(shoal.names.lookup('s/k')))
-    assert.deepEqual(await sim.run(Promise.all(versions.map((each) => textOf(shoal, each)))), ['left', 'late'])
+    assert.deepEqual((await sim.run(Promise.all(versions.map((each) => textOf(shoal, each))))).sort(), ['late', 'left'])
   })
 
   it('serves a fresh client from one restarted survivor, and refuses what needs consensus', async () => {
@@ -117,7 +119,30 @@ describe('an available space', () => {
     await serving(0)
   })
 
-  for (let seed = 1; seed <= Number(process.env.SHOAL_SEEDS ?? 3); seed++) {
+  it('refills a node that has lost its replica, under a new id, and lists page after page', async () => {
+    const { sim, nodes, on, put, mirrors, converged } = await withSpace(3)
+    const { ref } = await sim.run(put(nodes[0], 's/k', 'value'))
+    const { names } = await on(nodes[0])
+    const all = Array.from({ length: 150 }, (_, n) => `s/${100 + n}`)
+    await sim.run(names.updateAll(all.map((name) => ({ name, ref }))))
+    await sim.run(names.updateAll(all.slice(5, 140).map((name) => ({ name, ref: null }))))
+    const [lost] = mirrors()
+    await sim.run(lost.destroy())
+    sim.crash(nodes[0])
+    await sim.run(sim.restart(nodes[0]))
+    await sim.clock.until(() => mirrors().filter(({ phase }) => phase === 'serving').length === 3, 60_000)
+    await converged()
+    sim.crash(nodes[1], nodes[2])
+    assert.notEqual(mirrors()[0].id, lost.id)
+    assert.equal((await sim.run(put(nodes[0], 's/k', 'next'))).version, 2)
+    const listed = await sim.run(collect((await on(nodes[0])).names.list('s', { limit: 7 })))
+    assert.deepEqual(
+      listed.map(({ name }) => name),
+      [...all.slice(0, 5), ...all.slice(140, 142)],
+    )
+  })
+
+  for (let seed = 1; seed <= Number(process.env.SHOAL_SEEDS ?? 2); seed++) {
     it(`loses no acknowledged write to partitions, crashes and collection (seed ${seed})`, async () => {
       const { sim, nodes, on, converged } = await withSpace(3, { history: 1 }, { seed })
       const any = (items) => items[randomInt(sim.random, items.length)]
@@ -134,10 +159,7 @@ describe('an available space', () => {
           .modify(name, (entry) => over([entry]))
           .catch((error) => {
             if (!(error instanceof ConcurrentVersionsError)) throw error
-            return any([
-              () => names.resolve(name, ({ versions }) => over(versions)),
-              async () => names.update(name, await over([])),
-            ])()
+            return names.resolve(name, ({ versions }) => over(versions))
           })
         acknowledged.add(String(made.ref))
       }

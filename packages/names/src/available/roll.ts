@@ -25,6 +25,8 @@ export async function reviewRoll(parts: Parts, mirror: Mirror, { lost, isOverdue
     if (isOverdue && mirror.phase === 'joining') await mirror.destroy()
     return mirror.isDestroyed
   }
+  // Nobody is left to pass anything on.
+  if (mirror.phase === 'joining' && mirror.others.length === 0) mirror.update({ phase: 'serving' })
   const { name, policy, roll } = mirror.charter
   const hosts = hostsOn(await overlay.refresh(slotOf(name)), name, policy)
   const staying: string[] = []
