@@ -96,7 +96,8 @@ export class Applier {
       policy: { quotaBytes },
       sizeBytes,
     } = head
-    const undo = quotaBytes === undefined ? void edit() : this.#draft.tentatively(edit)
+    if (quotaBytes === undefined) edit()
+    const undo = quotaBytes === undefined ? undefined : this.#draft.tentatively(edit)
     // What does not grow goes through, so a space that is over its quota can be emptied.
     if (quotaBytes !== undefined && head.sizeBytes > Math.max(quotaBytes, sizeBytes)) {
       undo?.()
