@@ -32,6 +32,7 @@ export type { ReadOptions } from '@shoal/files'
 export type {
   Change,
   Condition,
+  Conflict,
   Entry,
   Grant,
   KeyInfo,
@@ -44,6 +45,7 @@ export type {
   SpaceSettings,
   Transaction,
 } from '@shoal/names'
+export { ConcurrentVersionsError } from '@shoal/names'
 export { MergeConflictError, QueryError, XmlError } from '@shoal/xml'
 export type { Difference, ParseOptions, QueryItem, QueryOptions, XmlChildren, XmlDocument, XmlNode } from '@shoal/xml'
 export type * from './backup/types.ts'

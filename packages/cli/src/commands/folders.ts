@@ -119,7 +119,7 @@ async function bindAll(shoal: Shoal, base: string, stored: readonly Stored[]): P
   for (let bound = 0; bound < stored.length; bound += NAMES_PER_TRANSACTION) {
     const changes = stored.slice(bound, bound + NAMES_PER_TRANSACTION).map(({ name, ref }) => ({ name, ref }))
     const what = `bind ${plural(changes.length, 'name')} under ${base}`
-    const bind = (): Promise<unknown> => shoal.names.transaction({ changes })
+    const bind = (): Promise<unknown> => shoal.names.updateAll(changes)
     if (bound === 0) await attemptBinding(what, bind)
     else await attemptBinding(`${what}, after ${bound} that were bound`, bind, 'The same command binds the rest.')
   }
