@@ -2,7 +2,7 @@ import { inspect } from 'node:util'
 import { invariant, seededRandom, ShoalError, silentLogger, type Logger, type Random, type Runtime } from '@shoal/core'
 import { assembleClient, assembleNode, type NodePlan, type NodeSession, type Session } from '@shoal/node'
 import { DEFAULT_SETTINGS, fetchView, viewFile, type ClusterSettings } from '@shoal/overlay'
-import { sabotageCalls, sabotageDisk, sabotageReads } from './sabotage.ts'
+import { sabotageCalls, sabotageDisk, sabotageReads, sabotageStamps } from './sabotage.ts'
 import { NodeClock, SimClock, SimDisk, SimNetwork, type SimTransport } from './sim/index.ts'
 
 const MAX_BOOTSTRAP = 4
@@ -154,6 +154,7 @@ export class SimCluster {
       const session = await assembleNode(world, storage, plan)
       if (node.power !== power) return
       sabotageReads(this.#options.without, session)
+      sabotageStamps(this.#options.without, session)
       node.session = session
       this.onStart?.(node, session)
     } catch (error) {

@@ -1,4 +1,6 @@
 import { InvalidInputError } from '@shoal/core'
+import { availability } from './availability.ts'
+import { collection } from './collection.ts'
 import { faults } from './faults.ts'
 import { names } from './names.ts'
 import { balance, growth, survival } from './placement.ts'
@@ -16,7 +18,8 @@ const MAX_BLOCKS = 1_000_000
 const SCENARIOS = new Map<string, { run: Scenario; safeguards?: readonly string[] }>([
   ['faults', { run: faults, safeguards: ['fsync', 'confirmation'] }],
   ['names', { run: names, safeguards: ['read-index', 'request-ids'] }],
-  ...Object.entries({ lookup, upkeep, balance, survival, growth, idle, cache }).map(
+  ['collection', { run: collection, safeguards: ['fence', 'stamp', 'holds', 'sweep'] }],
+  ...Object.entries({ lookup, upkeep, balance, survival, availability, growth, idle, cache }).map(
     ([name, run]) => [name, { run }] as const,
   ),
 ])
