@@ -171,6 +171,15 @@ describe('collection', () => {
     assert.ok((await xml.parse(text)).ref.equals(ref))
   })
 
+  it('reads a space that was removed and made again since the last round', async () => {
+    const { world, shoal, put, copies, gc } = await open()
+    await gc()
+    await world.run(shoal.spaces.remove('s'))
+    const ref = await put('s/a')
+    await gc()
+    assert.deepEqual(copies(ref), [3])
+  })
+
   it('removes nothing while a space cannot be reached, and says which', async () => {
     const { world, shoal, put, copies, gc } = await open(3, 3)
     const garbage = await put()

@@ -1,5 +1,13 @@
 /** Every change of names is a transaction. */
-import { ConflictError, InvalidInputError, invariant, NotFoundError, Ref, type Abortable } from '@shoal/core'
+import {
+  ConflictError,
+  InvalidInputError,
+  invariant,
+  NotFoundError,
+  Ref,
+  UnreachableError,
+  type Abortable,
+} from '@shoal/core'
 import { NoSuchSpaceError } from '../entries.ts'
 import { parseName, type Name } from '../name.ts'
 import { MAX_OPERATIONS, type Condition, type Version } from '../state/commands.ts'
@@ -31,6 +39,7 @@ export async function transact(access: Access, wish: Wish, options: Abortable = 
     (error: unknown) => {
       if (!(error instanceof NoSuchSpaceError)) throw error
       if (doomed) throw failure(space, doomed, null)
+      if (create) throw new UnreachableError(`space ${space} was removed meanwhile. Nothing was changed. Try again.`)
     },
   )
   if (done === undefined) return []

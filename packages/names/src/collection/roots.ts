@@ -11,7 +11,7 @@ import {
 import type { Fence, Policy } from '@shoal/core'
 import type { Holder } from '@shoal/overlay'
 import { demandOf, type Parts } from '../client/access.ts'
-import { MISPLACED } from '../client/catalog.ts'
+import { MISPLACED, SpaceClosedError } from '../client/catalog.ts'
 import { findReplicas } from '../client/health.ts'
 import type { SpaceLink } from '../client/space-link.ts'
 import { NoSuchSpaceError } from '../entries.ts'
@@ -116,7 +116,11 @@ export class SpaceRoots {
   async *#rootsOf(space: string, { fence, graceMs }: Round): AsyncGenerator<Root[]> {
     const { catalog, overlay, runtime } = this.#parts
     const link = await catalog
-      .use(space, async (each) => ((await each.write({ type: 'fence', fence })).type === 'closed' ? undefined : each))
+      .use(space, async (each) => {
+        if ((await each.write({ type: 'fence', fence })).type !== 'closed') return each
+        // Our link may be to an earlier space of this name, and its successor has roots of its own.
+        throw new SpaceClosedError(`space ${space} has been removed`)
+      })
       .catch((error: unknown) => (error instanceof NoSuchSpaceError ? undefined : Promise.reject(error)))
     // Of a space that went before it had the fence, nothing can be bound elsewhere without being secured anew.
     if (link === undefined) return
