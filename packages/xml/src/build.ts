@@ -6,7 +6,7 @@ import { standalone } from './edit/detach.ts'
 import { elementFragment, textFragment } from './edit/fragments.ts'
 import { qnameOf, qualify } from './edit/names.ts'
 import { packList } from './edit/seal.ts'
-import { documentOf, fragmentOf, nodeOf } from './node.ts'
+import { documentOf, fragmentOf, keyAmong, nodeOf } from './node.ts'
 import { declaredPrefix } from './syntax/namespaces.ts'
 import { NO_SCOPE } from './tree/content.ts'
 import { entriesAtHand, runNow } from './tree/task.ts'
@@ -29,18 +29,19 @@ export function element(
     if (prefix !== undefined) scope.set(prefix, attribute.value)
   }
   const qualified = given.map(({ name: key, value }) => ({ name: qualify(key, 'attribute', scope), value }))
-  return nodeOf(elementFragment(qualify(name, 'element', scope), qualified, children.map(fragmentOf)))
+  const fragment = elementFragment(qualify(name, 'element', scope), qualified, children.map(fragmentOf))
+  return nodeOf(fragment, keyAmong(children))
 }
 
 export function text(value: string): XmlNode {
-  return nodeOf(textFragment(value))
+  return nodeOf(textFragment(value), undefined)
 }
 
 export function document(root: XmlNode): XmlDocument {
   const fragment = fragmentOf(root)
   if (fragment.entry.type !== 'element') throw new InvalidInputError("a document's root must be an element")
   const entry = runNow(standalone(fragment, (link) => entriesAtHand(link) !== undefined))
-  return documentOf({ top: packList([entry]), scope: NO_SCOPE, isDocument: true })
+  return documentOf({ top: packList([entry]), scope: NO_SCOPE, isDocument: true }, { key: keyAmong([root]) })
 }
 
 function isObject(value: unknown): boolean {

@@ -1,5 +1,5 @@
 /** The children of an element as a persistent list. */
-import { InvalidInputError, type Abortable } from '@shoal/core'
+import { InvalidInputError, type Abortable, type ContentKey } from '@shoal/core'
 import type { XmlChildren, XmlContent, XmlNode } from './document.ts'
 import { resident } from './edit/detach.ts'
 import { Draft } from './edit/draft.ts'
@@ -11,7 +11,7 @@ import { element, type Element, type Entry, type Leaf } from './form/entry.ts'
 import { XML_PART_KIND } from './form/envelope.ts'
 import { pushReversed } from './form/stack.ts'
 import { mayHold } from './form/summary.ts'
-import { fragmentOf, nodeOf } from './node.ts'
+import { fragmentOf, keyAmong, nodeOf } from './node.ts'
 import { changedPrefixes, lengthOf, nodesOf, scopeInside } from './tree/content.ts'
 import { TreeReader } from './tree/reader.ts'
 import { open, run, type Task } from './tree/task.ts'
@@ -23,13 +23,19 @@ export class ChildList implements XmlChildren {
   readonly size: number
   /** The list began as this node's children, and has its namespaces. */
   readonly #parent: Fragment
+  readonly #key: ContentKey | undefined
   /** Replaced by its packed form once that is known, so that lists made from this one start from there. */
   #draft: Draft
 
-  constructor(parent: Fragment, draft?: Draft) {
+  constructor(parent: Fragment, key: ContentKey | undefined, draft?: Draft) {
+    this.#key = key
     this.#parent = parent
     this.#draft = draft ?? Draft.of(parent.entry.type === 'element' ? parent.entry.children : [])
     this.size = this.#draft.size
+  }
+
+  static keyOf(children: XmlChildren): ContentKey | undefined {
+    return children instanceof ChildList ? children.#key : undefined
   }
 
   /** `parent` with `children` in place of its own. Under other namespaces, each child is fitted to them. */
@@ -49,7 +55,9 @@ export class ChildList implements XmlChildren {
   async get(index: number, options?: Abortable): Promise<XmlNode | undefined> {
     const reader = new TreeReader(options)
     const entry = Number.isInteger(index) ? await run(this.#draft.get(index), reader) : undefined
-    return entry && nodeOf(await run(resident({ entry, scope: await run(scopeOf(this.#parent), reader) }), reader))
+    if (!entry) return undefined
+    const scope = await run(scopeOf(this.#parent), reader)
+    return nodeOf(await run(resident({ entry, scope }), reader), this.#key)
   }
 
   async indexOf(node: XmlContent, options?: Abortable): Promise<number> {
@@ -82,7 +90,7 @@ export class ChildList implements XmlChildren {
     const pending = (await run(this.#packed(), reader)).toReversed()
     for (let entry = pending.pop(); entry; entry = pending.pop()) {
       if (entry.type === 'link') pushReversed(pending, await reader.open(entry))
-      else yield nodeOf(await run(resident({ entry, scope }), reader))
+      else yield nodeOf(await run(resident({ entry, scope }), reader), this.#key)
     }
   }
 
@@ -101,7 +109,8 @@ export class ChildList implements XmlChildren {
     const reader = new TreeReader(options)
     const [node] = nodes.map(fragmentOf)
     const placed = node && (await run(this.#placed(node), reader))
-    return new ChildList(this.#parent, await run(this.#draft.splice(index, index + deleteCount, placed), reader))
+    const draft = await run(this.#draft.splice(index, index + deleteCount, placed), reader)
+    return new ChildList(this.#parent, this.#key ?? keyAmong(nodes), draft)
   }
 
   *#placed(fragment: Fragment): Task<Element | Leaf> {

@@ -25,8 +25,8 @@ import { run, runNow, type Task } from './tree/task.ts'
 
 export type { XmlDocument, XmlNode } from './document.ts'
 
-export function nodeOf(fragment: Fragment): XmlNode {
-  return new TreeNode(fragment)
+export function nodeOf(fragment: Fragment, key: ContentKey | undefined): XmlNode {
+  return new TreeNode(fragment, key)
 }
 
 export interface Origin {
@@ -42,8 +42,13 @@ export function documentOf(tree: Tree, origin: Origin = {}): XmlDocument {
   return new TreeDocument(tree, origin)
 }
 
-export function contentKeyOf(document: XmlDocument): ContentKey | undefined {
-  return document instanceof TreeDocument ? TreeDocument.keyOf(document) : undefined
+/** The key of a value that is made from `sources`: the first that they have, so that no secret is saved plain unasked. */
+export function keyAmong(sources: readonly unknown[]): ContentKey | undefined {
+  for (const source of sources) {
+    const key = source instanceof TreeValue ? TreeValue.keyOf(source) : undefined
+    if (key) return key
+  }
+  return undefined
 }
 
 export function isXmlValue(value: unknown): value is XmlDocument | XmlNode {
@@ -72,17 +77,23 @@ function plainRefOf(value: { readonly ref: Ref }): Ref {
   return value instanceof TreeDocument ? TreeDocument.blockOf(value).ref : value.ref
 }
 
-function* loneNode({ top, scope }: Tree): Task<XmlNode> {
+function* loneNode({ top, scope }: Tree, key: ContentKey | undefined): Task<XmlNode> {
   const size = sizeOf(top)
   if (size !== 1) throw new InvalidInputError(`an edit of a node must leave one node, and this one would leave ${size}`)
-  return nodeOf(yield* resident({ entry: (yield* nodeAt(top, 0)).node, scope }))
+  return nodeOf(yield* resident({ entry: (yield* nodeAt(top, 0)).node, scope }), key)
 }
 
 abstract class TreeValue<Self> implements XmlValue<Self> {
   readonly #tree: Tree
+  readonly #key: ContentKey | undefined
 
-  constructor(tree: Tree) {
+  constructor(tree: Tree, key: ContentKey | undefined) {
     this.#tree = tree
+    this.#key = key
+  }
+
+  static keyOf(value: TreeValue<unknown>): ContentKey | undefined {
+    return value.#key
   }
 
   static treeOf(value: TreeValue<unknown>): Tree {
@@ -91,7 +102,7 @@ abstract class TreeValue<Self> implements XmlValue<Self> {
 
   abstract readonly ref: Ref
   abstract stream(options?: OperationOptions): AsyncIterable<Uint8Array>
-  protected abstract edited(tree: Tree, reader: TreeReader): Promise<Self>
+  protected abstract edited(tree: Tree, key: ContentKey | undefined, reader: TreeReader): Promise<Self>
 
   equals(other: XmlDocument | XmlNode): boolean {
     return isXmlValue(other) && plainRefOf(this).equals(plainRefOf(other))
@@ -99,9 +110,10 @@ abstract class TreeValue<Self> implements XmlValue<Self> {
 
   query(expression: string, options: QueryOptions = {}): Promise<QueryItem[]> {
     return reading(options, async (reader) => {
-      const items = await evaluate(this.#tree, expression, options, reader)
+      const key = this.#keyWith(options)
+      const items = await evaluate(this.#tree, expression, options, reader, key)
       for (const [i, item] of items.entries()) {
-        if (item instanceof TreeNode) items[i] = nodeOf(await run(resident(fragmentOf(item)), reader))
+        if (item instanceof TreeNode) items[i] = nodeOf(await run(resident(fragmentOf(item)), reader), key)
       }
       return items
     })
@@ -110,7 +122,7 @@ abstract class TreeValue<Self> implements XmlValue<Self> {
   update(expression: string, options: QueryOptions = {}): Promise<Self> {
     return reading(options, async (reader) => {
       const edits = await editsOf(this.#tree, expression, options, reader)
-      return this.edited(await applyEdits(this.#tree, edits, reader), reader)
+      return this.edited(await applyEdits(this.#tree, edits, reader), this.#keyWith(options), reader)
     })
   }
 
@@ -118,14 +130,14 @@ abstract class TreeValue<Self> implements XmlValue<Self> {
     return reading(options, async (reader) => {
       const nodes = []
       for (const { fragment } of await select(this.#tree, path, options, reader)) {
-        nodes.push(nodeOf(await run(resident(fragment), reader)))
+        nodes.push(nodeOf(await run(resident(fragment), reader), this.#key))
       }
       return nodes
     })
   }
 
   async append(path: string, node: XmlContent, options?: QueryOptions): Promise<Self> {
-    return this.#edit(path, { type: 'append', node: fragmentOf(node) }, options)
+    return this.#edit(path, { type: 'append', node: fragmentOf(node) }, options, node)
   }
 
   delete(path: string, options?: QueryOptions): Promise<Self> {
@@ -133,11 +145,11 @@ abstract class TreeValue<Self> implements XmlValue<Self> {
   }
 
   async insertBefore(path: string, node: XmlContent, options?: QueryOptions): Promise<Self> {
-    return this.#edit(path, { type: 'insertBefore', node: fragmentOf(node) }, options)
+    return this.#edit(path, { type: 'insertBefore', node: fragmentOf(node) }, options, node)
   }
 
   async replace(path: string, node: XmlContent, options?: QueryOptions): Promise<Self> {
-    return this.#edit(path, { type: 'replace', node: fragmentOf(node) }, options)
+    return this.#edit(path, { type: 'replace', node: fragmentOf(node) }, options, node)
   }
 
   rename(path: string, name: XmlName, options?: QueryOptions): Promise<Self> {
@@ -158,13 +170,17 @@ abstract class TreeValue<Self> implements XmlValue<Self> {
     return exportString(this.stream(options))
   }
 
-  #edit(path: string, edit: PathEdit, options: QueryOptions = {}): Promise<Self> {
+  #edit(path: string, edit: PathEdit, options: QueryOptions = {}, added?: XmlContent): Promise<Self> {
     const tree = this.#tree
     return reading(options, async (reader) => {
       const matches = await select(tree, path, options, reader)
       const edits = await run(editsAt(tree, matches, edit, new Map(Object.entries(options.namespaces ?? {}))), reader)
-      return this.edited(await applyEdits(tree, edits, reader), reader)
+      return this.edited(await applyEdits(tree, edits, reader), keyAmong([this, added]), reader)
     })
+  }
+
+  #keyWith({ variables }: QueryOptions): ContentKey | undefined {
+    return keyAmong([this, ...Object.values(variables ?? {}).flat()])
   }
 }
 
@@ -172,17 +188,11 @@ class TreeDocument extends TreeValue<XmlDocument> implements XmlDocument {
   readonly kind = 'document'
   readonly ref: Ref
   readonly #root: Block
-  readonly #key: ContentKey | undefined
 
   constructor(tree: Tree, { root = encodeBlock(XML_DOCUMENT_KIND, tree.top), ref = root.ref, key }: Origin) {
-    super(tree)
+    super(tree, key)
     this.ref = ref
     this.#root = root
-    this.#key = key
-  }
-
-  static keyOf(document: TreeDocument): ContentKey | undefined {
-    return document.#key
   }
 
   static blockOf(document: TreeDocument): Block {
@@ -197,15 +207,15 @@ class TreeDocument extends TreeValue<XmlDocument> implements XmlDocument {
     )
     const entry = nodes.find((node) => node.type === 'element')
     invariant(entry, 'a document has a root element')
-    return nodeOf(await run(resident({ entry, scope: NO_SCOPE }), reader))
+    return nodeOf(await run(resident({ entry, scope: NO_SCOPE }), reader), TreeValue.keyOf(this))
   }
 
   stream(options: OperationOptions = {}): AsyncIterable<Uint8Array> {
     return exportBytes(treeOf(this), options)
   }
 
-  protected async edited(tree: Tree): Promise<XmlDocument> {
-    return documentOf(tree, { key: this.#key })
+  protected async edited(tree: Tree, key: ContentKey | undefined): Promise<XmlDocument> {
+    return documentOf(tree, { key })
   }
 }
 
@@ -216,8 +226,8 @@ class TreeNode extends TreeValue<XmlNode> implements XmlNode {
   readonly #fragment: Fragment
   #ref: Ref | undefined
 
-  constructor(fragment: Fragment) {
-    super({ top: [fragment.entry], scope: fragment.scope, isDocument: false })
+  constructor(fragment: Fragment, key: ContentKey | undefined) {
+    super({ top: [fragment.entry], scope: fragment.scope, isDocument: false }, key)
     const { kind, qname, uri } = fragment.entry.name
     invariant(kind !== 'text-piece' && kind !== 'attribute-piece' && kind !== 'verbatim-piece', 'a piece is no node')
     this.kind = kind
@@ -235,7 +245,7 @@ class TreeNode extends TreeValue<XmlNode> implements XmlNode {
   }
 
   get children(): XmlChildren {
-    return new ChildList(this.#fragment)
+    return new ChildList(this.#fragment, TreeValue.keyOf(this))
   }
 
   async attributes(options?: Abortable): Promise<XmlAttribute[]> {
@@ -255,7 +265,8 @@ class TreeNode extends TreeValue<XmlNode> implements XmlNode {
   }
 
   async withChildren(children: XmlChildren, options?: Abortable): Promise<XmlNode> {
-    return nodeOf(await run(ChildList.adopt(this.#fragment, children), new TreeReader(options)))
+    const fragment = await run(ChildList.adopt(this.#fragment, children), new TreeReader(options))
+    return nodeOf(fragment, TreeValue.keyOf(this) ?? ChildList.keyOf(children))
   }
 
   async *stream(options: OperationOptions = {}): AsyncGenerator<Uint8Array> {
@@ -263,8 +274,8 @@ class TreeNode extends TreeValue<XmlNode> implements XmlNode {
     yield* exportBytes({ top: [entry], scope: NO_SCOPE, isDocument: false }, options)
   }
 
-  protected edited(tree: Tree, reader: TreeReader): Promise<XmlNode> {
-    return run(loneNode(tree), reader)
+  protected edited(tree: Tree, key: ContentKey | undefined, reader: TreeReader): Promise<XmlNode> {
+    return run(loneNode(tree, key), reader)
   }
 
   async #attributes(reader: TreeReader): Promise<Leaf[]> {

@@ -17,7 +17,7 @@ import { exportedBytesOf } from './export.ts'
 import { decodeBlock } from './form/decode.ts'
 import type { Entry } from './form/entry.ts'
 import { SEALED_DOCUMENT_KIND, SEALED_PART_KIND, XML_DOCUMENT_KIND, XML_PART_KIND } from './form/envelope.ts'
-import { contentKeyOf, documentOf, rootBlockOf, treeOf, type Origin } from './node.ts'
+import { documentOf, keyAmong, rootBlockOf, treeOf, type Origin } from './node.ts'
 import { pack, type ParseOptions } from './pack.ts'
 import { ReadAhead, type OpenBlock } from './read-ahead.ts'
 import { NO_SCOPE } from './tree/content.ts'
@@ -67,7 +67,7 @@ export async function saveXml(store: BlockStore, document: XmlDocument, options:
   const { signal, mayReuse = (home: BlockStore): boolean => home === store } = options
   const root = rootBlockOf(document)
   const { top } = treeOf(document)
-  const key = options.key === null ? undefined : (ContentKey.from(options.key) ?? contentKeyOf(document))
+  const key = options.key === null ? undefined : (ContentKey.from(options.key) ?? keyAmong([document]))
   const writer = new BlockWriter(store, options)
   let bytes = 0
   const write = async (block: Block): Promise<void> => {

@@ -1,7 +1,18 @@
 import assert from 'node:assert/strict'
 import { createHash } from 'node:crypto'
 import { envelopeBlock, linksOf, MemoryBlockStore, openEnvelope, Ref } from '@shoal/core'
-import { diff, element, exportedSize, importXml, loadXml, merge, parse, saveXml } from '../src/index.ts'
+import {
+  diff,
+  document as documentOf,
+  element,
+  exportedSize,
+  importXml,
+  loadXml,
+  merge,
+  parse,
+  saveXml,
+} from '../src/index.ts'
+import type { XmlDocument, XmlNode } from '../src/index.ts'
 import { times } from './samples.ts'
 
 const key = 'correct horse battery staple, and then some more'
@@ -102,7 +113,7 @@ describe('encrypted documents', () => {
       [key, otherKey],
     ]) {
       const moved = await (await load('<to/>', to)).append('/to', await (await load(source, from)).root())
-      const { ref } = await saveXml(store, moved)
+      const { ref } = await saveXml(store, moved, to ? {} : { key: null })
       assert.equal(String(ref), await importedRef(`<to>${source}</to>`, to))
       assert.deepEqual(await kindsBelow(store, ref), to ? ['sealed-xml', 'sealed-xml-part'] : ['xml', 'xml-part'])
     }
@@ -114,6 +125,34 @@ describe('encrypted documents', () => {
     const plain = await saveXml(store, document, { key: null })
     assert.equal(await (await loadXml(store, plain.ref)).serialize(), await document.serialize())
     await assert.rejects(loadXml(store, plain.ref, { key }), { code: 'NOT_ENCRYPTED' })
+  })
+
+  it('pass their key on to whatever is made from their nodes', async () => {
+    const { store, document } = await stored('<a><b>secret</b></a>')
+    const [root, plain] = [await document.root(), await parse('<a/>')]
+    const first = async (items: Promise<unknown[]>) => (await items)[0] as XmlNode
+    const nodes = [
+      root,
+      await root.rename('.', 'c'),
+      await root.children.get(0),
+      (await root.children[Symbol.asyncIterator]().next()).value,
+      await first(document.lookup('//b')),
+      await first(document.query('<c>{string(//b)}</c>')),
+      await first(plain.query('$v', { variables: { v: [root] } })),
+      element('c', {}, ['text', root]),
+      await element('c').withChildren(root.children),
+      await element('c').withChildren(await element('c').children.append(root)),
+      (await diff(document, plain))[0]?.before,
+      (await diff(plain, document))[0]?.after,
+    ]
+    const made = [
+      ...nodes.map((node) => documentOf(node)),
+      (await document.query('/'))[0] as XmlDocument,
+      await plain.append('/a', root),
+      await plain.update('insert node $v into /a', { variables: { v: root } }),
+    ]
+    for (const [index, each] of made.entries())
+      assert.deepEqual(await kindsBelow(store, (await saveXml(store, each)).ref), ['sealed-xml'], `value ${index}`)
   })
 
   it('refuse a missing key, a wrong key, moved links and swapped blocks', async () => {

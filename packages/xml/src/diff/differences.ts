@@ -1,11 +1,11 @@
 /** Lists the differences between two trees. */
+import type { ContentKey } from '@shoal/core'
 import type { Tree } from '../edit/types.ts'
 import { nodeOf, type XmlNode } from '../node.ts'
 import type { TreeReader } from '../tree/reader.ts'
 import type { Step } from './align.ts'
 import { deltaOf, type Delta } from './delta.ts'
 import type { Node } from './equality.ts'
-import type { Place } from './place.ts'
 
 export interface Difference {
   /** A `change` to an element is a rename. What differs inside it is listed apart. */
@@ -16,8 +16,17 @@ export interface Difference {
   readonly after?: XmlNode
 }
 
+type Side = 'before' | 'after'
+
 /** The smallest nodes that differ, in document order. */
-export async function diffTrees(a: Tree, b: Tree, reader: TreeReader): Promise<Difference[]> {
+export async function diffTrees(
+  a: Tree,
+  b: Tree,
+  reader: TreeReader,
+  keys: Partial<Record<Side, ContentKey | undefined>> = {},
+): Promise<Difference[]> {
+  const nodeIn = (delta: Delta, side: Side, entry: Node): XmlNode =>
+    nodeOf({ entry, scope: delta[side].scope }, keys[side])
   const differences: Difference[] = []
   const pending: { delta: Delta; step: Step }[] = []
   const enter = (delta: Delta): void => {
@@ -25,8 +34,8 @@ export async function diffTrees(a: Tree, b: Tree, reader: TreeReader): Promise<D
       differences.push({
         type: before ? (after ? 'change' : 'delete') : 'insert',
         path: (before ? delta.before : delta.after).pathOfAttribute(name),
-        ...(before && { before: nodeIn(delta.before, before) }),
-        ...(after && { after: nodeIn(delta.after, after) }),
+        ...(before && { before: nodeIn(delta, 'before', before) }),
+        ...(after && { after: nodeIn(delta, 'after', after) }),
       })
     }
     for (const step of delta.steps.toReversed()) pending.push({ delta, step })
@@ -38,10 +47,14 @@ export async function diffTrees(a: Tree, b: Tree, reader: TreeReader): Promise<D
     const { before, after } = delta
     if (step.type === 'splice') {
       for (const child of step.deleted) {
-        differences.push({ type: 'delete', path: await before.pathOf(child), before: nodeIn(before, child.node) })
+        differences.push({
+          type: 'delete',
+          path: await before.pathOf(child),
+          before: nodeIn(delta, 'before', child.node),
+        })
       }
       for (const child of step.inserted) {
-        differences.push({ type: 'insert', path: await after.pathOf(child), after: nodeIn(after, child.node) })
+        differences.push({ type: 'insert', path: await after.pathOf(child), after: nodeIn(delta, 'after', child.node) })
       }
       continue
     }
@@ -50,15 +63,11 @@ export async function diffTrees(a: Tree, b: Tree, reader: TreeReader): Promise<D
       differences.push({
         type: 'change',
         path: await before.pathOf(step.before),
-        before: nodeIn(before, step.before.node),
-        after: nodeIn(after, step.after.node),
+        before: nodeIn(delta, 'before', step.before.node),
+        after: nodeIn(delta, 'after', step.after.node),
       })
     }
     if (below) enter(below)
   }
   return differences
-}
-
-function nodeIn({ scope }: Place, entry: Node): XmlNode {
-  return nodeOf({ entry, scope })
 }

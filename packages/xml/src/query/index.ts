@@ -1,5 +1,5 @@
 /** Queries and updates. The fast evaluator is tried first, and what it declines goes to the full one. */
-import { InvalidInputError } from '@shoal/core'
+import { InvalidInputError, type ContentKey } from '@shoal/core'
 import type { Address, Edit, Fragment, QualifiedName, Tree } from '../edit/types.ts'
 import { documentOf, isXmlValue, nodeOf, treeOf } from '../node.ts'
 import type { TreeReader } from '../tree/reader.ts'
@@ -22,14 +22,16 @@ export interface Match {
   readonly fragment: Fragment
 }
 
+/** The values among the results get `key`. */
 export async function evaluate(
   tree: Tree,
   expression: string,
   options: QueryOptions,
   reader: TreeReader,
+  key?: ContentKey,
 ): Promise<QueryItem[]> {
   const found = await find(expression, contextOf(tree, expression, options, reader))
-  const items = await perform(itemsOf(found, new Scopes(reader)), reader)
+  const items = await perform(itemsOf(found, new Scopes(reader), key), reader)
   return items.filter((item) => item !== null)
 }
 
@@ -96,16 +98,17 @@ function isCursor(item: Found): item is Cursor {
   return typeof item === 'object' && item !== null && 'tree' in item
 }
 
-function* itemsOf(found: Iterable<Found>, scopes: Scopes): Task<(QueryItem | null)[]> {
+function* itemsOf(found: Iterable<Found>, scopes: Scopes, key: ContentKey | undefined): Task<(QueryItem | null)[]> {
   const items: (QueryItem | null)[] = []
   for (const item of found) {
     if (item === null || isAtomic(item)) items.push(item)
-    else if (isCursor(item)) items.push(item.entry ? nodeOf(yield* scopes.fragmentOf(item)) : documentOf(item.tree))
-    else if (Array.isArray(item)) items.push(yield* itemsOf(item, scopes))
+    else if (isCursor(item))
+      items.push(item.entry ? nodeOf(yield* scopes.fragmentOf(item), key) : documentOf(item.tree, { key }))
+    else if (Array.isArray(item)) items.push(yield* itemsOf(item, scopes, key))
     else if (item instanceof Map) {
-      const values = yield* itemsOf(item.values(), scopes)
-      items.push(Object.fromEntries([...item.keys()].map((key, i) => [key, values[i] ?? null])))
-    } else items.push(nodeOf(item))
+      const values = yield* itemsOf(item.values(), scopes, key)
+      items.push(Object.fromEntries([...item.keys()].map((name, i) => [name, values[i] ?? null])))
+    } else items.push(nodeOf(item, key))
   }
   return items
 }
