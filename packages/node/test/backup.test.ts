@@ -155,6 +155,23 @@ describe('backup and restore', () => {
     assert.equal((await run(() => collect(shoal.names.history('t/k')))).length, 40)
   })
 
+  it('has every version once, with its own riding content, when they fill several pages', async () => {
+    const { shoal, entries, backup, run } = await cluster(7)
+    const operationOf = (index) => {
+      const { ref, bytes } = rawBlock(Buffer.from(`value ${index}`))
+      const value = { ref, kind: 'file', size: bytes.length, content: bytes }
+      return { op: 'set', key: `k${index % 7}`, value, data: new Uint8Array(30_000) }
+    }
+    await run(async () => {
+      await shoal.spaces.create('s')
+      for (let from = 0; from < 84; from += 21)
+        await entries.commit('s', { operations: Array.from({ length: 21 }, (_, at) => operationOf(from + at)) })
+      await shoal.spaces.set('s', { history: 11 })
+    })
+    const bytes = await backup('s')
+    assert.equal((await run(() => shoal.restore(bytes, { space: 't' }))).versions, 77)
+  })
+
   for (const history of [1, 'all']) {
     it(`is of one moment while writers and collection go on, with history ${history}`, async () => {
       const { sim, shoal, entries, put, run } = await cluster(6, 3)
@@ -180,7 +197,8 @@ describe('backup and restore', () => {
         }))
         await entries.commit('s', { operations: fillers })
         await Promise.all([step(0, 0), step(1, 0)])
-        const [others, pieces] = [[], []]
+        const others: Promise<unknown>[] = []
+        const pieces: Uint8Array[] = []
         try {
           for await (const piece of reader.backup('s')) {
             if (pieces.push(piece) > 1) continue

@@ -64,17 +64,14 @@ export class Snapshot {
       throw new ConflictError(`space ${this.#space} was replaced during its backup. Try again.`)
   }
 
-  /** A list of versions hides the removals that S3 does not show. With no time spared, `overdue` names every version. */
   async *#versions(): AsyncGenerator<Read> {
-    let from: Answer['resume']
+    let after: Answer['next']
     do {
-      const { versions, resume } = await this.#ask({ type: 'overdue', from, beforeMs: Number.MAX_SAFE_INTEGER })
-      const answers = await mapLimited(versions, READS_AT_ONCE, ({ key, version }) =>
-        this.#ask({ type: 'get', key, version }),
-      )
-      for (const { versions: found, content } of answers) if (found[0]) yield { line: versionLine(found[0]), content }
-      from = resume
-    } while (from)
+      const page = await this.#ask({ type: 'list', of: 'kept', prefix: '', after, limit: MAX_PAGE })
+      for (const [index, version] of page.versions.entries())
+        yield { line: versionLine(version), content: page.contents?.[index] ?? undefined }
+      after = page.next
+    } while (after)
   }
 
   /** Each name is read whole, since the numbers of its versions shift when mirrors merge. */

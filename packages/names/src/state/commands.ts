@@ -160,7 +160,8 @@ export const querySchema = z.discriminatedUnion('type', [
   }),
   z.object({
     type: z.literal('list'),
-    of: z.enum(['names', 'versions', 'records']),
+    /** `kept` is for a backup of a consistent space: every version of every name, whatever the prefix and delimiter. */
+    of: z.enum(['names', 'versions', 'records', 'kept']),
     prefix: key,
     after: cursorSchema.optional(),
     delimiter: key.optional(),
@@ -183,6 +184,8 @@ export const answerSchema = rulesSchema.extend({
   next: cursorSchema.optional(),
   /** For `get`, if the value rides in the space. */
   content,
+  /** For a list of what is `kept`: the same, for each version. */
+  contents: z.array(content.unwrap().nullable()).max(MAX_PAGE).optional(),
   /** For `get` in an available space: the ids of the current versions, and if those conflict, what they come from. */
   heads: z.array(versionIdSchema).max(MAX_PAGE).optional(),
   ancestor: versionSchema.optional(),

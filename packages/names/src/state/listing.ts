@@ -2,13 +2,13 @@
 import type { TableEntry } from '@shoal/core'
 import { decode, type Area } from '../store/area.ts'
 import type { Answer, Query, Version } from './commands.ts'
-import { justPast, keys, pastAll, type Head } from './layout.ts'
+import { justPast, keys, pastAll, RANGES, type Head, type Rider } from './layout.ts'
 import { isListed, Lineage } from './lineage.ts'
 
 const MAX_PAGE_BYTES = 2 * 1024 * 1024
 
 type List = Query & { type: 'list' }
-type Page = Pick<Answer, 'versions' | 'prefixes' | 'next'>
+type Page = Pick<Answer, 'versions' | 'prefixes' | 'next' | 'contents'>
 /** A version with its size as stored, or a common prefix. */
 type Line = { version: Version; sizeBytes: number } | string
 
@@ -16,7 +16,8 @@ type Line = { version: Version; sizeBytes: number } | string
 const LISTED = { names: [keys.bound], records: [keys.record], versions: [keys.bound, keys.marker] }
 
 export function listPage(area: Area, head: Head, query: List): Page {
-  return pageOf(linesOf(area, head, query), query.limit, query.of === 'versions')
+  const { of, limit } = query
+  return of === 'kept' ? keptPage(area, head, query) : pageOf(linesOf(area, head, of, query), limit, of === 'versions')
 }
 
 export function historyPage(area: Area, head: Head, { key, below, limit }: Query & { type: 'history' }): Page {
@@ -25,6 +26,25 @@ export function historyPage(area: Area, head: Head, { key, below, limit }: Query
 
 export function lineageIn(area: Area, { policy }: Head, key: string): Lineage {
   return new Lineage((at) => area.getWritten(at), policy, key)
+}
+
+/** Versions beyond the history count toward the limit, so a page may be empty and still have a next. */
+function keptPage(area: Area, head: Head, { after, limit }: List): Page {
+  const [start, end] = RANGES.versions
+  const [versions, contents]: [Version[], NonNullable<Page['contents']>] = [[], []]
+  let [scanned, sizeBytes, next] = [0, 0, after]
+  for (const { value } of area.scan(after ? justPast(keys.history(after.key, after.version ?? 0)) : start, end)) {
+    if (scanned++ === limit || sizeBytes > MAX_PAGE_BYTES) return { versions, contents, next }
+    const version = decode<Version>(value)
+    next = { key: version.key, version: version.version }
+    if (version.version <= lineageIn(area, head, version.key).lastDropped) continue
+    const { ref, rides } = version.value ?? {}
+    const content = rides && ref && area.getWritten<Rider>(keys.rider(ref))?.bytes
+    versions.push(version)
+    contents.push(content ?? null)
+    sizeBytes += value.length + (content?.length ?? 0)
+  }
+  return { versions, contents }
 }
 
 function pageOf(lines: Iterable<Line>, limit: number, isOfVersions: boolean): Page {
@@ -46,7 +66,12 @@ function pageOf(lines: Iterable<Line>, limit: number, isOfVersions: boolean): Pa
   return { versions, prefixes }
 }
 
-function* linesOf(area: Area, head: Head, { of, prefix, after, delimiter }: List): Generator<Line> {
+function* linesOf(
+  area: Area,
+  head: Head,
+  of: keyof typeof LISTED,
+  { prefix, after, delimiter }: List,
+): Generator<Line> {
   const commonPrefixOf = (key: string): string | undefined => {
     const at = delimiter && key.startsWith(prefix) ? key.indexOf(delimiter, prefix.length) : -1
     return at < 0 ? undefined : key.slice(0, at + (delimiter?.length ?? 0))
