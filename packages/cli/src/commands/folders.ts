@@ -68,6 +68,10 @@ export async function getFolder(prefix: string, flags: CommonFlags & KeyFlags & 
     if (entries.length === 0 && base !== `${space}/`) throw new NotFoundError(`no name starts with ${base}`)
     const plan = planFolder(entries, base)
     const what = `write ${base} into ${target}`
+    const conflicts = entries
+      .filter(({ concurrent }) => concurrent)
+      .map(({ name }) => `${name} has concurrent versions`)
+    refuse(what, conflicts, 'Nothing was written. `shoal resolve` settles them.', ConflictError)
     refuse(what, plan.problems, 'Nothing was written. `shoal get NAME -o FILE` reads any one name.')
     refuse(what, await attempt(what, () => obstaclesIn(target, plan)), 'Nothing was written.')
 
@@ -89,10 +93,15 @@ function folderAt(prefix: string): { space: string; base: string } {
   return { space: parsePrefix(base).space, base }
 }
 
-function refuse(what: string, problems: readonly string[], consequence: string): void {
+function refuse(
+  what: string,
+  problems: readonly string[],
+  consequence: string,
+  Refusal: new (message: string) => Error = ShoalError,
+): void {
   if (problems.length === 0) return
   const more = problems.length > PROBLEMS_SHOWN ? `; and ${problems.length - PROBLEMS_SHOWN} more` : ''
-  throw new ShoalError(`cannot ${what}: ${problems.slice(0, PROBLEMS_SHOWN).join('; ')}${more}. ${consequence}`)
+  throw new Refusal(`cannot ${what}: ${problems.slice(0, PROBLEMS_SHOWN).join('; ')}${more}. ${consequence}`)
 }
 
 function forEachFile<T, R>(items: readonly T[], work: (item: T) => Promise<R>): Promise<R[]> {
