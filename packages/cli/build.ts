@@ -28,6 +28,16 @@ await build({
   logLevel: 'warning',
 })
 
+await build({
+  entryPoints: ['app.tsx', 'app.css', 'index.html', 'icon.svg'].map((file) => `packages/console/app/${file}`),
+  outdir: 'dist/console',
+  loader: { '.html': 'copy', '.svg': 'copy' },
+  bundle: true,
+  minify: true,
+  format: 'esm',
+  logLevel: 'warning',
+})
+
 const tsc = join(dirname(createRequire(import.meta.url).resolve('typescript/package.json')), 'bin/tsc')
 const flags = ['--noEmit', 'false', '--noCheck', '--declaration', '--emitDeclarationOnly', '--rootDir', '.']
 execFileSync(process.execPath, [tsc, ...flags, '--outDir', DRAFTS], { stdio: 'inherit' })

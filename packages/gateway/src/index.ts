@@ -1,2 +1,13 @@
 export type * from './ports.ts'
 export { type Gateway, startGateway } from './server.ts'
+
+// The rest is for those who add routes.
+export { failureOf } from './api/failure.ts'
+export { jsonOf, parametersOf, wholeNumber } from './api/input.ts'
+export { sendJson, sendText } from './api/output.ts'
+export type { QueryPool } from './api/queries/pool.ts'
+export type { Call, Route } from './api/route.ts'
+export { Seats } from './api/seats.ts'
+export { cookieFor, requireOwnPage } from './auth/session.ts'
+export type { Caller } from './caller.ts'
+export { HttpError } from './http-error.ts'

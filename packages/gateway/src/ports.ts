@@ -2,6 +2,8 @@
 import type { Abortable, BlockStore, ByteSource, JobStatus, Logger } from '@shoal/core'
 import type { Entries, Keyring, Names, StoredValue } from '@shoal/names'
 import type { XmlDocument } from '@shoal/xml'
+import type { QueryPool } from './api/queries/pool.ts'
+import type { Route } from './api/route.ts'
 
 export interface HttpSettings {
   readonly host: string
@@ -66,5 +68,7 @@ export interface Services {
   /** What `shoal status --json` prints. It asks every node. */
   status(options?: Abortable): Promise<object>
   vitals(): Vitals
+  /** More routes under `/_shoal/`. */
+  routes?(pool: QueryPool): Route[]
   readonly log: Logger
 }

@@ -46,6 +46,20 @@ export type {
   Transaction,
 } from '@shoal/names'
 export { ConcurrentVersionsError } from '@shoal/names'
+export { SaveError } from '@shoal/repository'
+export type {
+  ContentNode,
+  Hit,
+  NodeInput,
+  NodeLock,
+  NodeType,
+  NodeVersion,
+  Permission,
+  PropertyValue,
+  Repository,
+  RepositoryEvent,
+  Session as RepositorySession,
+} from '@shoal/repository'
 export { MergeConflictError, QueryError, XmlError } from '@shoal/xml'
 export type { Difference, ParseOptions, QueryItem, QueryOptions, XmlChildren, XmlDocument, XmlNode } from '@shoal/xml'
 export type * from './backup/types.ts'

@@ -3,6 +3,7 @@ import { stateOf } from '@shoal/carp'
 import { groupBy } from '@shoal/core'
 import type { HttpSettings, Services, Vitals } from '@shoal/gateway'
 import { CatalogKeyring, entriesOn, namesOn } from '@shoal/names'
+import { clusterPortOn } from './inspection.ts'
 import type { NodeSession } from './session.ts'
 import { shoalWith } from './shoal.ts'
 import { statusOf } from './status.ts'
@@ -20,8 +21,13 @@ export async function serve(
   const shoal = shoalWith(tools)
   if (http === undefined) return shoal
   try {
-    const { startGateway } = await import('@shoal/gateway')
-    const gateway = await startGateway(servicesOf(session, tools), http)
+    const [{ startGateway }, { consoleRoutes }] = await Promise.all([
+      import('@shoal/gateway'),
+      import('@shoal/console'),
+    ])
+    const services = servicesOf(session, tools)
+    const parts = { ...services, repository: shoal.repository, cluster: clusterPortOn(session, shoal) }
+    const gateway = await startGateway({ ...services, routes: (pool) => consoleRoutes(parts, pool) }, http)
     let closed: Promise<void> | undefined
     return { ...shoal, http: gateway.url, close: () => (closed ??= gateway.close().finally(() => shoal.close())) }
   } catch (error) {

@@ -7,6 +7,7 @@ import { importXml, isXmlValue, type XmlDocument } from '@shoal/xml'
 import { backupsOn } from './backup/index.ts'
 import { collectGarbage } from './collection.ts'
 import { pinValue } from './pins.ts'
+import { repositoryWith } from './repository.ts'
 import { retire } from './retire.ts'
 import { statusOf } from './status.ts'
 import { Tools, type Backend } from './tools.ts'
@@ -72,6 +73,7 @@ export function shoalWith(tools: Tools): Shoal {
       import: importDocument,
       load: (ref, options) => documents.load(ref, options),
     },
+    repository: repositoryWith(tools),
     names: namesOn(access),
     spaces: spacesOn(access),
     keys: keysOn(access),

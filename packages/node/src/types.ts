@@ -15,6 +15,7 @@ import type {
 } from '@shoal/core'
 import type { ReadOptions } from '@shoal/files'
 import type { Keys, Names, Pin, Spaces } from '@shoal/names'
+import type { Repository } from '@shoal/repository'
 import type { ParseOptions, SaveKeyOptions, XmlDocument } from '@shoal/xml'
 import type { Backups } from './backup/types.ts'
 
@@ -32,6 +33,7 @@ export interface Shoal extends Backups {
   readonly names: Names
   readonly spaces: Spaces
   readonly keys: Keys
+  readonly repository: Repository
   /** Keeps a value that has no name, until it is unpinned. Pinning it twice is pinning it once. */
   pin(ref: RefLike, options?: Abortable): Promise<void>
   /** `NotFoundError` if it is not pinned. */

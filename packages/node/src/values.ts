@@ -103,7 +103,7 @@ export class Values {
 
     this.#tools.backend.session.store.holds.learn(demand.fence.epoch)
     try {
-      const info = content ? ({ kind: 'file', size: content.length } as const) : await this.#describe(ref, options)
+      const info = content ? ({ kind: 'file', size: content.length } as const) : await this.describe(ref, options)
       const warrant = await this.write(demand, (writing) =>
         content ? put(writing, { ref, bytes: content }, options) : this.#secureAll(ref, writing.warrant, options),
       )
@@ -115,7 +115,7 @@ export class Values {
     }
   }
 
-  async #describe(ref: Ref, options: Abortable | undefined): Promise<ValueInfo> {
+  async describe(ref: Ref, options: Abortable | undefined): Promise<ValueInfo> {
     const { store } = this.#tools
     const kind = ref.codec === 'raw' ? 'file' : openEnvelope({ ref, bytes: await store.get(ref, options) }).kind
     if (kind === 'file' || kind === SEALED_FILE_KIND) return { kind: 'file', size: await fileSize(store, ref, options) }

@@ -115,7 +115,10 @@ export class Warden {
       // has found here since the round began; and nothing is awaited between it and the drop.
       const mayWeaken = isComplete && sameTerms(record.terms, terms) && terms.epoch < fence.floor
       if (policy === undefined) {
-        if (!mayWeaken || terms.minute >= oldMinute) return void tally.spared++
+        if (!mayWeaken || terms.minute >= oldMinute) {
+          tally.spared++
+          return
+        }
         await log.drop(ref)
         tally.removed++
         tally.removedBytes += record.sizeBytes

@@ -33,6 +33,7 @@ export function apiHandler(
     ...nameRoutes(services),
     ...watchRoutes(services),
     ...documentRoutes(services, pool),
+    ...(services.routes?.(pool) ?? []),
   ]
 
   const handle: Handler = async (exchange) => {
@@ -40,6 +41,7 @@ export function apiHandler(
     for (const [name, value] of Object.entries(HEADERS)) response.setHeader(name, value)
     try {
       const { path, query } = parseTarget(request.url ?? '')
+      if (`${path}/` === ROOT) return void response.writeHead(308, { Location: ROOT }).end()
       const route = routeOf(routes, exchange, path)
       exchange.operation = route.operation
       await route.answer({

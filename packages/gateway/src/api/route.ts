@@ -1,4 +1,4 @@
-/** What a route under `/_shoal/` is. To add some, give `apiHandler` one more list of them. */
+/** What a route under `/_shoal/` is. */
 import type { Caller } from '../caller.ts'
 import type { Exchange } from '../exchange.ts'
 

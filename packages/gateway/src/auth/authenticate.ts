@@ -14,13 +14,14 @@ import { HttpError } from '../http-error.ts'
 import { parseTarget, type Target } from '../target.ts'
 import { credentialsOf, type Signed } from './credentials.ts'
 import { restoreHeaders } from './presigned.ts'
+import { sessionOf, verifySession } from './session.ts'
 import { Signature, verifySecret } from './signature.ts'
 
 const CONTENT_SHA256 = 'x-amz-content-sha256'
 /** Content that must be read before its signature can be checked, so anyone who knows an access key can send it. */
 const MAX_UNHASHED_BYTES = 1024 * 1024
 
-/** With `api`, it also takes HTTP Basic, and a signature whose request does not state its content's hash. */
+/** With `api`, it also takes HTTP Basic, a browser's sign-in, and a signature whose request does not state its content's hash. */
 export async function authenticate(
   exchange: Exchange,
   keyring: Keyring,
@@ -29,9 +30,12 @@ export async function authenticate(
   const { request } = exchange
   const target = parseTarget(request.url ?? '')
   const credentials = credentialsOf(request, target.query, api)
-  const accessKey = credentials?.accessKey
+  const session = api && !credentials ? sessionOf(request) : undefined
+  const accessKey = (credentials ?? session)?.accessKey
   const principal = (await keyring.find(accessKey)) ?? (await keyring.find(accessKey, { fresh: true }))
   if (!principal) throw credentials ? unknownKey() : denied()
+
+  if (session) verifySession(session, principal.secretKey ?? '')
 
   let proof: Proof = {}
   if (credentials) {

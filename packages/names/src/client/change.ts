@@ -110,7 +110,7 @@ export function change(
 function overQuota(space: string, { sizeBytes, quotaBytes }: Outcome & { type: 'overQuota' }): FullError {
   return new FullError(
     `that would take space ${space} over its quota of ${formatBytes(quotaBytes)}: it has ${formatBytes(sizeBytes)}, ` +
-      'old versions included. Nothing was changed. Remove some, or raise the quota with `shoal space set`.',
+      'old versions included. Remove some, or raise the quota with `shoal space set`. Nothing was changed.',
   )
 }
 

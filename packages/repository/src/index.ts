@@ -1,0 +1,3 @@
+export type { Ports } from './ports.ts'
+export * from './public.ts'
+export { repositoryOn } from './repository.ts'

@@ -1,0 +1,2 @@
+export { SaveError, type Rule } from './errors.ts'
+export type * from './types.ts'
