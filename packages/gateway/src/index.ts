@@ -2,8 +2,9 @@ export type * from './ports.ts'
 export { type Gateway, startGateway } from './server.ts'
 
 // The rest is for those who add routes.
+export { changeOf, lookUp, lookUpDocument, type Name } from './api/bound-name.ts'
 export { failureOf } from './api/failure.ts'
-export { jsonOf, parametersOf, wholeNumber } from './api/input.ts'
+export { jsonOf, parametersOf, versionNumber, wholeNumber } from './api/input.ts'
 export { sendJson, sendText } from './api/output.ts'
 export type { QueryPool } from './api/queries/pool.ts'
 export type { Call, Route } from './api/route.ts'

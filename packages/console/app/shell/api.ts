@@ -77,10 +77,15 @@ export function upload<T>(
 }
 
 async function send<T>(url: string, init: RequestInit): Promise<T> {
+  return (await open(url, init)).json()
+}
+
+/** An answer whose body is yet to be read. A refusal rejects. */
+export async function open(url: string, init: RequestInit): Promise<Response> {
   const response = await fetch(url, init).catch((error: unknown) =>
     Promise.reject(init.signal?.aborted ? error : unreachable()),
   )
-  if (response.ok) return response.json()
+  if (response.ok) return response
   throw refusal(url, response.status, await response.json().catch(() => null))
 }
 

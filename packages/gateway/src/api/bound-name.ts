@@ -1,5 +1,5 @@
 /** A name's versions, as the API finds and shows them. */
-import { NotFoundError, type Abortable } from '@shoal/core'
+import { InvalidInputError, NotFoundError, type Abortable } from '@shoal/core'
 import type { Change, Entries, Item, StoredValue } from '@shoal/names'
 
 export interface Name {
@@ -20,6 +20,16 @@ export async function lookUp(
   const name = `${space}/${key}`
   if (version === undefined) throw new NotFoundError(`${name} is not bound`)
   throw new NotFoundError(item ? `version ${version} of ${name} is its removal` : `${name} has no version ${version}`)
+}
+
+export async function lookUpDocument(
+  entries: Entries,
+  name: Name,
+  options: Abortable & { readonly version?: number | undefined },
+): Promise<Bound> {
+  const bound = await lookUp(entries, name, options)
+  if (bound.value.kind === 'xml') return bound
+  throw new InvalidInputError(`${name.space}/${name.key} is a file, not an XML document. Import it to make it one.`)
 }
 
 /** The shape that the SDK gives. */

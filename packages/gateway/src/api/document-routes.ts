@@ -1,11 +1,11 @@
 /** Importing, querying and updating XML documents. Each is reached by its name, since grants say nothing of refs. */
 import { setTimeout as sleep } from 'node:timers/promises'
-import { ConflictError, InvalidInputError, invariant, Ref } from '@shoal/core'
+import { ConflictError, invariant, Ref } from '@shoal/core'
 import { NoSuchSpaceError, parseName, type Change, type Item, type StoredValue } from '@shoal/names'
 import { z } from 'zod'
 import type { Caller } from '../caller.ts'
 import type { Services } from '../ports.ts'
-import { changeOf, lookUp, type Bound, type Name } from './bound-name.ts'
+import { changeOf, lookUpDocument, type Name } from './bound-name.ts'
 import { jsonOf, parametersOf, versionNumber, wholeNumber } from './input.ts'
 import { sendJson } from './output.ts'
 import type { QueryPool } from './queries/pool.ts'
@@ -92,7 +92,10 @@ class Documents {
 
     await this.#queries.hold(async () => {
       const { limit, ...query } = await jsonOf(call, caller, QUERY)
-      const { value, version } = await this.#document(name, parameters.version, signal)
+      const { value, version } = await lookUpDocument(this.#services.entries, name, {
+        version: parameters.version,
+        signal,
+      })
       const results = await this.#pool.query(value.ref, query, limit, signal)
       await sendJson(call, { ...results, version, ref: value.ref })
     })
@@ -109,7 +112,7 @@ class Documents {
     await this.#queries.hold(async () => {
       const update = await jsonOf(call, caller, UPDATE)
       const attempt = async (): Promise<Change | undefined> => {
-        const base = await this.#document(to, undefined, signal)
+        const base = await lookUpDocument(this.#services.entries, to, { signal })
         const expected = checkedVersion(to, base)
         const value = await this.#services.values.saveEdit(
           to.space,
@@ -122,12 +125,6 @@ class Documents {
       }
       await sendJson(call, await this.#turns.take(nameOf(to), signal, () => untilMade(to, attempt, signal)))
     })
-  }
-
-  async #document(name: Name, version: number | undefined, signal: AbortSignal): Promise<Bound> {
-    const bound = await lookUp(this.#services.entries, name, { version, signal })
-    if (bound.value.kind === 'xml') return bound
-    throw new InvalidInputError(`${nameOf(name)} is a file, not an XML document. Import it to make it one.`)
   }
 
   /** Binding makes the space, as it does in the SDK, but only for one who may make it. */

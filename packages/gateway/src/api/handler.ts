@@ -16,10 +16,12 @@ import type { Route } from './route.ts'
 import { watchRoutes } from './watch-routes.ts'
 
 const ROOT = '/_shoal/'
-/** Answers hold users' text, which a browser must neither run nor keep. */
+/** Answers hold users' text, which a browser must neither run, nor keep, nor hand to a page of another origin. */
 const HEADERS = {
   'Content-Security-Policy': "default-src 'none'; sandbox",
   'Cache-Control': 'no-store',
+  'Cross-Origin-Resource-Policy': 'same-origin',
+  'X-Frame-Options': 'DENY',
 }
 
 export function apiHandler(

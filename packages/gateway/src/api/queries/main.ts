@@ -3,6 +3,7 @@ import { loadXml, parse, saveXml } from '@shoal/xml'
 import { faultOf } from '../failure.ts'
 import { batching, type FromWorker, type Job, type Outcome, type ToWorker } from './messages.ts'
 import { NodeStore } from './node-store.ts'
+import { branchOf, changesOf } from './outline.ts'
 import { resultsOf } from './results.ts'
 import { startWatchdog } from './watchdog.ts'
 
@@ -12,8 +13,8 @@ const store = new NodeStore(post)
 startWatchdog(Number(process.argv[2]))
 process.on('message', (batch: ToWorker[]) => {
   for (const message of batch) {
-    if (message.type === 'query' || message.type === 'update') void perform(message).then(post)
-    else store.receive(message)
+    if ('id' in message) store.receive(message)
+    else void perform(message).then(post)
   }
 })
 // This loads the full evaluator, which would otherwise count against the first query's deadline.
@@ -22,8 +23,11 @@ post({ type: 'ready' })
 
 async function perform(job: Job): Promise<Outcome> {
   try {
-    const { expression, ...bindings } = job.query
     const document = await loadXml(store, job.ref)
+    if (job.type === 'branch') return { type: 'branch', branch: await branchOf(document, job.window) }
+    if (job.type === 'diff')
+      return { type: 'changes', changes: await changesOf(document, await loadXml(store, job.laterRef)) }
+    const { expression, ...bindings } = job.query
     if (job.type === 'query')
       return { type: 'results', ...(await resultsOf(await document.query(expression, bindings), job.limit)) }
     const { ref } = await saveXml(store, await document.update(expression, bindings))

@@ -1,5 +1,6 @@
 /** What a node and its query workers say to each other. Refs travel as text. */
 import type { Fault } from '../failure.ts'
+import type { Branch, Changes, Window } from './outline.ts'
 
 type Atom = string | number | boolean
 
@@ -18,11 +19,15 @@ export interface Results {
 export type Job =
   | { readonly type: 'query'; readonly ref: string; readonly query: Query; readonly limit: number }
   | { readonly type: 'update'; readonly ref: string; readonly query: Query }
+  | { readonly type: 'branch'; readonly ref: string; readonly window: Window }
+  | { readonly type: 'diff'; readonly ref: string; readonly laterRef: string }
 
 export type Outcome =
   | { readonly type: 'ready' }
   | ({ readonly type: 'results' } & Results)
   | { readonly type: 'updated'; readonly ref: string }
+  | { readonly type: 'branch'; readonly branch: Branch }
+  | { readonly type: 'changes'; readonly changes: Changes }
   | { readonly type: 'failed'; readonly fault: Fault }
 
 export type BlockRequest =

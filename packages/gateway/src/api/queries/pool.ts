@@ -1,7 +1,8 @@
-/** Runs queries and updates in a few workers, which start when they are needed and end when they are idle. */
+/** Runs all work on documents in a few workers, which start when they are needed and end when they are idle. */
 import { abortable, ClosedError, deferred, invariant, Ref, type BlockStore, type Deferred } from '@shoal/core'
 import { FaultError } from '../failure.ts'
 import type { Job, Outcome, Query, Results } from './messages.ts'
+import type { Branch, Changes, Window } from './outline.ts'
 import { QueryWorker } from './worker.ts'
 
 const MAX_WORKERS = 2
@@ -34,6 +35,22 @@ export class QueryPool {
     const outcome = await this.#run({ type: 'update', ref: ref.toString(), query }, store, signal)
     invariant(outcome.type === 'updated', 'an update gives a ref')
     return Ref.from(outcome.ref)
+  }
+
+  async branch(ref: Ref, window: Window, signal: AbortSignal): Promise<Branch> {
+    const outcome = await this.#run({ type: 'branch', ref: ref.toString(), window }, undefined, signal)
+    invariant(outcome.type === 'branch', 'a window gives a branch')
+    return outcome.branch
+  }
+
+  async diff(ref: Ref, laterRef: Ref, signal: AbortSignal): Promise<Changes> {
+    const outcome = await this.#run(
+      { type: 'diff', ref: ref.toString(), laterRef: laterRef.toString() },
+      undefined,
+      signal,
+    )
+    invariant(outcome.type === 'changes', 'a diff gives changes')
+    return outcome.changes
   }
 
   async close(): Promise<void> {
