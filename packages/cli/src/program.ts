@@ -6,6 +6,7 @@ import { addCollectionCommands } from './grammar/collection.ts'
 import { addKeyCommands } from './grammar/keys.ts'
 import { addNameCommands, addSpaceCommands } from './grammar/names.ts'
 import { count, whole } from './grammar/numbers.ts'
+import { addSearchCommand } from './grammar/search.ts'
 import { addValueCommands, withSource } from './grammar/values.ts'
 
 export interface CommonFlags {
@@ -31,6 +32,7 @@ export function buildProgram(args: readonly string[]): Command {
   addValueCommands(program)
   addNameCommands(program)
   addSpaceCommands(program)
+  addSearchCommand(program)
   addKeyCommands(program)
   addCollectionCommands(program)
   addBackupCommands(program)
