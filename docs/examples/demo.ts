@@ -1,14 +1,15 @@
 /**
  * Starts three groups of two node processes, stores a file and an XML document, kills a group, and reads both back.
+ * With `--keep`, it then leaves the cluster up and whole, and says how to open its console.
  *
- *     npm run demo [-- FILE] [DOCUMENT.xml]
+ *     npm run demo [-- [--keep] [FILE] [DOCUMENT.xml]]
  */
 import { execFile } from 'node:child_process'
 import { createHash, randomBytes } from 'node:crypto'
 import { createReadStream, existsSync } from 'node:fs'
-import { mkdtemp, open, rm, writeFile } from 'node:fs/promises'
+import { appendFile, mkdtemp, open, rm, writeFile } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
-import { join, resolve } from 'node:path'
+import { basename, join, resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { promisify } from 'node:util'
 
@@ -19,15 +20,27 @@ const BLOCKS_SHOWN = 4
 const dir = await mkdtemp(join(tmpdir(), 'shoal-demo-'))
 const cluster = join(dir, 'cluster')
 let isInterrupted = false
+let isKept = false
 for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => (isInterrupted = true))
 
 try {
-  await demo(await chooseInputs(process.argv.slice(2)))
+  const args = process.argv.slice(2)
+  const inputs = await chooseInputs(args.filter((arg) => arg !== '--keep'))
+  await demo(inputs)
+  if (args.includes('--keep')) {
+    await keep(inputs)
+    isKept = true
+  }
 } catch (error) {
   console.error(`\nThe demo failed: ${error instanceof Error ? error.message : String(error)}`)
   process.exitCode = 1
 } finally {
-  await cleanUp()
+  if (!isKept) await cleanUp()
+}
+
+interface Key {
+  readonly accessKey: string
+  readonly secretKey: string
 }
 
 interface Inputs {
@@ -65,6 +78,34 @@ async function demo({ file, document }: Inputs): Promise<void> {
   // Quoting and encoding may differ, but equal documents have equal refs.
   if ((await shoal('xml', 'import', documentBack)) !== documentRef) throw new Error('the document came back different')
   show('The document is the same: storing what came back gives the same ref.')
+}
+
+async function keep({ file, document }: Inputs): Promise<void> {
+  step('Start the group again')
+  const { nodes } = JSON.parse(await shoal('cluster', 'start', '--dir', cluster, 'g1', '--json')) as {
+    nodes: { http: string }[]
+  }
+  const address = `${nodes[0]?.http}/_shoal/`
+
+  step('Name both, and give each a second version')
+  const [fileName, documentName] = [`demo/${basename(file)}`, `demo/${basename(document)}`]
+  const longer = join(dir, 'file.longer')
+  await shoal('put', file, fileName)
+  await shoal('get', fileName, '-o', longer)
+  await appendFile(longer, '\nOne more line.\n')
+  await shoal('put', longer, fileName)
+  await shoal('xml', 'import', document, documentName)
+  await shoal('xml', 'update', documentName, 'insert node <note>Added by the demo</note> as first into /*')
+  const key = JSON.parse(await shoal('key', 'create', 'demo', '--admin', '--json')) as Key
+
+  step('The cluster is still up')
+  show(`Console:     ${address}\nAccess key:  ${key.accessKey}\nSecret key:  ${key.secretKey}`)
+  show(`\nTo take it down:\n  node ${quoted(SHOAL)} cluster down --dir ${quoted(cluster)} && rm -r ${quoted(dir)}`)
+}
+
+/** For a shell. */
+function quoted(path: string): string {
+  return /^[\w./-]+$/.test(path) ? path : `'${path.replaceAll("'", `'\\''`)}'`
 }
 
 /** The user's files, in either order, and samples for those that are missing. */

@@ -1,5 +1,6 @@
 /** The ring's messages. */
-import { countSchema, memoised, method, nothingSchema, peerSchema, type Method, type Peer } from '@shoal/core'
+import { countSchema, memoised, method, nodeIdSchema, nothingSchema, peerSchema } from '@shoal/core'
+import type { Method, NodeId, Peer } from '@shoal/core'
 import { z } from 'zod'
 import type { Successors } from './entry.ts'
 import { RING_SIZE } from './geometry.ts'
@@ -17,6 +18,8 @@ export interface Cursor {
 export interface Found<Entry> extends Successors<Entry> {
   /** How many times the look-up passed from one group to another. */
   readonly hops: number
+  /** Only for a traced look-up: the nodes that it went through, from its origin to the one that answered. */
+  readonly path?: readonly NodeId[] | undefined
 }
 
 export interface Query {
@@ -24,6 +27,7 @@ export interface Query {
   readonly origin: Peer
   readonly token: number
   readonly hops: number
+  readonly path?: readonly NodeId[] | undefined
 }
 
 export interface RingProtocol<Entry> {
@@ -55,7 +59,13 @@ function define<Entry>(entrySchema: z.ZodType<Entry>): RingProtocol<Entry> {
   const hops = countSchema.max(MAX_HOPS)
   const entries = z.array(entrySchema).max(MAX_ENTRIES_PER_MESSAGE).readonly()
   const cursor = z.object({ run: countSchema, revision: countSchema })
-  const found = z.object({ entries, arc: z.object({ from: key, to: key }), complete: z.boolean(), hops })
+  // The origin and its superpeer come before the first hop.
+  const path = z
+    .array(nodeIdSchema)
+    .max(MAX_HOPS + 2)
+    .readonly()
+    .optional()
+  const found = z.object({ entries, arc: z.object({ from: key, to: key }), complete: z.boolean(), hops, path })
   return {
     stabilise: method({
       ...control,
@@ -67,7 +77,7 @@ function define<Entry>(entrySchema: z.ZodType<Entry>): RingProtocol<Entry> {
     forward: method({
       ...control,
       name: 'ring.forward',
-      request: z.object({ key, origin: peerSchema, token: countSchema, hops }),
+      request: z.object({ key, origin: peerSchema, token: countSchema, hops, path }),
       response: nothingSchema,
     }),
     answer: method({

@@ -59,6 +59,11 @@ export class Ring<Entry> {
     return this.#router.lookup(key)
   }
 
+  /** A look-up like any other, whose answer also has its `path`. */
+  trace(key: number): Promise<Found<Entry>> {
+    return this.#router.lookup(key, { isTraced: true })
+  }
+
   /** Notifies the groups in our lists of us as we are now. */
   notify(): Promise<void> {
     return this.#upkeep.notify()

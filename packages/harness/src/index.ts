@@ -1,6 +1,7 @@
 export * from './public.ts'
 
 // The rest is for the command line and the project's own tests.
+export { harnessOf } from './controls.ts'
 export { Fleet } from './fleet.ts'
 export { Layout, urlOf, type PlacedNode } from './layout.ts'
 export { checkLinearizable, type Operation, type Verdict } from './linearizability.ts'

@@ -36,7 +36,9 @@ export class ProcessRunner implements Runner {
     const logFile = this.#layout.fileOf(node, 'log')
     const log = await open(logFile, 'a')
     const command = [...this.#shoal, 'node', '--config', this.#layout.fileOf(node, 'yaml')]
-    const child = spawn(process.execPath, command, { detached: true, stdio: ['ignore', log.fd, log.fd, 'ipc'] })
+    // By this alone a node knows that its console may control the cluster.
+    const env = { ...process.env, SHOAL_HARNESS: this.#layout.dir }
+    const child = spawn(process.execPath, command, { env, detached: true, stdio: ['ignore', log.fd, log.fd, 'ipc'] })
     const outcome = new Promise<'ready' | 'ended'>((resolve) => {
       child.once('message', () => resolve('ready'))
       child.once('exit', () => resolve('ended')).once('error', () => resolve('ended'))
@@ -82,7 +84,7 @@ function send(pid: number, signal: NodeJS.Signals): void {
 
 const HAS_PROC = existsSync('/proc/self/cmdline')
 
-async function commandLineOf(pid: number): Promise<string> {
+export async function commandLineOf(pid: number): Promise<string> {
   return HAS_PROC ? readOrEmpty(`/proc/${pid}/cmdline`) : ps(pid, 'command')
 }
 
@@ -101,7 +103,7 @@ function ps(pid: number, field: string): Promise<string> {
   )
 }
 
-function readOrEmpty(file: string): Promise<string> {
+export function readOrEmpty(file: string): Promise<string> {
   return readFile(file, 'utf8').catch((error: unknown) => {
     if (systemCodeOf(error) === 'ENOENT' || systemCodeOf(error) === 'ESRCH') return ''
     throw error

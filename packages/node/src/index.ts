@@ -1,6 +1,7 @@
 export * from './public.ts'
 
 // The rest is for the command line and the harness.
+export type { Harness, HarnessNode, Verb } from '@shoal/console'
 export { loadConfig } from './config/load.ts'
 export { mapping, nameField, tuningFields, wholeNumber } from './config/schema.ts'
 export { objectSource, readText, validated, yamlSource } from './config/source.ts'
@@ -12,6 +13,6 @@ export { assembleClient, assembleNode, type NodePlan, type NodeSession, type Ses
 export { serve } from './serve.ts'
 export { shoalOn } from './shoal.ts'
 export { backendOf, Tools } from './tools.ts'
-export { openForCommand } from './start.ts'
+export { openForCommand, startForCommand } from './start.ts'
 export { callRoll, statusOf } from './status.ts'
 export { retire } from './retire.ts'

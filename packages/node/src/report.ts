@@ -1,7 +1,9 @@
 /** What a node says about itself when `status` asks. */
-import { countSchema, method, nothingSchema, type JobStatus } from '@shoal/core'
+import { countSchema, method, nodeIdSchema, nothingSchema, type JobStatus } from '@shoal/core'
 import { z } from 'zod'
 import { MAX_SHORTFALLS } from './availability/governor.ts'
+
+export const MAX_MIRROR_HOSTS = 256
 
 const jobSchema: z.ZodType<JobStatus> = z.object({
   job: z.string(),
@@ -21,6 +23,11 @@ const reportSchema = z.object({
   /** The spaces that it votes in, and how many of them have other voters than the ring nominates. */
   spaces: countSchema,
   misplaced: countSchema,
+  /** The nodes that have replicas of its available spaces, each with one of those spaces. */
+  mirrorHosts: z
+    .array(z.object({ node: nodeIdSchema, space: z.string() }))
+    .max(MAX_MIRROR_HOSTS)
+    .default([]),
   /** The availability targets that cannot be met, as sentences. */
   shortfalls: z.array(z.string()).max(MAX_SHORTFALLS),
   /** Equal on nodes that know the same of the same groups. */

@@ -1,5 +1,6 @@
 /** A node with its HTTP gateway. */
 import { stateOf } from '@shoal/carp'
+import type { Harness } from '@shoal/console'
 import { groupBy } from '@shoal/core'
 import type { HttpSettings, Services, Vitals } from '@shoal/gateway'
 import { CatalogKeyring, entriesOn, namesOn } from '@shoal/names'
@@ -16,6 +17,7 @@ export async function serve(
   session: NodeSession,
   http: HttpSettings | undefined,
   backend: Backend = backendOf(session),
+  harness?: Harness,
 ): Promise<Shoal> {
   const tools = new Tools(backend)
   const shoal = shoalWith(tools)
@@ -26,7 +28,7 @@ export async function serve(
       import('@shoal/console'),
     ])
     const services = servicesOf(session, tools)
-    const parts = { ...services, repository: shoal.repository, cluster: clusterPortOn(session, shoal) }
+    const parts = { ...services, repository: shoal.repository, cluster: clusterPortOn(session, shoal, harness) }
     const gateway = await startGateway({ ...services, routes: (pool) => consoleRoutes(parts, pool) }, http)
     let closed: Promise<void> | undefined
     return { ...shoal, http: gateway.url, close: () => (closed ??= gateway.close().finally(() => shoal.close())) }

@@ -3,13 +3,14 @@ import { ClusterStore, openEpochFile } from '@shoal/blocks'
 import type { Profile, Roster } from '@shoal/carp'
 import { RefusedError, stoppableClock, type Runtime, type Storage } from '@shoal/core'
 import { BlockLog } from '@shoal/disk'
-import { Catalog, pin, SpaceKeeper } from '@shoal/names'
+import { Catalog, homeOf, pin, SpaceKeeper } from '@shoal/names'
 import { connectOverlay, Participant, viewFile, type ClusterView, type Overlay } from '@shoal/overlay'
 import { Governor } from './availability/governor.ts'
 import { measureUptime } from './availability/uptime.ts'
 import { startCollector, USUAL_COLLECTION, type CollectionPlan } from './collection.ts'
 import { keepDeferredPins } from './pins.ts'
-import { report, type Report } from './report.ts'
+import { answerProbes } from './probes.ts'
+import { MAX_MIRROR_HOSTS, report, type Report } from './report.ts'
 import { backendOf, Tools } from './tools.ts'
 
 /** How long closing waits for the copies that follow an acknowledgement. */
@@ -105,10 +106,12 @@ export async function assembleNode(world: Runtime, storage: Storage, plan: NodeP
       usedBytes: store.usedBytes,
       blocks: blockLog.blockCount,
       ...spaces.counts,
+      mirrorHosts: mirrorHostsOf(spaces),
       shortfalls: governor.shortfalls,
       viewStamp: participant.viewStamp,
     })
     transport.handle(report, ownReport)
+    answerProbes(transport, { participant, blockLog, spaces })
     await participant.start()
     if (participant.refusal && participant.isAlone) {
       throw new RefusedError(
@@ -151,4 +154,11 @@ export async function assembleClient(
     await halt()
     throw error
   }
+}
+
+function mirrorHostsOf({ mirrors }: SpaceKeeper): Report['mirrorHosts'] {
+  const spaceByNode = new Map(
+    mirrors.all.flatMap(({ charter }) => charter.roll.mirrors.map((id) => [homeOf(id).node, charter.name] as const)),
+  )
+  return Array.from(spaceByNode, ([node, space]) => ({ node, space })).slice(0, MAX_MIRROR_HOSTS)
 }

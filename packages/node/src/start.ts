@@ -1,4 +1,5 @@
 /** The ways to get a `Shoal`. */
+import type { Harness } from '@shoal/console'
 import { silentLogger, type Logger } from '@shoal/core'
 import { attach } from './attach.ts'
 import { loadConfig } from './config/load.ts'
@@ -21,9 +22,15 @@ export async function startNode(
   config: NodeConfig | string,
   { log = silentLogger }: StartOptions = {},
 ): Promise<Shoal> {
+  return startForCommand(config, log)
+}
+
+/** What `shoal node` does. Only it can give a harness: no configuration, and no user of the SDK. */
+export async function startForCommand(config: NodeConfig | string, log: Logger, harness?: Harness): Promise<Shoal> {
   const loaded = await loadConfig(config)
   const http = await loaded.http()
-  return serve(await openNode(loaded, log), http)
+  const session = await openNode(loaded, log)
+  return serve(session, http, backendOf(session), harness)
 }
 
 /** Connects to a cluster, and stores nothing here. A running node's own configuration works too. */

@@ -18,6 +18,12 @@ export interface RollCall {
   readonly reports: ReadonlyMap<string, Report>
 }
 
+/** The costly part of a status: what the living nodes really hold. */
+export interface Stock {
+  readonly census: Census
+  readonly replicas: Awaited<ReturnType<typeof findReplicas>>
+}
+
 export async function callRoll({ runtime, overlay }: Session): Promise<RollCall> {
   const groups = await overlay.survey()
   const reports = new Map<string, Report>()
@@ -29,11 +35,19 @@ export async function callRoll({ runtime, overlay }: Session): Promise<RollCall>
 }
 
 export async function statusOf(session: Session): Promise<Status> {
+  const roll = await callRoll(session)
+  return statusFrom(session, roll, await takeStock(session, roll))
+}
+
+export async function takeStock({ store, runtime }: Session, { groups, reports }: RollCall): Promise<Stock> {
+  const living = groups.flatMap(holdersIn).filter(({ id }) => reports.has(id))
+  return { census: await store.census(groups, living), replicas: await findReplicas(runtime, living) }
+}
+
+/** With no stock, it counts no blocks and says nothing of the spaces. */
+export function statusFrom(session: Session, { groups: rosters, reports }: RollCall, stock?: Stock): Status {
   const { settings } = session.overlay
-  const { groups: rosters, reports } = await callRoll(session)
-  const living = rosters.flatMap(holdersIn).filter(({ id }) => reports.has(id))
-  const census: Census = await session.store.census(rosters, living)
-  const replicas = await findReplicas(session.runtime, living)
+  const census = stock?.census ?? { blocks: 0, underReplicated: 0, onlyInGroup: new Map(), onlyOnNode: new Map() }
   const groups = rosters.map((roster): GroupStatus => {
     const nodes = holdersIn(roster).map((node) => nodeStatus(node, reports.get(node.id)))
     nodes.sort((a, b) => compareText(a.name, b.name))
@@ -47,7 +61,7 @@ export async function statusOf(session: Session): Promise<Status> {
     underReplicated: census.underReplicated,
     warnings: [
       ...warningsFor({ groups, reports, census, policy: settings.replication }),
-      ...spaceWarnings(replicas, rosters.flatMap(unretired).length),
+      ...(stock ? spaceWarnings(stock.replicas, rosters.flatMap(unretired).length) : []),
     ],
   }
 }

@@ -30,7 +30,13 @@ export function warningsFor(findings: Findings): string[] {
       })),
   )
   const shortfalls = new Set([...findings.reports.values()].flatMap((report) => report.shortfalls))
-  return [...absences(findings), ...writeRisks(nodes, findings.policy), ...dataRisks(nodes, findings), ...shortfalls]
+  return [
+    ...absences(findings),
+    ...writeRisks(nodes, findings.policy),
+    ...dataRisks(nodes, findings),
+    ...absentMirrors(findings),
+    ...shortfalls,
+  ]
 }
 
 function* absences({ groups, reports }: Findings): Generator<string> {
@@ -50,6 +56,17 @@ function* absences({ groups, reports }: Findings): Generator<string> {
       if (refusal) yield `Node ${name} is refused by one of its bootstrap nodes: ${refusal}`
       if (cutOff) yield `Node ${name} is cut off: it can reach no other node.`
     }
+  }
+}
+
+/** Such a replica may have writes that no other has, so collection cannot do without it. */
+function* absentMirrors({ groups, reports }: Findings): Generator<string> {
+  const hosts = [...reports.values()].flatMap(({ mirrorHosts }) => mirrorHosts)
+  const spaceByNode = new Map(hosts.map(({ node, space }) => [node, space]))
+  for (const { id, name, state } of groups.flatMap(({ nodes }) => nodes)) {
+    const space = spaceByNode.get(id)
+    if (space !== undefined && state !== 'up' && state !== 'retired')
+      yield `Node ${name} has a replica of available space ${space}. Collection fails until it is back or retired.`
   }
 }
 

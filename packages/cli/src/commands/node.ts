@@ -1,6 +1,6 @@
 /** `init` and `node`. */
 import { ConfigError, InvalidInputError } from '@shoal/core'
-import { initNode, isLoopback, startNode } from '@shoal/node'
+import { initNode, isLoopback, startForCommand } from '@shoal/node'
 import { configFile, DEFAULT_CONFIG } from '../connection.ts'
 import { print, tell } from '../output.ts'
 import type { CommonFlags } from '../program.ts'
@@ -39,7 +39,11 @@ export async function runNode(flags: CommonFlags): Promise<void> {
   const formatters = { level: (label: string) => ({ level: label }) }
   const log = pino({ level, formatters, base: null, timestamp: pino.stdTimeFunctions.isoTime }, process.stderr)
 
-  const shoal = await startNode(file, { log })
+  const command = [...process.execArgv, ...process.argv.slice(1, 2)]
+  // Only a node that the harness started pays for loading it.
+  const dir = process.env.SHOAL_HARNESS
+  const harness = dir ? await (await import('@shoal/harness')).harnessOf(dir, file, command) : undefined
+  const shoal = await startForCommand(file, log, harness)
   // Only the first signal is ours: a second one ends the process at once.
   const signal = new Promise<NodeJS.Signals>((resolve) => {
     const leave = (name: NodeJS.Signals): void => {
