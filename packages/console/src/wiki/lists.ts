@@ -1,0 +1,108 @@
+/** Lists of pages: all, recent, found, linking and missing. */
+import type { ContentNode, Reference, Session } from '@shoal/repository'
+import {
+  CHANGES,
+  findNode,
+  firstOf,
+  isPagePath,
+  isTitle,
+  linkWordOf,
+  nameOf,
+  pageOf,
+  PAGES,
+  pathOf,
+  summaryOf,
+} from './layout.ts'
+import { snippetOf } from './snippet.ts'
+import { linksOf } from './syntax.ts'
+import type { Listing, Page, Summary } from './types.ts'
+
+const PAGES_AT_ONCE = 100
+const MAX_CHANGES = 50
+const MAX_BACKLINKS = 200
+const READS_AT_ONCE = 16
+
+export async function listPages(session: Session, after?: string): Promise<Listing> {
+  const pages = (await childrenOf(session, PAGES, PAGES_AT_ONCE, after && nameOf(after))).map(pageOf)
+  return {
+    pages: pages.filter(({ isDeleted }) => !isDeleted).map((page) => summaryOf(page)),
+    next: pages[PAGES_AT_ONCE - 1]?.title ?? null,
+  }
+}
+
+export async function recentChanges(session: Session): Promise<Summary[]> {
+  const ids = (await childrenOf(session, CHANGES, MAX_CHANGES)).flatMap(({ properties: { page } }) =>
+    isReference(page) ? [page.id] : [],
+  )
+  // Programs need not note their changes, so the first pages are looked at too.
+  const first = (await childrenOf(session, PAGES, PAGES_AT_ONCE)).map(pageOf)
+  const others = await pagesAt(
+    session,
+    ids.filter((id) => !first.some((page) => page.id === id)),
+  )
+  const newest = [...first, ...others].sort((a, b) => b.timeMs - a.timeMs).slice(0, MAX_CHANGES)
+  return inBatches(newest, async (page) => {
+    const [version] = await firstOf(session.versions(page.id), 1)
+    return summaryOf(page, version?.message ?? undefined)
+  })
+}
+
+export async function searchPages(
+  session: Session,
+  { words, tag, limit }: { words: string; tag?: string | undefined; limit: number },
+): Promise<Summary[]> {
+  if (words.trim() === '' && tag === undefined) return []
+  // Some hits are attachments or deleted pages.
+  const ids = await idsFound(session, words, limit * 2, tag)
+  const pages = await pagesAt(session, ids.slice(0, limit + READS_AT_ONCE))
+  return pages
+    .filter(({ isDeleted }) => !isDeleted)
+    .slice(0, limit)
+    .map((page) => summaryOf(page, page.redirect ? undefined : snippetOf(page.text, words)))
+}
+
+export async function linksTo(session: Session, title: string): Promise<Summary[]> {
+  // A page that a program wrote has no link words, but it has the title's own.
+  const found = await Promise.all([
+    idsFound(session, linkWordOf(title), MAX_BACKLINKS),
+    idsFound(session, title, PAGES_AT_ONCE),
+  ])
+  return (await pagesAt(session, [...new Set(found.flat())]))
+    .filter(({ text }) => linksOf(text).includes(title))
+    .sort((a, b) => a.title.localeCompare(b.title))
+    .map((page) => summaryOf(page))
+}
+
+export async function missingOf(session: Session, titles: readonly string[]): Promise<string[]> {
+  const pages = await pagesAt(
+    session,
+    titles.filter(isTitle).map((title) => pathOf(title)),
+  )
+  return titles.filter((title) => !pages.some((page) => page.title === title && !page.isDeleted))
+}
+
+async function idsFound(session: Session, words: string, limit: number, tag?: string): Promise<string[]> {
+  if (!(await session.exists(PAGES))) return []
+  const hits = await session.search(words, { path: PAGES, limit, tags: tag === undefined ? undefined : [tag] })
+  return hits.filter(({ path }) => isPagePath(path)).map(({ id }) => id)
+}
+
+async function childrenOf(session: Session, path: string, limit: number, after?: string): Promise<ContentNode[]> {
+  return (await session.exists(path)) ? firstOf(session.children(path, { after }), limit) : []
+}
+
+async function pagesAt(session: Session, addresses: readonly string[]): Promise<Page[]> {
+  const nodes = await inBatches(addresses, (address) => findNode(session, address))
+  return nodes.flatMap((node) => (node && isPagePath(node.path) ? [pageOf(node)] : []))
+}
+
+async function inBatches<T, R>(items: readonly T[], read: (item: T) => Promise<R>): Promise<R[]> {
+  const results: R[] = []
+  for (let at = 0; at < items.length; at += READS_AT_ONCE)
+    results.push(...(await Promise.all(items.slice(at, at + READS_AT_ONCE).map(read))))
+  return results
+}
+
+function isReference(value: unknown): value is Reference {
+  return typeof value === 'object' && value !== null && 'id' in value
+}
