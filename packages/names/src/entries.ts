@@ -66,6 +66,16 @@ export interface Page extends SpaceState {
   readonly next: Cursor | undefined
 }
 
+/** A record as a caller last saw it. Zeros mean that it was not there, or has not been seen. */
+export type KnownRecord = Pick<Item, 'key' | 'version' | 'timeMs'>
+
+export interface Comparison extends SpaceState {
+  /** The records that differ. One that is gone has version 0. */
+  readonly items: readonly Item[]
+  /** How many were compared, from the first on: all, unless those that differ fill the answer. */
+  readonly compared: number
+}
+
 /** A record is a key apart from the names: it has no history, and no listing or watch of names shows it. */
 export type Target = { readonly key: string; readonly record?: boolean | undefined }
 
@@ -117,6 +127,8 @@ export interface Entries {
   /** The kept versions of all names, each name's newest first. Removals show only if they were versioned or suspended. */
   readonly versions: (space: string, options?: PageOptions) => Promise<Page>
   record(space: string, key: string, options?: Abortable): Promise<Found>
+  /** Reads up to 1000 records at one moment, and sends only what the caller lacks. An available space refuses. */
+  compareRecords(space: string, known: readonly KnownRecord[], options?: Abortable): Promise<Comparison>
   readonly records: (space: string, options?: PageOptions) => Promise<Page>
   /**
    * The names, or records, that have changed after a revision, or stamp, without their data. If none has, it waits up to

@@ -1,4 +1,5 @@
 import { InvalidInputError, Ref, type Abortable } from '@shoal/core'
+import { needsConsensus } from '../available/refusals.ts'
 import { MAX_DATA_BYTES } from '../entries.ts'
 import type { Entries, Found, Item, Operation, Page, PageOptions, SpaceState, Target } from '../entries.ts'
 import { MAX_KEY_BYTES, MAX_RECORD_KEY_BYTES, parseKey, parseSpace } from '../name.ts'
@@ -39,6 +40,17 @@ export function entriesOn(access: Access): Entries {
     },
     record: async (space, key, options) =>
       get(space, { type: 'get', key: keyOf(space, { key, record: true }), record: true }, options),
+    async compareRecords(space, known, options) {
+      requireCount('the number of records', known.length, 0, MAX_PAGE)
+      const records = known.map(({ key, version, timeMs }): [string, number, number] => [
+        keyOf(space, { key, record: true }),
+        version,
+        timeMs,
+      ])
+      const answer = await ask(access, parseSpace(space), { type: 'describe', records }, options)
+      if (answer.compared === undefined) throw needsConsensus(space, 'to read several records at one moment')
+      return { ...stateOf(answer), items: answer.versions.map((each) => itemOf(each)), compared: answer.compared }
+    },
     list: pages('names'),
     versions: pages('versions'),
     records: pages('records'),

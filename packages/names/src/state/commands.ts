@@ -170,7 +170,14 @@ export const querySchema = z.discriminatedUnion('type', [
   z.object({ type: z.literal('history'), key, below: countSchema.optional(), limit }),
   /** Waits a while if nothing has happened after the revision, or for records, after the stamp. */
   z.object({ type: z.literal('changes'), prefix: key, after: countSchema, record: flag }),
-  z.object({ type: z.literal('describe') }),
+  /** With `records`, also those of them that are not as the caller knows them: a key, its version, and that version's time. */
+  z.object({
+    type: z.literal('describe'),
+    records: z
+      .array(z.tuple([key, countSchema, countSchema]))
+      .max(MAX_PAGE)
+      .optional(),
+  }),
   /** The refs that the space keeps, or the versions that it need keep no longer. Both go on from an answer's `resume`. */
   z.object({ type: z.literal('roots'), from: bytesSchema.optional() }),
   z.object({ type: z.literal('overdue'), from: bytesSchema.optional(), beforeMs: countSchema }),
@@ -182,6 +189,8 @@ export const answerSchema = rulesSchema.extend({
   prefixes: z.array(key).max(MAX_PAGE).optional(),
   /** Where to go on, unless this was the last page. */
   next: cursorSchema.optional(),
+  /** For `describe`: how many of the records were compared before the answer was full. */
+  compared: countSchema.optional(),
   /** For `get`, if the value rides in the space. */
   content,
   /** For a list of what is `kept`: the same, for each version. */

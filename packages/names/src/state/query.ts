@@ -5,6 +5,8 @@ import { FEED_WINDOW, keys, NEW_HEAD, type Head, type Rider } from './layout.ts'
 import { historyPage, lineageIn, listPage } from './listing.ts'
 import { overduePage, rootsPage } from './roots.ts'
 
+const MAX_DIFFERING_BYTES = 2 * 1024 * 1024
+
 export function headOf(area: Area): Head {
   return { ...NEW_HEAD, ...area.getWritten<Head>(keys.head) }
 }
@@ -23,7 +25,7 @@ export function riderIn(area: Area, ref: Uint8Array): Uint8Array | undefined {
 function find(area: Area, head: Head, query: Query): Partial<Answer> {
   switch (query.type) {
     case 'describe':
-      return {}
+      return query.records ? differing(area, query.records) : {}
     case 'get': {
       const found = get(area, head, query)
       const { ref, rides } = found?.value ?? {}
@@ -53,6 +55,27 @@ function changes(area: Area, head: Head, query: Query & { type: 'changes' }): Pa
   if (after < end - FEED_WINDOW || after > end) return { lost: true }
   const all = area.rangeWritten(keyOf(after + 1), keyOf(end + 1), MAX_PAGE).map(({ value }) => decode<Version>(value))
   return { revision: all[MAX_PAGE - 1]?.revision ?? end, versions: all.filter(({ key }) => key.startsWith(prefix)) }
+}
+
+function differing(area: Area, known: readonly [key: string, version: number, timeMs: number][]): Partial<Answer> {
+  const versions: Version[] = []
+  let [compared, sizeBytes] = [0, 0]
+  for (const [key, version, timeMs] of known) {
+    if (sizeBytes > MAX_DIFFERING_BYTES) break
+    compared++
+    const current = area.getWritten<Version>(keys.record(key)) ?? {
+      key,
+      version: 0,
+      revision: 0,
+      timeMs: 0,
+      value: null,
+    }
+    // A space that was made again uses the same versions for other data.
+    if (current.version === version && current.timeMs === timeMs) continue
+    versions.push(current)
+    sizeBytes += key.length + (current.value?.data?.length ?? 0)
+  }
+  return { versions, compared }
 }
 
 function get(area: Area, head: Head, { key, record, version }: Query & { type: 'get' }): Version | undefined {
