@@ -1,0 +1,38 @@
+/** Finds what is below a node without walking all of a large subtree. */
+import type { Abortable } from '@shoal/core'
+import { decode, prefixes } from '../store/layout.ts'
+import type { Workspace } from '../store/workspace.ts'
+import type { Changes } from './changes.ts'
+
+const MAX_WALKED = 64
+const IDS_AT_ONCE = 200
+
+/** The node and the saved ones that the session has left below it, or nothing if those are many. */
+export async function smallSubtree(
+  workspace: Workspace,
+  changes: Changes,
+  top: string,
+  options?: Abortable,
+): Promise<Set<string> | undefined> {
+  const ids = new Set([top])
+  for (const id of ids) {
+    for await (const items of workspace.pages({
+      prefix: prefixes.children(id),
+      limit: MAX_WALKED,
+      signal: options?.signal,
+    })) {
+      for (const { key, data } of items) {
+        const child = decode<string>(key, data)
+        if (!changes.hasLeft(child)) ids.add(child)
+      }
+      if (ids.size > MAX_WALKED) return undefined
+    }
+  }
+  return ids
+}
+
+/** For each record under `prefix`, the UUIDs in its key, a page at a time. */
+export async function* idsUnder(workspace: Workspace, prefix: string, options?: Abortable): AsyncGenerator<string[][]> {
+  for await (const items of workspace.pages({ prefix, limit: IDS_AT_ONCE, signal: options?.signal }))
+    yield items.map(({ key }) => key.split('/').slice(1))
+}

@@ -1,0 +1,94 @@
+/** The records that one step of a save writes. */
+import type { Operation, StoredValue } from '@shoal/names'
+import { isLarge, isReference, scalarsOf, storedValueOf } from '../model/properties.ts'
+import { keys, set, setHead, unset, type Body, type Head, type State } from '../store/layout.ts'
+import type { Step } from './step.ts'
+import { isRetyped } from './type-check.ts'
+
+export interface Occasion {
+  readonly user: string | null
+  readonly timeMs: number
+  readonly message: string | null
+  /** The file values that this save has made, by ref. */
+  readonly made: ReadonlyMap<string, StoredValue>
+}
+
+/** These go before all others, since another step may take the name that one gives up. */
+export function departureOf({ before, place, removal }: Step): Operation[] {
+  const head = before?.[0]
+  return head?.parent && (place || removal) ? [unset(keys.child(head.parent, head.name))] : []
+}
+
+export function fencesOf(step: Step): string[] {
+  const { before, after, place, rules, state, body } = step
+  const parent = after?.[0].parent
+  const old = referencesOf(step.id, body?.state)
+  const addsStrong = [...referencesOf(step.id, state)].some((key) => key.startsWith('reference/') && !old.has(key))
+  return [
+    ...(parent && (place || isRetyped(step)) ? [keys.childFence(parent)] : []),
+    ...((before && place) || rules || addsStrong ? [keys.fence] : []),
+  ]
+}
+
+/** `state` is the step's, with its long values moved out. */
+export function writesOf(step: Step, state: State | undefined, isVersioned: boolean, occasion: Occasion): Operation[] {
+  const { id, before, after, place, rules, body: old } = step
+  if (!after) return [unset(keys.head(id)), set(keys.trash(id), true)]
+  const operations = place || rules || isRetyped(step) ? setHead(withRules(after[0], rules), before?.[0]) : []
+  if (place) operations.push(set(keys.child(place.parent, place.name), id))
+  const { user, timeMs, message, made } = occasion
+  const stamped = { stamp: (old?.stamp ?? 0) + 1, user, timeMs }
+  if (!state) return old ? [...operations, set(keys.body(id), { ...old, ...stamped })] : operations
+
+  const body: Body = {
+    ...stamped,
+    state,
+    isKept: isVersioned,
+    versionCount: (old?.versionCount ?? 0) + Number(isVersioned),
+  }
+  operations.push(set(keys.body(id), body))
+  if (isVersioned) operations.push(set(keys.version(id, body.versionCount), { ...body, message }))
+  return [...operations, ...valueWrites(id, old, body, made), ...referenceWrites(id, old?.state, state)]
+}
+
+export function withRules(head: Head, edits: Step['rules']): Head {
+  const rules = new Map(head.rules)
+  for (const [user, permission] of edits ?? []) {
+    if (permission === null) rules.delete(user)
+    else rules.set(user, permission)
+  }
+  return { ...head, rules: [...rules] }
+}
+
+export function referencesOf(id: string, state: State | undefined): Set<string> {
+  return new Set(
+    scalarsOf(state)
+      .filter(isReference)
+      .map((reference) => keys.referrer(reference, id)),
+  )
+}
+
+function referenceWrites(id: string, oldState: State | undefined, state: State): Operation[] {
+  const [old, now] = [referencesOf(id, oldState), referencesOf(id, state)]
+  return [
+    ...[...old].filter((key) => !now.has(key)).map(unset),
+    ...[...now].filter((key) => !old.has(key)).map((key) => set<true>(key, true)),
+  ]
+}
+
+/** A version's values stay for as long as the node does. */
+function valueWrites(id: string, oldBody: Body | undefined, body: Body, made: Occasion['made']): Operation[] {
+  const valuesOf = (each: Body | undefined): Map<string, StoredValue> =>
+    new Map(
+      scalarsOf(each?.state)
+        .filter(isLarge)
+        .map((large) => [
+          keys.value(id, large.ref, each?.isKept ?? false),
+          made.get(large.ref) ?? storedValueOf(large),
+        ]),
+    )
+  const [old, now] = [valuesOf(oldBody), valuesOf(body)]
+  const dropped = oldBody?.isKept ? [] : [...old.keys()].filter((key) => !now.has(key))
+  const added = [...now].filter(([key]) => !old.has(key))
+  return [...dropped.map(unset), ...added.map(([key, value]): Operation => ({ op: 'set', key, record: true, value }))]
+}
