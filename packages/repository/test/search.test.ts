@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict'
-import { NotFoundError, randomInt, seededRandom, sleep } from '@shoal/core'
+import { compareText, NotFoundError, randomInt, seededRandom, sleep } from '@shoal/core'
 import { entriesOn } from '@shoal/names'
 import { backendOf, Tools } from '@shoal/node'
 import { collect, watchForErrors, World } from '../../harness/test/world.ts'
@@ -73,8 +73,8 @@ describe('the search index', () => {
         assert.deepEqual(
           idsOf(found)
             .filter((id) => id.startsWith(prefix))
-            .sort(),
-          expected.map(([id]) => id).sort(),
+            .sort(compareText),
+          expected.map(([id]) => id).sort(compareText),
         )
         assert.ok(found.every(({ score }, n) => n === 0 || score <= found[n - 1].score))
       }
@@ -122,7 +122,7 @@ describe('the search index', () => {
     const { sim, a, b } = await start()
     await sim.run(a.save(Object.fromEntries(Array.from({ length: 30 }, (_, n) => [n, page('fish')]))))
     const { values } = b.ports
-    const { read } = values
+    const read = values.read.bind(values)
     values.read = () => {
       values.read = read
       throw new NotFoundError('collected')

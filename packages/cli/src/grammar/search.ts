@@ -10,9 +10,13 @@ export function addSearchCommand(program: Command): void {
     .description('list the nodes of a workspace that have all the words and tags, best first')
     .argument('<workspace>')
     .argument('[words...]', 'may be left out with --tag')
-    .option('--tag <tag>', 'only nodes with this tag; may be repeated', (tag, tags: string[] = []) => [...tags, tag])
+    .option('--tag <tag>', 'only nodes with this tag; may be repeated', repeated)
     .option('--limit <count>', 'at most this many, up to 1000 (default: 20)', count)
     .action(async (workspace: string, words: string[], _, command: Command) =>
       (await searching()).search(workspace, words, command.optsWithGlobals()),
     )
+}
+
+function repeated(value: string, earlier: string[] | undefined): string[] {
+  return [...(earlier ?? []), value]
 }

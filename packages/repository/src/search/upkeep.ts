@@ -26,7 +26,7 @@ export class Upkeep {
   readonly #thresholds: Thresholds
   #nodesToNextLook: number | undefined
   #looking: Promise<void> | undefined
-  #waiting: Promise<unknown> | undefined
+  #waiting: Promise<void> | undefined
   #folding: Promise<void> | undefined
   #merging: Promise<void> | undefined
   #largeNodes = 0
@@ -48,7 +48,7 @@ export class Upkeep {
   }
 
   /** Resolves when the folds and merges that are under way have ended. */
-  async settled(): Promise<void> {
+  async #settled(): Promise<void> {
     await this.#folding
     await this.#merging
   }
@@ -59,7 +59,7 @@ export class Upkeep {
     this.#nodesToNextLook ??= 1 + randomInt(random, this.#thresholds.foldNodes / 4)
     this.#nodesToNextLook -= nodes + this.#largeNodes
     this.#largeNodes = 0
-    if (this.#nodesToNextLook > 0 || this.#looking) return void (await this.#waiting)
+    if (this.#nodesToNextLook > 0 || this.#looking) return this.#waiting
     this.#nodesToNextLook = this.#thresholds.foldNodes / 2
     this.#looking = this.#look().finally(() => (this.#looking = undefined))
     inBackground(log, 'looking at the search index', this.#looking)
@@ -76,7 +76,7 @@ export class Upkeep {
     if (fullness < FAR_BEHIND && !isMergeLate) return
 
     // A client that closes at once ends what is in the background, so this wait is all that its index gets.
-    const work = isMergeLate ? this.settled() : this.#folding
+    const work = isMergeLate ? this.#settled() : this.#folding
     this.#waiting = within(this.#store.ports.runtime().clock, MAX_WAIT_MS, Promise.resolve(work))
     await this.#waiting
   }

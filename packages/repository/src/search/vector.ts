@@ -52,10 +52,12 @@ export function lengthOf(vector: Vector): number {
 
 /** Gives the function that counts `term` in a vector. */
 export function counterOf(term: string): (vector: Vector) => number {
-  const line = `\n${term}\t`
+  // A search stops at each place that has its first character, so that must not be the line break.
+  const sought = `${term}\t`
   return (vector) => {
-    const at = vector.indexOf(line)
-    return at < 0 ? 0 : numberAt(vector, at + line.length)
+    let at = vector.indexOf(sought)
+    while (at >= 0 && vector[at - 1] !== '\n') at = vector.indexOf(sought, at + 1)
+    return at < 0 ? 0 : numberAt(vector, at + sought.length)
   }
 }
 

@@ -5,7 +5,8 @@ const MAX_WORD_CHARACTERS = 64
 const ASCII = /^\p{ASCII}*$/u
 const ASCII_WORD = /[a-z0-9]+/g
 /** Accents, and Hebrew and Arabic vowel points. Indic and Thai marks spell the word, so they are not here. */
-const OPTIONAL_MARKS = /(?=\p{M})[\u0300-\u06ff\u08ca-\u08ff\u1ab0-\u1aff\u1dc0-\u1dff\u20d0-\u20ff\ufe20-\ufe2f]/gu
+const OPTIONAL_MARKS =
+  /(?=\p{M})(?:[\u0300-\u06ff]|[\u08ca-\u08ff]|[\u1ab0-\u1aff]|[\u1dc0-\u1dff]|[\u20d0-\u20ff]|[\ufe20-\ufe2f])/gu
 /** The zero-width space is left, because it parts words. */
 const INVISIBLE = /(?!\u200b)[\p{Default_Ignorable_Code_Point}\u0640]/gu
 /** Letters that Unicode does not take apart, and the final sigma. */
