@@ -16,6 +16,15 @@ import { promisify } from 'node:util'
 const SHOAL = fileURLToPath(new URL('../../dist/cli.js', import.meta.url))
 const SAMPLE_BYTES = 16 * 1024 * 1024
 const BLOCKS_SHOWN = 4
+const PAGES = {
+  Home: 'This wiki is kept in three groups, and outlasts any one.\n\nRead about [[The ring]], or see [[Things to try]].\n',
+  'The ring': 'The first 16 bits of a hash are its **slot**. A block goes to the three groups that follow its slot.\n',
+  'Things to try': [
+    '1. Under **Cluster**, kill group g3. Then edit this page.',
+    '2. Edit [[Home]] in two windows at once.',
+    '3. Search for *slot*, or write [[A new page]].\n',
+  ].join('\n'),
+}
 
 const dir = await mkdtemp(join(tmpdir(), 'shoal-demo-'))
 const cluster = join(dir, 'cluster')
@@ -96,11 +105,31 @@ async function keep({ file, document }: Inputs): Promise<void> {
   await shoal('put', longer, fileName)
   await shoal('xml', 'import', document, documentName)
   await shoal('xml', 'update', documentName, 'insert node <note>Added by the demo</note> as first into /*')
+
+  step('Write a few wiki pages')
+  await writeWiki()
+
+  step('Make a key to sign in with')
   const key = JSON.parse(await shoal('key', 'create', 'demo', '--admin', '--json')) as Key
 
   step('The cluster is still up')
   show(`Console:     ${address}\nAccess key:  ${key.accessKey}\nSecret key:  ${key.secretKey}`)
   show(`\nTo take it down:\n  node ${quoted(SHOAL)} cluster down --dir ${quoted(cluster)} && rm -r ${quoted(dir)}`)
+}
+
+async function writeWiki(): Promise<void> {
+  const { connect } = await import('shoal')
+  const client = await connect(join(cluster, 'client.yaml'))
+  try {
+    const session = await client.repository.open('wiki', { user: 'demo', admin: true })
+    await session.add('/pages')
+    for (const [title, text] of Object.entries(PAGES))
+      await session.add(`/pages/${title}`, { extraTypes: ['versionable'], properties: { text }, tags: ['demo'] })
+    await session.save({ message: 'Write the first pages' })
+    show(Object.keys(PAGES).join(', '))
+  } finally {
+    await client.close()
+  }
 }
 
 /** For a shell. */

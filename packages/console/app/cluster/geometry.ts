@@ -70,7 +70,7 @@ export function curvePath(from: Disc, to: Disc): string {
 }
 
 export function textOf({ x, y }: Point): string {
-  return `${x.toFixed(1)} ${y.toFixed(1)}`
+  return `${x.toFixed(3)} ${y.toFixed(3)}`
 }
 
 /** A grid below the pod's name. */

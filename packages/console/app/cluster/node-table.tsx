@@ -32,9 +32,9 @@ export function NodeTable({ cluster }: { cluster: Overview }): JSX.Element {
                 <div class="grow">
                   <NodeLink cluster={cluster} id={node.id} />{' '}
                   <span class="muted small">{standingOf(node, cluster)}</span>
-                  <div class="muted small">{usageOf(node)}</div>
                 </div>
                 <Switches cluster={cluster} target={node.name} control={control} />
+                <div class="usage muted small">{usageOf(node)}</div>
               </div>
             ))}
           </section>

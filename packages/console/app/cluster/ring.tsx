@@ -24,24 +24,26 @@ export function Ring({ cluster, chosen = [], slots, trace }: Highlights & { clus
   const hasThreads = !trace && pods.flatMap(({ arcs }) => arcs).length <= MAX_THREADS
   const summary = pods.map(({ group }) => `${group.name} is ${group.state}`).join(', ')
   return (
-    <figure class="card ring">
-      <svg
-        viewBox="-362 -362 724 724"
-        role="img"
-        aria-label={`The ring of ${plural(pods.length, 'group')}: ${summary}`}
-      >
-        {pods.map((pod) => (
-          <Arcs key={pod.group.name} pod={pod} hasThreads={hasThreads} />
-        ))}
-        <Scale />
-        {slots && <path class="blocks" d={slots.map((slot) => spoke(slot, 13, 24)).join('')} />}
-        {pods.map((pod) => (
-          <Group key={pod.group.name} pod={pod} chosen={chosen} />
-        ))}
-        {trace && <Route pods={pods} trace={trace} />}
-      </svg>
-      <Legend hasBlocks={slots !== undefined} hasTrace={trace !== undefined} />
-    </figure>
+    <div class="beside">
+      <figure class="card ring">
+        <svg
+          viewBox="-362 -362 724 724"
+          role="img"
+          aria-label={`The ring of ${plural(pods.length, 'group')}: ${summary}`}
+        >
+          {pods.map((pod) => (
+            <Arcs key={pod.group.name} pod={pod} hasThreads={hasThreads} />
+          ))}
+          <Scale />
+          {slots && <path class="blocks" d={slots.map((slot) => spoke(slot, 13, 24)).join('')} />}
+          {pods.map((pod) => (
+            <Group key={pod.group.name} pod={pod} chosen={chosen} />
+          ))}
+          {trace && <Route pods={pods} trace={trace} />}
+        </svg>
+        <Legend hasBlocks={slots !== undefined} hasTrace={trace !== undefined} />
+      </figure>
+    </div>
   )
 }
 
