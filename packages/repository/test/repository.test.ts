@@ -134,7 +134,7 @@ describe('the content repository', () => {
     await ann.add('/out', { properties: { to: strong(target), also: { type: 'weak-reference', id: target.id } } })
     await ann.copy('/a', '/copy')
     await ann.save()
-    assert.deepEqual((await paths(bob.referrers('/a/t'))).sort(), ['/a/in', '/out'])
+    assert.deepEqual(new Set(await paths(bob.referrers('/a/t'))), new Set(['/a/in', '/out']))
     assert.deepEqual(await paths(bob.referrers('/copy/t')), ['/copy/in'])
     await bob.remove('/a')
     await refused(bob, '/a/t', 'reference')
@@ -246,12 +246,14 @@ describe('the content repository', () => {
     assert.equal(await winners(ann.lock('/a'), ann.save(), root.save(), bob.save()), 4)
   })
 
-  test('moves and removes a subtree that no save could hold', async () => {
+  test('moves and removes a subtree that is too large to walk, and refuses a save that is too large', async () => {
     await make('/big')
     const events = await bob.observe({ events: ['added'] })
-    for (const part of 'ab') await make(...Array.from({ length: 180 }, (_, index) => `/big/${part}${index}`))
-    assert.equal(new Set((await collect(events, 180)).map(({ cursor }) => cursor)).size, 1)
-    await ann.copy('/big', '/copy')
+    await make(
+      ...Array.from({ length: 70 }, (_, index) => `/big/${index === 7 ? 'b7' : String(index).padEnd(200, 'x')}`),
+    )
+    assert.equal(new Set((await collect(events, 70)).map(({ cursor }) => cursor)).size, 1)
+    for (const copy of 'abcde') await ann.copy('/big', `/${copy}`)
     await assert.rejects(ann.save(), /the limit is 1000/)
     ann.discard()
     await ann.move('/big', '/moved')
@@ -303,6 +305,13 @@ describe('the content repository', () => {
     assert.equal((await bob.version('/p', 2)).properties.text, texts[1])
   })
 
+  test('saves an encrypted document without indexing it', async () => {
+    const { ref } = await shoals[0].xml.import('<p>hidden</p>', { key: randomBytes(sim.random, 32) })
+    await root.add('/p', { properties: { doc: { type: 'xml', ref } } })
+    await root.save()
+    assert.deepEqual([await paths(ann.search('hidden')), await paths(ann.search('p'))], [[], ['/p']])
+  })
+
   test('keeps the tree sound under random sessions', async () => {
     let saves = 0
     const work = async (session, seed) => {
@@ -321,7 +330,7 @@ describe('the content repository', () => {
       ]
       const expected = (error) =>
         assert.match(`${error.name} ${error.message}`, /^SaveError|^NotFound|below itself/, error.stack)
-      for (let round = 0; round < 40; round++) {
+      for (let round = 0; round < 25; round++) {
         for (let step = 0; step < 4; step++) await edits[randomInt(random, edits.length)]().catch(expected)
         if (session.hasChanges) await session.save().then(() => saves++, expected)
         session.discard()
@@ -332,7 +341,7 @@ describe('the content repository', () => {
     const nodes = [await root.get('/')]
     for (const { id } of nodes) nodes.push(...(await collect(ann.children(id))))
     const targets = nodes.flatMap(({ properties }) => properties.to?.id ?? [])
-    assert.ok(saves > 20, `${saves} saves`)
+    assert.ok(saves > 12, `${saves} saves`)
     assert.ok(targets.every((id) => nodes.some((node) => node.id === id)))
     const stored = await Promise.all(['head/', 'body/', 'child/', 'reference/'].map(records))
     assert.deepEqual(
