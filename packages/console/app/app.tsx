@@ -30,6 +30,10 @@ function Frame({ user, onSignOut }: { user: User; onSignOut: () => void }): JSX.
   const main = useRef<HTMLElement>(null)
   const sections = SECTIONS.filter(({ isForAdmins }) => user.isAdmin || !isForAdmins)
   const current = sections.find(({ name }) => name === (place.section || sections[0]?.name))
+  // The link that led here may have gone with its page, and the keyboard's place with it.
+  useEffect(() => {
+    if (document.activeElement === document.body) main.current?.focus({ preventScroll: true })
+  }, [location.hash])
   return (
     <>
       <button class="skip" onClick={() => main.current?.focus()}>

@@ -94,7 +94,7 @@ function Names({ prefix }: { prefix: string }): JSX.Element {
 
 function NameTable({ listing, folder }: { listing: Listing; folder: string }): JSX.Element {
   return (
-    <table>
+    <table class="data-names">
       <thead>
         <tr>
           <th>Name</th>

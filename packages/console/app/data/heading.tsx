@@ -17,7 +17,7 @@ export function Heading({ path, children }: { path: string; children?: Component
       </nav>
       <div class="row">
         <h1>{parts.at(-1) || '(no name)'}</h1>
-        {children}
+        <div class="row">{children}</div>
       </div>
     </div>
   )

@@ -26,7 +26,7 @@ export function NameView({
   const removal = useAction()
   const { versions = [], isEncrypted, mayWrite } = loaded.value ?? {}
   const [first] = versions
-  const entry = versions.length === 1 && first?.ref != null ? first : undefined
+  const entry = versions.length === 1 && first?.ref !== null ? first : undefined
   const remove = (ifVersion: number): void => {
     if (!confirm(`Remove ${name}? Its earlier versions stay only if the space keeps history.`)) return
     removal.run(() =>

@@ -17,7 +17,9 @@ export function Tree({ entry }: { entry: Entry }): JSX.Element {
   const current = rows[at]
   useLayoutEffect(() => focus && list.current?.querySelector<HTMLElement>('[tabindex="0"]')?.focus(), [focus])
 
-  const moveTo = (id: string | undefined): void => void (id && setFocus({ id }))
+  const moveTo = (id: string | undefined): void => {
+    if (id) setFocus({ id })
+  }
   const turn = (path: string, offset: number): void => void show(path, offset).then(moveTo)
   const activate = (row: Row): void => {
     moveTo(row.id)
@@ -71,7 +73,7 @@ export function Tree({ entry }: { entry: Entry }): JSX.Element {
             key={row.id}
             row={row}
             isCurrent={row === current}
-            isLoading={row.id === loading}
+            isLoading={loading === (row.type === 'node' ? row.id : row.parent)}
             onActivate={() => activate(row)}
           />
         ))}
