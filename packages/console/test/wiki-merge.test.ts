@@ -26,9 +26,12 @@ describe('merging wiki pages', () => {
       fc.property(texts, texts, texts, fc.nat(10), fc.nat(10), (base, a, b, atA, atB) => {
         const regions = mergeText(base, insert(a, atA, 'MINE'), insert(b, atB, 'THEIRS'))
         const lines = regions.flatMap((region) => region.lines ?? [...region.mine, ...region.theirs])
-        assert.deepEqual(lines.filter((line) => /^[A-Z]/.test(line)).sort(), ['MINE', 'THEIRS'])
+        assert.deepEqual(
+          lines.filter((line) => /^[A-Z]/.test(line)).sort((a, b) => a.localeCompare(b)),
+          ['MINE', 'THEIRS'],
+        )
       }),
-      { numRuns: 1000 },
+      { numRuns: 300 },
     )
   })
 

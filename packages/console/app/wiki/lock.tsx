@@ -50,7 +50,8 @@ export function useHeldLock(view: PageView | undefined, onChange: () => void): v
     // Whatever came of it, the page's state is read again and shown.
     const renew = (): void => void wiki.post('lock', { title }).then(onChange, onChange)
     const timer = setInterval(renew, RENEW_MS)
-    renew()
+    // It was taken before this editor opened.
+    if ((view?.lock?.expiresMs ?? 0) - Date.now() < 2 * RENEW_MS) renew()
     return () => clearInterval(timer)
   }, [title])
   useEffect(

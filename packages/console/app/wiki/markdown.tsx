@@ -3,6 +3,7 @@ import markdownIt, { type StateInline, type Token } from 'markdown-it'
 import { h, type ComponentChild, type JSX } from 'preact'
 import { useMemo } from 'preact/hooks'
 import { LINK, linksOf, normalTitle } from '../../src/wiki/syntax.ts'
+import type { Attachment } from '../../src/wiki/types.ts'
 import { useLoad } from '../shell/load.ts'
 import { useFresh, useWiki, type Wiki } from './wiki.ts'
 
@@ -14,13 +15,18 @@ const parser = markdownIt({ html: false, linkify: true })
 parser.validateLink = (url) => OUTSIDE.test(url) || !/^[a-z][\w+.-]*:/i.test(url)
 parser.inline.ruler.before('link', 'wiki_link', readLink)
 
-interface Setting {
-  readonly wiki: Wiki
+interface Props {
   readonly title: string
+  readonly text: string
+  readonly attachments?: readonly Attachment[] | undefined
+}
+
+interface Setting extends Omit<Props, 'text'> {
+  readonly wiki: Wiki
   readonly missing: readonly string[]
 }
 
-export function Markdown({ title, text }: { title: string; text: string }): JSX.Element {
+export function Markdown({ title, text, attachments }: Props): JSX.Element {
   const wiki = useWiki()
   const titles = useMemo(() => linksOf(text), [text])
   const { value: missing } = useFresh(
@@ -30,8 +36,8 @@ export function Markdown({ title, text }: { title: string; text: string }): JSX.
     ),
   )
   const content = useMemo(
-    () => elementsOf(parser.parse(text, {}), { wiki, title, missing: missing ?? [] }),
-    [wiki, title, text, missing?.join('\n')],
+    () => elementsOf(parser.parse(text, {}), { wiki, title, attachments, missing: missing ?? [] }),
+    [wiki, title, text, JSON.stringify([missing, attachments])],
   )
   return <div class="wiki-text">{content}</div>
 }
@@ -128,7 +134,7 @@ function linkTo(target: string, children: ComponentChild, setting: Setting): JSX
   )
 }
 
-function attachmentUrl(target: string, { wiki, title }: Setting, inline?: true): string {
+function attachmentUrl(target: string, { wiki, title, attachments }: Setting, inline?: true): string {
   const name = new URLSearchParams(`name=${target.replace(/[+&]/g, encodeURIComponent)}`).get('name') ?? ''
-  return wiki.url('attachment', { title, name, inline })
+  return wiki.url('attachment', { title, name, inline, at: attachments?.find((each) => each.name === name)?.timeMs })
 }

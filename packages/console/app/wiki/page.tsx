@@ -46,7 +46,7 @@ export function ReadView({ title: asked, redirect, wasMerged }: Props): JSX.Elem
                 <Note tone="warn">This redirect loops, or never reaches a page.</Note>
               )}
               <div class="wiki-page">
-                <Article page={view.page} />
+                <Article page={view.page} attachments={view.attachments} />
                 <aside class="stack">
                   <About page={view.page} mayWrite={view.mayWrite} onChange={loaded.reload} />
                   <Attachments view={view} onChange={loaded.reload} />
@@ -62,7 +62,8 @@ export function ReadView({ title: asked, redirect, wasMerged }: Props): JSX.Elem
   )
 }
 
-function Article({ page: { title, text, redirect } }: { page: Page }): JSX.Element {
+function Article({ page, attachments }: { page: Page } & Pick<PageView, 'attachments'>): JSX.Element {
+  const { title, text, redirect } = page
   const wiki = useWiki()
   return (
     <article class="card">
@@ -71,7 +72,7 @@ function Article({ page: { title, text, redirect } }: { page: Page }): JSX.Eleme
           This page redirects to <a href={wiki.href('page', { title: redirect })}>{redirect}</a>.
         </p>
       ) : text.trim() ? (
-        <Markdown title={title} text={text} />
+        <Markdown title={title} text={text} attachments={attachments} />
       ) : (
         <Empty title="This page has no text yet" />
       )}

@@ -1,7 +1,7 @@
 /** The files of a page, which are its children. */
-import { NotFoundError } from '@shoal/core'
+import { NotFoundError, rawBlock } from '@shoal/core'
 import type { StoredValue } from '@shoal/names'
-import type { Content, ContentNode, Session } from '@shoal/repository'
+import type { ContentNode, Session } from '@shoal/repository'
 import { saving } from './editing.ts'
 import { findNode, firstOf, nameOf, pathOf, requireLiveNode, titleOf } from './layout.ts'
 import type { Attachment } from './types.ts'
@@ -11,7 +11,9 @@ const MAX_LISTED = 200
 export async function attachmentsOf(session: Session, pageId: string): Promise<Attachment[]> {
   return (await firstOf(session.children(pageId), MAX_LISTED)).flatMap((node) => {
     const content = contentOf(node)
-    return content ? [{ name: titleOf(node.name), sizeBytes: content.size, user: node.modified?.user ?? null }] : []
+    return content
+      ? [{ name: titleOf(node.name), sizeBytes: content.size, timeMs: node.modified?.time.getTime() ?? 0 }]
+      : []
   })
 }
 
@@ -19,14 +21,15 @@ export async function attachedValue(session: Session, title: string, name: strin
   await requireLiveNode(session, title)
   const content = contentOf(await findNode(session, pathOf(title, name)))
   if (content === undefined) throw new NotFoundError(`the page “${title}” has no attachment “${name}”.`)
-  return { kind: content.type, ref: content.ref, size: content.size }
+  return content
 }
 
 /** By id, since the page may be renamed during a long upload. */
-export function attach(session: Session, pageId: string, name: string, { ref, size }: StoredValue): Promise<void> {
+export function attach(session: Session, pageId: string, name: string, value: StoredValue): Promise<void> {
   return saving(session, '', async () => {
     const path = `${(await session.get(pageId)).path}/${nameOf(name)}`
-    const input = { properties: { content: { type: 'file', ref, size } } } as const
+    // A small file has not been stored yet, so it goes in as bytes.
+    const input = { properties: { content: value.content ?? { type: value.kind, ref: value.ref } } }
     await ((await session.exists(path)) ? session.update(path, input) : session.add(path, input))
   })
 }
@@ -37,7 +40,9 @@ export function detach(session: Session, title: string, name: string): Promise<v
   })
 }
 
-function contentOf(node: ContentNode | undefined): Content | undefined {
+function contentOf(node: ContentNode | undefined): StoredValue | undefined {
   const content = node?.properties.content
-  return typeof content === 'object' && 'ref' in content ? content : undefined
+  if (content instanceof Uint8Array) return { kind: 'file', ref: rawBlock(content).ref, size: content.length, content }
+  if (typeof content !== 'object' || !('ref' in content)) return undefined
+  return { kind: content.type, ref: content.ref, size: content.size }
 }

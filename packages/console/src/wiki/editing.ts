@@ -8,6 +8,7 @@ import {
   firstOf,
   isPagePath,
   linkWordOf,
+  nameOf,
   pageOf,
   PAGES,
   pathOf,
@@ -109,7 +110,11 @@ async function write(
     throw new InvalidInputError(`a page holds at most ${MAX_TEXT_BYTES / 1024} KiB and ${MAX_TAGS} tags. Split it up.`)
   // The name has escapes in it, so the title is here too, for the index.
   const properties = { title, text, links: linksOf(text).map(linkWordOf).join(' '), deleted: null, ...more }
-  const input = { properties, tags, extraTypes: [...new Set([...(node?.extraTypes ?? []), 'versionable'])] }
+  const input = {
+    properties,
+    tags: tags.map(nameOf),
+    extraTypes: [...new Set([...(node?.extraTypes ?? []), 'versionable'])],
+  }
   if (node === undefined && !(await session.exists(PAGES))) await session.add(PAGES)
   const { id } = await (node
     ? session.update(node.id, input, { stamp: node.stamp })

@@ -31,7 +31,8 @@ export const VERSION = PAGE.extend({ version: wholeNumber })
 export const DIFF = PAGE.extend({ from: wholeNumber, to: wholeNumber })
 export const RENAME = PAGE.extend({ to: title })
 export const ATTACHMENT = PAGE.extend({ name: title })
-export const DOWNLOAD = ATTACHMENT.extend({ inline: z.literal('true').optional() })
+/** `at` only makes a browser fetch an image again. */
+export const DOWNLOAD = ATTACHMENT.extend({ inline: z.literal('true').optional(), at: wholeNumber.optional() })
 
 export const TITLES = z.strictObject({ titles: z.array(z.string().max(1000)).max(MAX_LINKS) })
 export const EDIT = z.strictObject({

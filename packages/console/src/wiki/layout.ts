@@ -17,12 +17,13 @@ export function isTitle(title: string): boolean {
   return title !== '' && !/[\p{Cc}\p{Cs}]/u.test(title) && Buffer.byteLength(nameOf(title)) <= MAX_NAME_BYTES
 }
 
+/** The repository's names and tags have no slash, and are not `.` or `..`. Nearly all other text stands for itself. */
 export function nameOf(title: string): string {
-  return title.replace(/[%/:[\]|*]|^\./g, (mark) => `%${mark.charCodeAt(0).toString(16).toUpperCase()}`)
+  return title.replace(/\/|%(?=2[5EF])|^\.(?=\.?$)/g, (mark) => `%${mark.charCodeAt(0).toString(16).toUpperCase()}`)
 }
 
 export function titleOf(name: string): string {
-  return name.replace(/%(25|2F|3A|5B|5D|7C|2A|2E)/g, (escape) => decodeURIComponent(escape))
+  return name.replace(/%2[5EF]/g, (escape) => decodeURIComponent(escape))
 }
 
 export function isPagePath(path: string): boolean {
@@ -41,7 +42,7 @@ export function pageOf({ id, name, properties, tags, modified }: ContentNode): P
     id,
     title: titleOf(name),
     text,
-    tags,
+    tags: tags.map(titleOf),
     redirect: redirectOf(text),
     isDeleted: properties.deleted === true,
     user: modified?.user ?? null,

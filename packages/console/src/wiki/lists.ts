@@ -83,7 +83,7 @@ export async function missingOf(session: Session, titles: readonly string[]): Pr
 
 async function idsFound(session: Session, words: string, limit: number, tag?: string): Promise<string[]> {
   if (!(await session.exists(PAGES))) return []
-  const hits = await session.search(words, { path: PAGES, limit, tags: tag === undefined ? undefined : [tag] })
+  const hits = await session.search(words, { path: PAGES, limit, tags: tag === undefined ? undefined : [nameOf(tag)] })
   return hits.filter(({ path }) => isPagePath(path)).map(({ id }) => id)
 }
 

@@ -28,7 +28,7 @@ export interface Lock {
 export interface Attachment {
   readonly name: string
   readonly sizeBytes: number
-  readonly user: string | null
+  readonly timeMs: number
 }
 
 export interface PageView {

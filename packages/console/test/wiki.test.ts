@@ -1,0 +1,174 @@
+import assert from 'node:assert/strict'
+import { randomBytes } from 'node:crypto'
+import { mkdtempSync, rmSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { startNode } from '@shoal/node'
+
+describe("the wiki's routes", () => {
+  let data, shoal, root, ada, bob, reader
+  let saveId = 0
+
+  async function user(name, rights) {
+    const { accessKey, secretKey } = await shoal.keys.create(name)
+    await shoal.keys.grant(name, 'wiki', rights)
+    const headers = { Authorization: `Basic ${btoa(`${accessKey}:${secretKey}`)}`, 'Content-Type': 'application/json' }
+    const send = (method, route, parameters = {}, body) => {
+      const query = Object.entries(parameters).map(([name, value]) => `${name}=${encodeURIComponent(value)}`)
+      const url = new URL(`/_shoal/console/wiki/${route}?${query.join('&')}`, shoal.http)
+      return fetch(url, { method, headers, body })
+    }
+    const json = async (...request) => {
+      const response = await send(...request)
+      const body = await response.json()
+      if (!response.ok) throw Object.assign(new Error(body.message), { status: response.status, code: body.code })
+      return body
+    }
+    const get = (route, parameters) => json('GET', route, parameters)
+    const post = (route, parameters, body = {}) => json('POST', route, parameters, JSON.stringify(body))
+    const save = (title, text, from, more) => {
+      const base = from ? { id: from.id, text: from.text, tags: from.tags } : null
+      return post('save', {}, { title, text, tags: [], base, message: '', saveId: ++saveId, ...more })
+    }
+    const page = async (title) => (await get('page', { title })).page
+    return { send, json, get, post, save, page, create: (...edit) => save(...edit).then(() => page(edit[0])) }
+  }
+  const titles = (pages) => pages.map(({ title }) => title)
+
+  before(async () => {
+    data = mkdtempSync(join(tmpdir(), 'shoal-wiki-'))
+    shoal = await startNode({ data, http: { listen: '127.0.0.1:0' } })
+    root = await user('root', ['admin'])
+    ada = await user('ada', ['read', 'write'])
+    bob = await user('bob', ['read', 'write'])
+    reader = await user('reader', ['read'])
+  })
+  after(() => shoal.close().finally(() => rmSync(data, { recursive: true })))
+
+  it('is empty until an administrator saves the first page', async () => {
+    assert.deepEqual(await root.get('pages'), { pages: [], next: null })
+    await assert.rejects(ada.save('Home', 'mine'), { status: 404 })
+    await root.save('Home', 'Welcome')
+    assert.equal((await reader.page('Home')).text, 'Welcome')
+    await assert.rejects(reader.save('Other', 'text'), { status: 403 })
+    await assert.rejects(ada.get('pages', { space: 'other' }), { status: 403 })
+  })
+
+  it('takes any title, and finds what links to it before it exists', async () => {
+    const awkward = ['..', 'TCP/IP', 'TCP%2FIP', '🚀', '<b>&"']
+    await ada.save('Index', awkward.map((title) => `[[${title}|link]]`).join(' '))
+    assert.deepEqual(await ada.post('missing', {}, { titles: ['Home', ...awkward] }), awkward)
+    for (const title of awkward) {
+      assert.deepEqual(titles(await ada.get('links', { title })), ['Index'])
+      await ada.save(title, 'text', null, { tags: [title] })
+      const [found] = await ada.get('search', { tag: title })
+      assert.deepEqual([found.title, found.tags], [title, [title]])
+    }
+    assert.equal(await ada.page('語'.repeat(85)), null)
+    await ada.save('語'.repeat(85), 'the longest')
+    await assert.rejects(ada.save('語'.repeat(86), 'too long'), { status: 400 })
+  })
+
+  it('merges saves that race, and applies a repeated one once', async () => {
+    const base = await ada.create('Race', 'a\nb\nc\nd')
+    const edits = base.text.split('\n').map((line) => base.text.replace(line, line.toUpperCase()))
+    await Promise.all(edits.map((text, at) => [ada, bob][at % 2].save('Race', text, base, { tags: [`t${at}`] })))
+    const raced = await ada.page('Race')
+    assert.deepEqual([raced.text, raced.tags.toSorted()], ['A\nB\nC\nD', ['t0', 't1', 't2', 't3']])
+
+    await ada.save('Race', `${raced.text}\nE`, raced, { saveId: -1 })
+    await bob.save('Race', raced.text, await bob.page('Race'))
+    assert.equal((await ada.save('Race', `${raced.text}\nE`, raced, { saveId: -1 })).outcome, 'saved')
+    assert.equal((await ada.page('Race')).text, raced.text)
+  })
+
+  it('shows a conflict to the second of two who create one title', async () => {
+    const results = await Promise.all([ada.save('Twice', 'by ada'), bob.save('Twice', 'by bob')])
+    const [{ mine, theirs }] = results.find(({ outcome }) => outcome === 'conflict').regions
+    assert.deepEqual(new Set([...mine, ...theirs]), new Set(['by ada', 'by bob']))
+  })
+
+  it('follows a rename, there and back, and stops at a loop of redirects', async () => {
+    const base = await ada.create('Old', 'text')
+    await bob.post('rename', { title: 'Old', to: 'New' })
+    assert.deepEqual(await ada.save('Old', 'edited', base), { outcome: 'saved', title: 'New' })
+    assert.equal((await ada.get('page', { title: 'Old' })).title, 'New')
+    await assert.rejects(bob.post('rename', { title: 'New', to: 'Home' }), { status: 409 })
+    await bob.post('rename', { title: 'New', to: 'Old' })
+    const back = await ada.page('New')
+    assert.deepEqual([back.id, back.title, back.text], [base.id, 'Old', 'edited'])
+    await ada.save('Old', '#REDIRECT [[New]]', back)
+    assert.equal((await ada.page('Old')).redirect, 'New')
+  })
+
+  it('keeps the history of a deleted page, and restores from it', async () => {
+    const base = await ada.create('Gone', 'a quokka')
+    await bob.post('delete', { title: 'Gone' })
+    assert.equal((await ada.save('Gone', 'edited', base)).outcome, 'deleted')
+    assert.deepEqual(await ada.get('search', { words: 'gone' }), [])
+    const [latest] = await ada.get('changes')
+    assert.deepEqual([latest.title, latest.isDeleted, latest.note], ['Gone', true, 'Deleted'])
+    await ada.post('restore', { title: 'Gone', version: 1 })
+    assert.deepEqual(
+      (await ada.get('history', { title: 'Gone' })).map(({ user }) => user),
+      ['ada', 'bob', 'ada'],
+    )
+    assert.equal((await ada.get('search', { words: 'quokka' }))[0].note, 'a quokka')
+  })
+
+  it('lets only the holder of a lock save, until it is broken', async () => {
+    const base = await ada.create('Locked', 'text')
+    await ada.post('lock', { title: 'Locked' })
+    await assert.rejects(bob.save('Locked', 'by bob', base), { code: 'LOCKED' })
+    await assert.rejects(bob.post('lock', { title: 'Locked' }), { status: 409 })
+    await assert.rejects(bob.post('unlock', { title: 'Locked' }))
+    await ada.save('Locked', 'by ada', base)
+    await root.post('unlock', { title: 'Locked' })
+    await bob.save('Locked', 'by bob', await bob.page('Locked'))
+  })
+
+  it('stores attachments of any size, and serves none as a page', async () => {
+    for (const body of [Buffer.alloc(0), Buffer.from('<svg onload="x()"/>'), randomBytes(300_000)]) {
+      const where = { title: 'Home', name: 'a/b.svg' }
+      await ada.json('PUT', 'attach', where, body)
+      const response = await reader.send('GET', 'attachment', { ...where, inline: true })
+      assert.equal(response.headers.get('content-type'), 'application/octet-stream')
+      assert.deepEqual(Buffer.from(await response.arrayBuffer()), body)
+    }
+    await ada.post('detach', { title: 'Home', name: 'a/b.svg' })
+    assert.deepEqual((await ada.get('page', { title: 'Home' })).attachments, [])
+  })
+
+  it("shows a program's page, to those whose rights by path allow it", async () => {
+    const session = await shoal.repository.open('wiki')
+    await session.add('/pages/Secret', { extraTypes: ['versionable'], properties: { text: 'wombat, see [[Home]]' } })
+    await session.permit('/pages/Secret', 'bob', 'none')
+    await session.save()
+    for (const [route, parameters] of [['search', { words: 'wombat' }], ['links', { title: 'Home' }], ['changes']]) {
+      assert.ok(titles(await ada.get(route, parameters)).includes('Secret'), route)
+      assert.ok(!titles(await bob.get(route, parameters)).includes('Secret'), route)
+    }
+    assert.equal(await bob.page('Secret'), null)
+    await assert.rejects(bob.save('Secret', 'mine now'))
+  })
+
+  it('resumes its notices, and ends them when the key is removed', async () => {
+    const listen = async (parameters) => {
+      const stream = (await reader.send('GET', 'notices', parameters)).body.pipeThrough(new TextDecoderStream())
+      const pieces = stream.getReader()
+      let heard = ''
+      return async (pattern) => {
+        while (!pattern.test(heard)) heard += (await pieces.read()).value ?? assert.fail(`it ended after ${heard}`)
+        return pattern.exec(heard)
+      }
+    }
+    const hear = await listen()
+    await hear(/event: ready/)
+    await ada.save('First', 'text')
+    const [, after] = await hear(/id: (\d+)\n.*"First"/)
+    await ada.save('Second', 'text')
+    assert.doesNotMatch((await (await listen({ after }))(/"Second"/)).input, /First/)
+    await shoal.keys.remove('reader')
+    await hear(/event: failed\n.*ACCESS_DENIED/)
+  })
+})
