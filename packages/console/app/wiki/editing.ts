@@ -43,11 +43,9 @@ export function useEditing(first: Draft): Editing {
 
   const change: Editing['change'] = (changes) => {
     const next = { ...latest.current, ...changes, saveId: newSaveId() }
-    const isStored = keepDraft(wiki, next)
-    if (isStored && next.title !== latest.current.title) dropDraft(wiki, latest.current)
     latest.current = next
     setDraft(next)
-    setKept(isStored)
+    setKept(keepDraft(wiki, next))
   }
   const send = async (sent: Draft): Promise<void> => {
     const signal = AbortSignal.timeout(SAVE_TIMEOUT_MS)
@@ -89,7 +87,8 @@ export function useSaveKey(save: () => void): void {
     const onKey = (event: KeyboardEvent): void => {
       if (!isSaveKey(event)) return
       event.preventDefault()
-      latest.current()
+      // A key that is held down must not settle a conflict that nobody has seen.
+      if (!event.repeat) latest.current()
     }
     addEventListener('keydown', onKey)
     return () => removeEventListener('keydown', onKey)
