@@ -89,6 +89,17 @@ describe('entries', () => {
     await assert.rejects(world.run(entries.commit('none', finish)), NoSuchSpaceError)
   })
 
+  it('removes a space with its unfinished uploads, but none that has other records', async () => {
+    const { world, entries, commit } = await open('off')
+    await commit(...['part/1/1', 'upload/k'].map((key) => ({ op: 'set', record: true, key })))
+    for (const key of ['node/1', 'search/head', 'version/1']) {
+      await commit({ op: 'set', record: true, key })
+      await assert.rejects(world.run(entries.remove('s')), { code: 'CONFLICT' })
+      await commit({ op: 'unset', record: true, key })
+    }
+    await world.run(entries.remove('s'))
+  })
+
   it('cuts a page of large entries short, and the SDK still lists them all', async () => {
     const { world, entries, commit } = await open('on')
     const data = Buffer.alloc(30_000)

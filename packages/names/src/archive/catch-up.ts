@@ -1,6 +1,6 @@
 /** Brings a scan, during which writers went on, to one point in the space's time. */
 import { ConflictError, mapLimited, pagesOf } from '@shoal/core'
-import { partsPrefix, UPLOADS } from '../collection/uploads.ts'
+import { PARTS, UPLOADS } from '../collection/uploads.ts'
 import { MAX_PAGE, type Answer, type Query, type Version } from '../state/commands.ts'
 import { MAX_REPLACED, recordLine, replaceLine, versionLine, type Line } from './lines.ts'
 
@@ -9,7 +9,6 @@ const MAX_ROUNDS = 100
 const MAX_CHANGED_KEY_BYTES = 32 * 1024 * 1024
 const KEYS_AT_ONCE = 256
 const FIRST_VERSIONS = 4
-const PARTS = partsPrefix('').slice(0, -1)
 
 export type Asker = (query: Query) => Promise<Answer>
 

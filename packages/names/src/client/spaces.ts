@@ -77,7 +77,9 @@ export async function removeSpace(
       const { type } = await link.write({ type: 'close', ...terms })
       if (type === 'closed') throw new SpaceClosedError(`space ${name} has been removed`)
       if (type === 'refused')
-        throw new ConflictError(`space ${name} is not empty. Remove its names first, or force it.`)
+        throw new ConflictError(
+          `space ${name} is not empty. Remove its names first, or force it, as a workspace needs.`,
+        )
       return link
     })
     await catalog.strike(name, closed.id)

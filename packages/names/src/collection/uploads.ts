@@ -2,13 +2,14 @@
 import type { SpaceLink } from '../client/space-link.ts'
 
 export const UPLOADS = 'upload/'
+export const PARTS = 'part/'
 
 export function uploadKey(objectKey: string, uploadId: string): string {
   return `${UPLOADS}${objectKey}\0${uploadId}`
 }
 
 export function partsPrefix(uploadId: string): string {
-  return `part/${uploadId}/`
+  return `${PARTS}${uploadId}/`
 }
 
 /** Aborts the uploads that were begun, and got their last part, before `beforeMs`. */

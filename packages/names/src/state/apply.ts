@@ -1,10 +1,11 @@
 /** A space's state machine. It depends on the log and on nothing else, so every replica comes to the same state. */
-import { clears, FULL_WARRANT, raisedFence } from '@shoal/core'
+import { clears, FULL_WARRANT, pagesOf, raisedFence } from '@shoal/core'
+import { PARTS, UPLOADS } from '../collection/uploads.ts'
 import type { Area } from '../store/area.ts'
 import type { Command, Condition, Logged, Outcome, Version } from './commands.ts'
 import { Draft } from './draft.ts'
 import { applyEdit, type Made } from './edits.ts'
-import { keys, latestRules, REQUEST_WINDOW, versioningOf, type Lock } from './layout.ts'
+import { keys, latestRules, pastAll, RANGES, REQUEST_WINDOW, versioningOf, type Lock } from './layout.ts'
 
 /** Tokens may have been given out in what a recovery lost, so those after it start this much higher. */
 const TOKENS_SKIPPED = 2 ** 32
@@ -66,12 +67,22 @@ export class Applier {
       case 'purge':
         return this.#draft.purge(command.floor, command.beforeMs) ? DONE : REFUSED
       case 'close':
-        head.closed = (head.names === 0 || command.force) && (command.revision ?? head.revision) === head.revision
+        head.closed = (command.force || this.#isEmpty) && (command.revision ?? head.revision) === head.revision
         return head.closed ? DONE : REFUSED
       case 'recovered':
         head.lastToken += TOKENS_SKIPPED
         return DONE
     }
+  }
+
+  /** Records count too, or a workspace would pass for an empty space. Unfinished uploads go with their bucket. */
+  get #isEmpty(): boolean {
+    const edges = [PARTS, UPLOADS].flatMap((prefix) => [keys.record(prefix), pastAll(keys.record(prefix))])
+    const gaps = pagesOf([RANGES.records[0], ...edges, RANGES.records[1]], 2)
+    return (
+      this.#draft.head.names === 0 &&
+      gaps.every(([start, end]) => !(start && end && this.#area.range(start, end, 1)[0]))
+    )
   }
 
   /** What the caller must put right before it sends the change again. */
