@@ -190,7 +190,7 @@ export interface Session {
   ): Promise<NodeLock>
   unlock(node: Address, options?: Abortable): Promise<void>
   lockOn(node: Address, options?: Abortable): Promise<NodeLock | null>
-  /** What this session's user may do there, and the rules that are set on that very node. */
+  /** What this session's user may do there, and the rules that are saved on that very node. */
   permissions(
     node: Address,
     options?: Abortable,

@@ -1,16 +1,20 @@
 import assert from 'node:assert/strict'
-import { randomBytes, randomInt, seededRandom, sleep } from '@shoal/core'
+import { randomBytes, randomInt, seededRandom, sleep, UnknownOutcomeError } from '@shoal/core'
 import { entriesOn } from '@shoal/names'
 import { collect, watchForErrors, World } from '../../harness/test/world.ts'
 import { shoalWith } from '../../node/src/shoal.ts'
 import { backendOf, Tools } from '../../node/src/tools.ts'
+import { valueStoreOn } from '../../node/src/value-store.ts'
+import { repositoryOn } from '../src/repository.ts'
+import { trimEventsSometimes } from '../src/store/events.ts'
+import { set } from '../src/store/layout.ts'
 
 const strong = ({ id }) => ({ type: 'reference', id })
 const paths = async (nodes) => (await collect(await nodes)).map(({ path }) => path)
 
 describe('the content repository', () => {
   watchForErrors()
-  let sim, shoals, entries, name, root, ann, bob
+  let sim, shoals, entries, ports, name, root, ann, bob
   let count = 0
 
   before(async () => {
@@ -18,6 +22,7 @@ describe('the content repository', () => {
     const tools = ['g1n1', 'g2n1', 'g3n1'].map((node) => new Tools(backendOf(sim.session(node))))
     shoals = tools.map((each) => shoalWith(each))
     entries = entriesOn(tools[0].access)
+    ports = { entries, values: valueStoreOn(tools[0]), runtime: () => sim.session('g1n1').runtime }
   })
 
   const test = (title, work) =>
@@ -178,6 +183,7 @@ describe('the content repository', () => {
     await bob.copy('/a', '/copy')
     assert.deepEqual(await paths(bob.children('/copy')), ['/copy/open'])
     await bob.add('/r/x')
+    assert.deepEqual(await bob.permissions('/r/x'), { own: 'read', rules: {} })
     await refused(bob, '/r/x', 'permission')
     await bob.permit('/a', 'bob', 'admin')
     await refused(bob, '/a', 'permission')
@@ -203,6 +209,38 @@ describe('the content repository', () => {
     const [added, changed] = await collect(events, 2)
     assert.deepEqual([added.path, changed.properties, changed.user], ['/a/x', ['p'], 'ann'])
     assert.equal((await collect(await bob.observe({ after: added.cursor }), 1))[0].type, 'locked')
+  })
+
+  test('never applies a save twice when its outcome was unknown', async () => {
+    let isLost = false
+    const commit = async (...args) => {
+      const outcome = await entries.commit(...args)
+      if (isLost) throw new UnknownOutcomeError('the answer was lost')
+      return outcome
+    }
+    const session = await repositoryOn({ ...ports, entries: { ...entries, commit } }).open(name)
+    for (const change of [() => session.add('/a'), () => session.update('/a', { tags: ['t'] })]) {
+      await change()
+      isLost = true
+      await assert.rejects(session.save(), UnknownOutcomeError)
+      isLost = false
+      await refused(session, '/a', 'conflict')
+    }
+    assert.equal((await bob.get('/a')).stamp, 2)
+  })
+
+  test('trims old events, the sooner for large saves, and tells an observer who comes too late', async () => {
+    await make('/old')
+    const later = async (...args) => ({ ...(await entries.records(...args)), recordStamp: 1_000_000 })
+    // Too high a draw for a small save to trim.
+    const runtime = () => ({ ...ports.runtime(), random: { next: () => 0.01 } })
+    const workspace = { name, ports: { entries: { ...entries, records: later }, runtime } }
+    trimEventsSometimes(workspace, [set('event/small', '')])
+    await sleep(sim.clock, 2000)
+    assert.equal((await records('event/')).length, 1)
+    trimEventsSometimes(workspace, [set('event/large', 'x'.repeat(10_000))])
+    while ((await records('event/')).length > 0) await sleep(sim.clock, 100)
+    await assert.rejects(collect(await bob.observe({ after: 0 })), /no longer keeps the events/)
   })
 
   test('lets one of two clashing saves through', async () => {

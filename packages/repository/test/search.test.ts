@@ -140,6 +140,20 @@ describe('the search index', () => {
     assert.equal((await sim.run(a.find('fish'))).length, 40)
   })
 
+  it('comes back from a backup, with its segments and its tail', async () => {
+    const { sim, a, b } = await start()
+    const shoal = await sim.shoal('g3n1')
+    await sim.run(a.save(Object.fromEntries(Array.from({ length: 30 }, (_, n) => [n, page(`fish w${n}`)]))))
+    await sim.run(a.save({ 0: null, 1: page('crab') }))
+    assert.equal((await sim.run(a.segments())).length, 1)
+    const car = Buffer.concat(await sim.run(collect(shoal.backup('w'))))
+    await sim.run(shoal.spaces.remove('w', { force: true }))
+    await sim.run(shoal.gc({ grace: '0s' }))
+    await sim.run(shoal.restore(car))
+    assert.equal((await sim.run(b.find('fish'))).length, 28)
+    assert.deepEqual(idsOf(await sim.run(b.find('crab'))), ['1'])
+  })
+
   it('refuses a newer format', async () => {
     const { sim, a } = await start()
     const operations = [{ op: 'set', record: true, key: 'search/head', data: Uint8Array.of(2) }]

@@ -32,7 +32,7 @@ export async function save(actor: Actor, changes: Changes, message: string | nul
   if (changes.size === 0) return
   const { workspace, user } = actor
   let prepared: Prepared | undefined
-  const count = await workspace.write(options, async (view) => {
+  const { count, events } = await workspace.write(options, async (view) => {
     const tree = new Tree(view, changes)
     const steps = await inOrder(changes.all().map((change) => stepOf(actor, tree, change)))
     await inOrder(steps.map((step) => checkTypes(workspace, tree, step, options)))
@@ -45,17 +45,17 @@ export async function save(actor: Actor, changes: Changes, message: string | nul
       const isVersioned = step.state !== undefined && (await typesOf(view, step.state)).some((type) => type.versioned)
       operations.push(...writesOf(step, states.get(step.id), isVersioned, occasion))
     }
-    const fences = [...new Set(steps.flatMap(fencesOf))].map((key) => set<true>(key, true))
+    const fences = [...new Set(steps.flatMap((step) => fencesOf(step, changes)))].map((key) => set<true>(key, true))
     const events = eventWrites(
       workspace,
       user,
       steps.flatMap((step) => eventsOf(changes, step, states.get(step.id))),
     )
-    return { operations: [...operations, ...fences, ...indexing, ...events], result: indexedCount }
+    return { operations: [...operations, ...fences, ...indexing, ...events], result: { count: indexedCount, events } }
   })
 
   if (changes.all().some(({ removal }) => removal)) purgeSoon(workspace)
-  trimEventsSometimes(workspace)
+  trimEventsSometimes(workspace, events)
   // The save is made, so a failure of upkeep must not look like its own.
   const upkeep = workspace.index.onSaved(count)
   inBackground(workspace.ports.runtime().log, 'upkeep of a search index', upkeep)

@@ -1,5 +1,6 @@
 /** The records that one step of a save writes. */
 import type { Operation, StoredValue } from '@shoal/names'
+import type { Changes } from '../model/changes.ts'
 import { isLarge, isReference, scalarsOf, storedValueOf } from '../model/properties.ts'
 import { keys, set, setHead, unset, type Body, type Head, type State } from '../store/layout.ts'
 import type { Step } from './step.ts'
@@ -19,13 +20,14 @@ export function departureOf({ before, place, removal }: Step): Operation[] {
   return head?.parent && (place || removal) ? [unset(keys.child(head.parent, head.name))] : []
 }
 
-export function fencesOf(step: Step): string[] {
+export function fencesOf(step: Step, changes: Changes): string[] {
   const { before, after, place, rules, state, body } = step
   const parent = after?.[0].parent
   const old = referencesOf(step.id, body?.state)
   const addsStrong = [...referencesOf(step.id, state)].some((key) => key.startsWith('reference/') && !old.has(key))
   return [
-    ...(parent && (place || isRetyped(step)) ? [keys.childFence(parent)] : []),
+    // Nobody can have listed the children of a new node.
+    ...(parent && !changes.isNew(parent) && (place || isRetyped(step)) ? [keys.childFence(parent)] : []),
     ...((before && place) || rules || addsStrong ? [keys.fence] : []),
   ]
 }

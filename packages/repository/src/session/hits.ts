@@ -8,11 +8,9 @@ import type { Hit, SearchOptions } from '../types.ts'
 const DEFAULT_HITS = 20
 const MAX_HITS = 1000
 const MAX_TAGS = 64
-const MAX_WORDS_LENGTH = 4096
 
 export async function search(actor: Actor, words: string, options: SearchOptions = {}): Promise<Hit[]> {
-  if (typeof words !== 'string' || words.length > MAX_WORDS_LENGTH)
-    throw new InvalidInputError(`a search is text of at most ${MAX_WORDS_LENGTH} characters`)
+  if (typeof words !== 'string') throw new InvalidInputError(`a search is text, not ${typeof words}`)
   const { workspace } = actor
   const { signal } = options
   const limit = parseCount('a limit', options.limit ?? DEFAULT_HITS, 1, MAX_HITS)

@@ -20,7 +20,7 @@ export async function lock(
 ): Promise<NodeLock> {
   const { workspace, owner, user } = actor
   const ttlMs = parseCount('ttlMs', options.ttlMs ?? DEFAULT_TTL_MS, 1, MAX_TTL_MS)
-  const taken = await workspace.write(options, async (view) => {
+  const { taken, written } = await workspace.write(options, async (view) => {
     const chain = await requireReadable(actor, new Tree(view), address)
     const [[head], path, { nowMs }] = [chain, pathOf(chain), workspace]
     requireWritable(actor, chain, path)
@@ -34,9 +34,9 @@ export async function lock(
     const expiresMs = nowMs + ttlMs
     const operations = setHead({ ...head, lock: { owner, user, deep, expiresMs } }, head)
     if (!isRenewal) operations.push(set(keys.fence, true), ...announce(actor, 'locked', chain))
-    return { operations, result: { path, deep, user, expires: new Date(expiresMs) } }
+    return { operations, result: { taken: { path, deep, user, expires: new Date(expiresMs) }, written: operations } }
   })
-  trimEventsSometimes(workspace)
+  trimEventsSometimes(workspace, written)
   return taken
 }
 

@@ -1,13 +1,13 @@
 /** Nodes as a session sees them. */
 import { mapLimited, NotFoundError, type Abortable } from '@shoal/core'
 import type { Changes } from '../model/changes.ts'
-import { findReadable, requireReadable, type Actor } from '../model/guards.ts'
+import { findReadable, ownPermission, requireReadable, type Actor } from '../model/guards.ts'
 import { parseCount } from '../model/labels.ts'
 import { readProperties } from '../model/properties.ts'
 import { idsUnder } from '../model/subtree.ts'
 import { pathOf, Tree, type Chain } from '../model/tree.ts'
 import { decode, keys, MAX_VERSION, prefixes, type Body, type State, type StoredVersion } from '../store/layout.ts'
-import type { ContentNode, NodeVersion } from '../types.ts'
+import type { ContentNode, NodeVersion, Session } from '../types.ts'
 
 const NODES_A_PAGE = 100
 
@@ -134,6 +134,21 @@ export async function findVersion(actor: Actor, address: string, number: number,
     const body = await view.get(keys.version(chain[0].id, number))
     if (!body) throw new NotFoundError(`${pathOf(chain)} has no version ${number}`)
     return { chain, body, state: body.state, stamp: body.stamp }
+  })
+}
+
+/** By the rules that are saved, as a save will judge. */
+export function permissionsOn(
+  actor: Actor,
+  changes: Changes,
+  address: string,
+  options?: Abortable,
+): ReturnType<Session['permissions']> {
+  return actor.workspace.read(options, async (view) => {
+    const tree = new Tree(view, changes)
+    const chain = await requireReadable(actor, tree, address)
+    const guards = (await tree.guardsOf(chain)) ?? chain
+    return { own: ownPermission(actor, guards), rules: Object.fromEntries(chain[0].rules) }
   })
 }
 

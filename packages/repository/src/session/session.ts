@@ -1,6 +1,6 @@
 import { InvalidInputError, type Abortable } from '@shoal/core'
 import { Changes } from '../model/changes.ts'
-import { findReadable, ownPermission, type Actor } from '../model/guards.ts'
+import { findReadable, type Actor } from '../model/guards.ts'
 import { registerNamespace, registerType, schemaOf } from '../model/schema.ts'
 import { Tree } from '../model/tree.ts'
 import { save } from '../save/save.ts'
@@ -9,7 +9,16 @@ import { add, copy, move, permit, remove, restore, update } from './editing.ts'
 import { search } from './hits.ts'
 import { lock, lockOn, unlock } from './locks.ts'
 import { observe } from './observe.ts'
-import { childrenOf, find, findVersion, present, referrersOf, versionsOf, type Found } from './reading.ts'
+import {
+  childrenOf,
+  find,
+  findVersion,
+  permissionsOn,
+  present,
+  referrersOf,
+  versionsOf,
+  type Found,
+} from './reading.ts'
 
 const MAX_WAITING = 4096
 
@@ -72,10 +81,7 @@ export function sessionOf(actor: Actor): Session {
     lock: (node, options) => lock(actor, node, options),
     unlock: (node, options) => unlock(actor, node, options),
     lockOn: (node, options) => lockOn(actor, node, options),
-    async permissions(node, options) {
-      const { chain } = await find(actor, undefined, node, options)
-      return { own: ownPermission(actor, chain), rules: Object.fromEntries(chain[0].rules) }
-    },
+    permissions: (node, options) => permissionsOn(actor, changes, node, options),
     observe: (options) => observe(actor, options),
     search: (words, options) => search(actor, words, options),
 

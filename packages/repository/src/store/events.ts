@@ -1,5 +1,5 @@
 /** Each save leaves a record of what it did, for observers. Its version in the space is their cursor. */
-import { inBackground, InvalidInputError, type Abortable } from '@shoal/core'
+import { inBackground, InvalidInputError, sum, type Abortable } from '@shoal/core'
 import { MAX_DATA_BYTES, type Item, type Operation } from '@shoal/names'
 import { permissionOf } from '../model/guards.ts'
 import { ANYONE, mintId } from '../model/labels.ts'
@@ -9,7 +9,9 @@ import type { Workspace } from './workspace.ts'
 
 /** In changes of records, of which a save of one node makes about six. */
 const RETENTION_STAMPS = 131_072
-const SAVES_A_TRIM = 256
+/** A trim takes up to 768 records or 2 MiB, so it is due well before either has been written. */
+const RECORDS_A_TRIM = 256
+const BYTES_A_TRIM = 512 * 1024
 const TRIMMED_AT_ONCE = 768
 /** A character takes at most three bytes in JSON, since the text is JSON itself and has no control character. */
 const PART_LENGTH = Math.floor(MAX_DATA_BYTES / 3) - 100
@@ -81,8 +83,8 @@ export async function* batchesOf(
   }
 }
 
-/** By chance and not by count, so that clients that save only once do their share. */
-export function trimEventsSometimes({ ports, name }: Workspace): void {
+/** By chance and not by count, so that clients that save only once do their share. `written` is what they committed. */
+export function trimEventsSometimes({ ports, name }: Workspace, written: readonly Operation[]): void {
   const { random, log } = ports.runtime()
   const trim = async (): Promise<void> => {
     const { items, recordStamp } = await ports.entries.records(name, {
@@ -94,7 +96,12 @@ export function trimEventsSometimes({ ports, name }: Workspace): void {
       .map(({ key }) => unset(key))
     if (operations.length > 0) await ports.entries.commit(name, { operations })
   }
-  if (random.next() * SAVES_A_TRIM < 1) inBackground(log, 'trimming old events', trim())
+  const shares = written.map((each) =>
+    each.op === 'set' && each.key.startsWith(prefixes.events)
+      ? Math.max(1 / RECORDS_A_TRIM, (each.data?.length ?? 0) / BYTES_A_TRIM)
+      : 0,
+  )
+  if (random.next() < sum(shares)) inBackground(log, 'trimming old events', trim())
 }
 
 async function partsAt({ ports, name }: Workspace, keys: readonly string[], options: Abortable): Promise<Part[]> {
