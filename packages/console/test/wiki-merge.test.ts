@@ -12,6 +12,37 @@ describe('merging wiki pages', () => {
     assert.deepEqual(mergeTags(['a', 'b'], ['b', 'mine'], ['a', 'theirs']), ['theirs', 'mine'])
   })
 
+  it('keeps edits to different parts of one paragraph', () => {
+    const base = 'Sprat swim fast. Cod are slow. Eels hide.'
+    const [mine, theirs] = [(text) => text.replace('fast', 'very fast'), (text) => text.replace(' Eels', '\n\nCrabs')]
+    assert.equal(merged(base, mine(base), mine(theirs(base))), mine(theirs(base)))
+    assert.equal(merged(base, mine(base), base.replace('Eels', 'Crabs')), mine(base).replace('Eels', 'Crabs'))
+    assert.equal(merged('一。二。三。', '壱。二。三。', '一。二。参。'), '壱。二。参。')
+  })
+
+  it('leaves as a conflict edits to one phrase, and a paragraph of too many words', () => {
+    const base = 'Sprat swim fast. Cod are slow.'
+    for (const theirs of ['Sprat dive fast. Cod are slow.', 'Cod are slow.', ''])
+      assert.deepEqual(mergeText(base, base.replace('fast', 'far'), theirs), [
+        { mine: ['Sprat swim far. Cod are slow.'], theirs: [theirs] },
+      ])
+    const long = Array.from({ length: 11_000 }, (_, word) => word).join(' ')
+    assert.equal(merged(long, `a ${long}`, `${long} b`), undefined)
+  })
+
+  it('never loses or doubles a word that someone wrote', () => {
+    const words = fc.array(fc.constantFrom('a ', 'b ', 'c ', 'd\n', '\n'))
+    fc.assert(
+      fc.property(words, fc.nat(10), fc.nat(10), (base, atA, atB) => {
+        const sides = [base, base.toSpliced(atA, 0, 'MINE '), base.toSpliced(atB, 0, 'THEIRS ')]
+        const regions = mergeText(...sides.map((side) => side.join('')))
+        const lines = regions.flatMap((region) => region.lines ?? [...region.mine, ...region.theirs])
+        for (const word of ['MINE', 'THEIRS']) assert.equal(lines.join('\n').split(word).length, 2)
+      }),
+      { numRuns: 300 },
+    )
+  })
+
   it('gives both texts of a line that both changed, or that one removed', () => {
     assert.deepEqual(mergeText('a\nb', 'a\nmine', 'a\ntheirs'), [
       { lines: ['a'] },

@@ -101,6 +101,23 @@ describe("the wiki's routes", () => {
     assert.equal((await ada.page('Old')).redirect, 'New')
   })
 
+  it('renames a page in a wiki that only a program has written', async () => {
+    const session = await shoal.repository.open('imported')
+    await session.add('/pages')
+    await session.add('/pages/Old', { properties: { text: 'text' } })
+    await session.save()
+    await shoal.keys.grant('ada', 'imported', ['read', 'write'])
+    await ada.post('rename', { space: 'imported', title: 'Old', to: 'New' })
+    assert.equal((await ada.get('page', { space: 'imported', title: 'Old' })).title, 'New')
+  })
+
+  it('refuses a merge that would leave too many lines to edit', async () => {
+    const base = await ada.create('Long', 'a\nb\nc')
+    const lines = '\n'.repeat(12_000)
+    await ada.save('Long', `first${lines}${base.text}`, base)
+    await assert.rejects(bob.save('Long', `${base.text}${lines}last`, base), /20000 lines/)
+  })
+
   it('keeps the history of a deleted page, and restores from it', async () => {
     const base = await ada.create('Gone', 'a quokka')
     await bob.post('delete', { title: 'Gone' })
@@ -118,7 +135,10 @@ describe("the wiki's routes", () => {
 
   it('lets only the holder of a lock save, until it is broken', async () => {
     const base = await ada.create('Locked', 'text')
+    const file = { title: 'Locked', name: 'plan.txt' }
+    await ada.json('PUT', 'attach', file, 'by ada')
     await ada.post('lock', { title: 'Locked' })
+    await assert.rejects(bob.json('PUT', 'attach', file, 'by bob'), { code: 'LOCKED' })
     await assert.rejects(bob.save('Locked', 'by bob', base), { code: 'LOCKED' })
     await assert.rejects(bob.post('lock', { title: 'Locked' }), { status: 409 })
     await assert.rejects(bob.post('unlock', { title: 'Locked' }))

@@ -1,4 +1,4 @@
-/** Two edits of the same lines, side by side. The draft stays as it was until the user has chosen. */
+/** Two edits of the same words, with their lines side by side. The draft stays as it was until the user has chosen. */
 import type { JSX } from 'preact'
 import { useState } from 'preact/hooks'
 import type { Conflict, Region } from '../../src/wiki/types.ts'

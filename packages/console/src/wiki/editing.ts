@@ -20,6 +20,7 @@ import { linksOf, redirectTo } from './syntax.ts'
 import type { Edit, SaveResult, Source } from './types.ts'
 
 export const MAX_TEXT_BYTES = 256 * 1024
+export const MAX_LINES = 20_000
 export const MAX_TAGS = 32
 const MAX_ATTEMPTS = 12
 const KEPT_SAVE_IDS = 32
@@ -106,8 +107,11 @@ async function write(
   { text, tags }: Source,
   more: Record<string, PropertyInput> = {},
 ): Promise<void> {
-  if (Buffer.byteLength(text) > MAX_TEXT_BYTES || tags.length > MAX_TAGS)
-    throw new InvalidInputError(`a page holds at most ${MAX_TEXT_BYTES / 1024} KiB and ${MAX_TAGS} tags. Split it up.`)
+  // A merge can pass a limit that both edits kept, and such a page would be refused as the base of the next edit.
+  if (Buffer.byteLength(text) > MAX_TEXT_BYTES || text.split('\n').length > MAX_LINES || tags.length > MAX_TAGS)
+    throw new InvalidInputError(
+      `a page holds at most ${MAX_TEXT_BYTES / 1024} KiB, ${MAX_LINES} lines and ${MAX_TAGS} tags. Split it up.`,
+    )
   // The name has escapes in it, so the title is here too, for the index.
   const properties = { title, text, links: linksOf(text).map(linkWordOf).join(' '), deleted: null, ...more }
   const input = {

@@ -1,11 +1,9 @@
 /** What the wiki's routes take. */
 import { wholeNumber } from '@shoal/gateway'
 import { z } from 'zod'
-import { MAX_TAGS, MAX_TEXT_BYTES } from './editing.ts'
+import { MAX_LINES, MAX_TAGS, MAX_TEXT_BYTES } from './editing.ts'
 import { isTitle } from './layout.ts'
 import { MAX_LINKS, normalTitle } from './syntax.ts'
-
-const MAX_LINES = 20_000
 
 const line = (maxChars: number): z.ZodType<string, string> => z.string().max(maxChars).transform(normalTitle)
 const title = line(1000).refine(isTitle, 'it must have 1 to 255 bytes, and no control characters')

@@ -3,22 +3,22 @@ import { diff3Merge, diffComm, type ICommResult } from 'node-diff3'
 import { Budget, isSame, stretchesOf, type Lines } from './stretches.ts'
 import type { Comparison, Hunk, Region, Source } from './types.ts'
 
+/** After white space, or after the punctuation of scripts that use none. */
+const WORD_START = /(?<=[\s、。，！？])(?=\S)/
+
 export function mergeText(base: string, mine: string, theirs: string): Region[] {
   if (theirs === base || theirs === mine) return [{ lines: mine.split('\n') }]
   const budget = new Budget()
-  return stretchesOf([base, mine, theirs].map((text) => text.split('\n'))).flatMap(([o = [], a = [], b = []]) => {
-    const whole = choose(o, a, b)
-    if ('lines' in whole) return [whole]
-    if (!budget.affords(o, a, b)) return lineByLine(o, a, b)
-    return diff3Merge([...a], [...o], [...b]).flatMap(({ ok = [], conflict }) =>
-      conflict ? lineByLine(conflict.o, conflict.a, conflict.b) : [{ lines: ok }],
-    )
+  const texts = [base, mine, theirs].map((text) => text.split('\n'))
+  return mergePieces(texts, budget, (o, a, b) => {
+    const lines = lineByLine(o, a, b) ?? wordByWord([o, a, b], budget)
+    return lines ? { lines } : { mine: a, theirs: b }
   })
 }
 
 /** Undefined if there is a conflict. */
 export function textOf(regions: readonly Region[]): string | undefined {
-  return regions.every((region) => 'lines' in region) ? regions.flatMap(({ lines }) => lines).join('\n') : undefined
+  return settled(regions)?.join('\n')
 }
 
 export function mergeTags(base: Lines, mine: Lines, theirs: Lines): string[] {
@@ -46,16 +46,41 @@ export function compare(from: Source, to: Source): Comparison {
   return { hunks, addedTags: without(to.tags, from.tags), removedTags: without(from.tags, to.tags) }
 }
 
+/** The pieces are lines or words. `settle` gets those that both sides changed. */
+function mergePieces(texts: readonly Lines[], budget: Budget, settle: typeof choose): Region[] {
+  return stretchesOf(texts).flatMap(([o = [], a = [], b = []]) => {
+    const whole = choose(o, a, b)
+    if ('lines' in whole) return [whole]
+    if (!budget.affords(o, a, b)) return [settle(o, a, b)]
+    return diff3Merge([...a], [...o], [...b]).map(({ ok = [], conflict }) =>
+      conflict ? settle(conflict.o, conflict.a, conflict.b) : { lines: ok },
+    )
+  })
+}
+
 function choose(base: Lines, mine: Lines, theirs: Lines): Region {
   if (isSame(base, mine)) return { lines: theirs }
   return isSame(base, theirs) || isSame(mine, theirs) ? { lines: mine } : { mine, theirs }
 }
 
 /** diff3 takes changes to neighbouring lines for a conflict, but two items of a list are different parts. */
-function lineByLine(base: Lines, mine: Lines, theirs: Lines): Region[] {
-  if (base.length !== mine.length || base.length !== theirs.length) return [{ mine, theirs }]
-  const regions = base.map((line, at) => choose([line], mine.slice(at, at + 1), theirs.slice(at, at + 1)))
-  return regions.every((region) => 'lines' in region) ? regions : [{ mine, theirs }]
+function lineByLine(base: Lines, mine: Lines, theirs: Lines): Lines | undefined {
+  if (base.length !== mine.length || base.length !== theirs.length) return undefined
+  return settled(base.map((line, at) => choose([line], mine.slice(at, at + 1), theirs.slice(at, at + 1))))
+}
+
+/** A paragraph is often one line. Changes to neighbouring words stay a conflict, since they make one phrase. */
+function wordByWord(sides: readonly Lines[], budget: Budget): Lines | undefined {
+  if (sides.some((lines) => lines.join('') === '')) return undefined
+  const texts = sides.map((lines) => lines.join('\n').split(WORD_START))
+  if (!budget.affordsWords(texts)) return undefined
+  return settled(mergePieces(texts, budget, choose))
+    ?.join('')
+    .split('\n')
+}
+
+function settled(regions: readonly Region[]): Lines | undefined {
+  return regions.every((region) => 'lines' in region) ? regions.flatMap(({ lines }) => lines) : undefined
 }
 
 function without(tags: Lines, others: Lines): string[] {

@@ -58,8 +58,9 @@ export function wikiRoutes({ repository, values }: ConsoleParts): Route[] {
     post('restore', input.VERSION, (session, { title, version }) => restorePage(session, title, version)),
     post('rename', input.RENAME, (session, { title, to }) => renamePage(session, title, to)),
     post('delete', input.PAGE, (session, { title }) => deletePage(session, title)),
+    // Deep, or an attachment could still be replaced.
     post('lock', input.PAGE, async (session, { title }) =>
-      session.lock((await requireLiveNode(session, title)).id, { ttlMs: LOCK_TTL_MS }),
+      session.lock((await requireLiveNode(session, title)).id, { deep: true, ttlMs: LOCK_TTL_MS }),
     ),
     post('unlock', input.PAGE, async (session, { title }) => session.unlock((await requireNode(session, title)).id)),
     post('detach', input.ATTACHMENT, (session, { title, name }) => detach(session, title, name)),

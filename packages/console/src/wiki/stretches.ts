@@ -33,9 +33,16 @@ export function isSame(a: Lines, b: Lines): boolean {
   return a.length === b.length && a.every((line, index) => line === b[index])
 }
 
-/** The work that one request may spend on comparing lines. */
+/** The work that one request may spend on comparing lines and words. */
 export class Budget {
   #steps = 30_000_000
+  #words = 30_000
+
+  /** Takes the words of all the texts, if so many are left. */
+  affordsWords(texts: readonly Lines[]): boolean {
+    this.#words -= texts.reduce((sum, words) => sum + words.length, 0)
+    return this.#words >= 0
+  }
 
   /** Takes the most that comparing `base` with each of `others` can cost, if that much is left. */
   affords(base: Lines, ...others: Lines[]): boolean {
