@@ -107,6 +107,8 @@ describe("the console's Cluster section", function () {
   })
 
   it('kills the node that serves the page, and leads to another', async () => {
+    // The catalog's voter in g2 may have moved to this node, and then it could not spare g1n1 too.
+    await act('Start g2n2')
     await act('Kill g1n1')
     await page.getByRole('alert').getByText('this node does not answer').waitFor()
     await inspect(page, 'cluster-gone')

@@ -79,7 +79,7 @@ function Repair({ cluster }: { cluster: Overview }): JSX.Element {
           )}
           <p class="muted small">
             The policy is {plural(replication.perGroup, 'copy', 'copies')} in each of{' '}
-            {plural(replication.groups, 'group')}. Counted {Math.round(census.ageMs / 1000)} s ago.
+            {plural(replication.groups, 'group')}. Counted {Math.round(census.ageMs / 1000)}&nbsp;s ago.
           </p>
         </>
       )}
