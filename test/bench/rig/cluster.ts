@@ -1,0 +1,26 @@
+/** Shoal as users run it: the built package, in groups of one node process. */
+import { connect } from '../../../dist/index.js'
+import { CLI } from '../../support/shell.ts'
+import { scriptAt } from './bench.ts'
+
+export async function startCluster(bench, { groups = 3, env } = {}) {
+  const [dir, config] = [bench.path('cluster'), bench.path('cluster/client.yaml')]
+  bench.runAtEnd(process.execPath, CLI, 'cluster', 'down', '--dir', dir)
+  const { nodes } = await bench.shoal(['cluster', 'up', '--dir', dir, '--groups', String(groups)], env)
+  return {
+    dir,
+    config,
+    nodes,
+    connect: async () => bench.closeAtEnd(await connect(config)),
+    async s3Endpoint() {
+      const { accessKey, secretKey } = await bench.shoal(['key', 'create', 'bench', '--admin', '--config', config])
+      return [nodes[0].http, accessKey, secretKey]
+    },
+  }
+}
+
+/** Puts so many objects of each kind into a new bucket, and reads them back. Gives the figures of each phase. */
+export async function loadS3(bench, endpoint, { large, small, serial }) {
+  const counts = [large, small, serial].map(String)
+  return JSON.parse(await bench.run(process.execPath, [scriptAt('peers/s3load.mjs'), ...endpoint, ...counts]))
+}
