@@ -8,6 +8,7 @@ import {
   type Block,
   type Clock,
   type Ref,
+  type Room,
   type Runtime,
   type Storage,
   type Terms,
@@ -35,6 +36,7 @@ export class Shelf {
   readonly log: BlockLog
   readonly #riders: () => Riders | undefined
   readonly #clock: Clock
+  readonly #room: Room | undefined
   readonly #shedding = new Set<string>()
   readonly #expectedAtMs = boundedMap<string, number>(MAX_EXPECTED)
   /** Whether a round of collection is deciding about such a copy now. Repair would undo what it does. */
@@ -45,6 +47,7 @@ export class Shelf {
   constructor(runtime: Runtime, storage: Storage, log: BlockLog, riders: () => Riders | undefined) {
     this.#riders = riders
     this.#clock = runtime.clock
+    this.#room = storage.room
     this.log = log
     repeat(runtime, 'looking for room', ROOM_PROBE_MS, async () => {
       if (this.#diskFullAtMs === -Infinity) return
@@ -78,6 +81,7 @@ export class Shelf {
   }
 
   hasRoomFor(sizeBytes: number): boolean {
+    if (sizeBytes > (this.#room?.forBlocksBytes ?? Infinity)) return false
     return this.usedBytes + sizeBytes <= this.log.capacityBytes && this.#clock.now() - this.#diskFullAtMs > FULL_FOR_MS
   }
 

@@ -3,6 +3,8 @@
  * A write that finds no room rejects with `FullError`.
  */
 export interface Storage {
+  /** Without it, a disk is known to be full only when it refuses a write. */
+  readonly room?: Room | undefined
   /** A whole small file, or undefined if there is none. */
   read(path: string): Promise<Uint8Array | undefined>
   /** Replaces a whole small file. After a crash it is the old or the new one; with `durable: false`, anything. */
@@ -19,6 +21,14 @@ export interface Storage {
    */
   table(name: string, options?: { readonly verified: boolean }): Promise<Table>
   close(): Promise<void>
+}
+
+/** What the disk can still take. Blocks run out first, then compaction, and names last. A figure may be negative. */
+export interface Room {
+  readonly forBlocksBytes: number
+  readonly forCompactionBytes: number
+  /** The size of segment that there is still room to compact when blocks have run out. */
+  readonly segmentBytes: number
 }
 
 export interface StorageFile {

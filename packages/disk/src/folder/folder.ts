@@ -3,6 +3,7 @@ import { dirname, join, resolve } from 'node:path'
 import {
   ClosedError,
   ConfigError,
+  FullError,
   invariant,
   messageOf,
   ShoalError,
@@ -15,6 +16,7 @@ import { BufferedTable } from './buffered-table.ts'
 import { explained, makeFolder, RealFile, replaceFile, syncFolder, unlessMissing } from './files.ts'
 import { LmdbTable } from './lmdb-table.ts'
 import { lockFolder } from './lock.ts'
+import { Reserve, type Gauge } from './reserve.ts'
 
 const DRAFTS = 'drafts'
 
@@ -31,15 +33,18 @@ const REASONS: Record<string, string> = {
  * `table(name)` rejects with `CorruptError` if the table's file is damaged. A caller that can rebuild the table
  * discards it with `remove('tables/NAME')`, and opens it again.
  */
-export async function openFolder(path: string): Promise<Storage> {
+export async function openFolder(path: string, gauge?: Gauge): Promise<Storage> {
   const root = resolve(path)
   let unlock: (() => Promise<void>) | undefined
   try {
     await makeFolder(root)
+    const reserve = new Reserve(root, gauge)
+    // Even the lock needs room.
+    await reserve.releaseIfNeeded()
     unlock = await lockFolder(root)
     await makeFolder(join(root, DRAFTS))
     for (const draft of await readdir(join(root, DRAFTS))) await rm(join(root, DRAFTS, draft))
-    return new Folder(root, unlock)
+    return new Folder(root, unlock, reserve)
   } catch (cause) {
     await unlock?.()
     if (cause instanceof ShoalError) throw cause
@@ -49,6 +54,7 @@ export async function openFolder(path: string): Promise<Storage> {
 }
 
 class Folder implements Storage {
+  readonly room: Reserve
   readonly #root: string
   readonly #unlock: () => Promise<void>
   readonly #files = new Set<RealFile>()
@@ -57,9 +63,11 @@ class Folder implements Storage {
   readonly #busy = new Map<string, Promise<unknown>>()
   #closing: Promise<void> | undefined
 
-  constructor(root: string, unlock: () => Promise<void>) {
+  constructor(root: string, unlock: () => Promise<void>, reserve: Reserve) {
     this.#root = root
     this.#unlock = unlock
+    this.room = reserve
+    reserve.start()
   }
 
   read(path: string): Promise<Uint8Array | undefined> {
@@ -71,7 +79,12 @@ class Folder implements Storage {
 
   write(path: string, bytes: Uint8Array, { durable } = { durable: true }): Promise<void> {
     const draftsFolder = join(this.#root, DRAFTS)
-    return this.#at(path, (fullPath) => replaceFile(fullPath, bytes, { draftsFolder, durable }))
+    return this.#at(path, (fullPath) => {
+      // What need not last, such as the cache, must not take the room that is kept for names.
+      if (!durable && bytes.length > this.room.forBlocksBytes)
+        throw new FullError(`there is no room on the disk for ${fullPath}`)
+      return replaceFile(fullPath, bytes, { draftsFolder, durable })
+    })
   }
 
   open(path: string): Promise<StorageFile> {
@@ -114,6 +127,7 @@ class Folder implements Storage {
   async #close(): Promise<void> {
     await Promise.all(this.#busy.values())
     const outcomes = await Promise.allSettled([...this.#files, ...this.#tables.values()].map((open) => open.close()))
+    await this.room.stop()
     await this.#unlock()
     for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason
   }

@@ -11,6 +11,7 @@ import {
   type Logger,
   type Policy,
   type Ref,
+  type Room,
   type Slot,
   type Storage,
   type Terms,
@@ -63,8 +64,9 @@ export class BlockLog {
     const segments = await Segments.open(storage)
     try {
       const { index, end } = await recover(storage, segments, log)
-      const appender = new Appender(segments, end, segmentBytes ?? DEFAULT_SEGMENT_BYTES, log)
-      const blocks = new BlockLog(log, segments, index, appender)
+      const { room } = storage
+      const appender = new Appender(segments, end, segmentBytes ?? room?.segmentBytes ?? DEFAULT_SEGMENT_BYTES, log)
+      const blocks = new BlockLog(log, segments, index, appender, room)
       blocks.capacityBytes = capacityBytes ?? Infinity
       return blocks
     } catch (error) {
@@ -73,13 +75,13 @@ export class BlockLog {
     }
   }
 
-  private constructor(log: Logger, segments: Segments, index: BlockIndex, appender: Appender) {
+  private constructor(log: Logger, segments: Segments, index: BlockIndex, appender: Appender, room: Room | undefined) {
     this.#log = log
     this.#segments = segments
     this.#index = index
-    this.#committer = new Committer(index, appender, (slot) => this.#notify(this.#changeListeners, slot))
+    this.#committer = new Committer(index, appender, room, (slot) => this.#notify(this.#changeListeners, slot))
     const read = (ref: Ref): Promise<Uint8Array | undefined> => this.#readWhole(ref)
-    this.#compactor = new Compactor({ segments, index, committer: this.#committer, log, read })
+    this.#compactor = new Compactor({ segments, index, committer: this.#committer, log, read, room })
   }
 
   /** A put that would take `usedBytes` past this fails with `FullError`. */

@@ -5,6 +5,7 @@ import {
   sameTerms,
   type Deferred,
   type Ref,
+  type Room,
   type Slot,
   type Terms,
 } from '@shoal/core'
@@ -45,6 +46,7 @@ export class Committer {
   capacityBytes = Infinity
   readonly #index: BlockIndex
   readonly #appender: Appender
+  readonly #room: Room | undefined
   readonly #onChange: (slot: Slot) => void
   readonly #drops: Queued<Ref>[] = []
   readonly #writes: Queued<Write>[] = []
@@ -54,9 +56,10 @@ export class Committer {
   #batchCount = 0
   #appending = false
 
-  constructor(index: BlockIndex, appender: Appender, onChange: (slot: Slot) => void) {
+  constructor(index: BlockIndex, appender: Appender, room: Room | undefined, onChange: (slot: Slot) => void) {
     this.#index = index
     this.#appender = appender
+    this.#room = room
     this.#onChange = onChange
   }
 
@@ -139,11 +142,16 @@ export class Committer {
   async #stageWrites(batch: readonly Queued<Write>[], update: IndexUpdate): Promise<Set<Queued<Write>>> {
     const added = new Set<Queued<Write>>()
     const records = new Records(this.#appender.next, update)
+    const mostUsedBytes = update.summary.usedBytes + (this.#room?.forBlocksBytes ?? Infinity)
     for (const queued of batch) {
       const header = recordFor(queued.change, update)
       if (header === undefined) continue
       if (header.kind === 'block' && update.summary.usedBytes + header.payloadBytes > this.capacityBytes) {
         queued.outcome.reject(new FullError(`this node is at its capacity of ${this.capacityBytes} bytes`))
+        continue
+      }
+      if (header.kind === 'block' && update.summary.usedBytes + header.payloadBytes > mostUsedBytes) {
+        queued.outcome.reject(new FullError('there is no room on the disk for more blocks'))
         continue
       }
       records.add(header, queued.change.bytes)

@@ -1,4 +1,4 @@
-import { Budget, FullError, type Logger, type Ref } from '@shoal/core'
+import { Budget, FullError, type Logger, type Ref, type Room } from '@shoal/core'
 import type { BlockIndex } from './block-index.ts'
 import type { Committer } from './committer.ts'
 import type { Entry } from './index-format.ts'
@@ -16,6 +16,7 @@ export interface CompactorParts {
   readonly index: BlockIndex
   readonly committer: Committer
   readonly log: Logger
+  readonly room: Room | undefined
   /** Gives a block's checked bytes, or forgets and reports it. */
   readonly read: (ref: Ref) => Promise<Uint8Array | undefined>
 }
@@ -74,6 +75,9 @@ export class Compactor {
       .filter(({ segment }) => !this.#stuck.has(segment))
       .sort((a, b) => a.liveBytes - b.liveBytes)
     if (best === undefined) return undefined
+    // A move that stopped halfway would free nothing, and would have taken the room that names need.
+    if (best.liveBytes > (this.#parts.room?.forCompactionBytes ?? Infinity))
+      throw new FullError(`there is no room on the disk to move the ${best.liveBytes} living bytes of a segment`)
     const { segment } = best
     await this.#parts.committer.seal(segment)
     const sizeBytes = await this.#parts.segments.use(segment, (file) => file.size())
