@@ -14,6 +14,7 @@ import type { Attribute } from './syntax/start-tag.ts'
 const TEXT = new Name('text')
 const COMMENT = new Name('comment')
 const DOCTYPE = new Name('doctype')
+const NO_ENTRIES: readonly Entry[] = []
 
 export class DocumentBuilder implements ContentHandler {
   readonly #seal: Seal
@@ -87,13 +88,23 @@ export class DocumentBuilder implements ContentHandler {
   }
 
   #packAttributes(attributes: readonly Attribute[]): readonly Entry[] {
-    if (attributes.length === 0) return []
+    if (attributes.length === 0) return NO_ENTRIES
     const list = new ListPacker(this.#seal)
-    for (const { qname, uri, value } of attributes.toSorted(declarationsThenByName)) {
+    for (const { qname, uri, value } of sorted(attributes)) {
       list.add(leaf(this.#attributeNames.get(qname, uri), this.#attributeValues.pack(value)))
     }
     return list.finish()
   }
+}
+
+/** To see that they are in order costs much less than a call of `toSorted`. */
+function sorted(attributes: readonly Attribute[]): readonly Attribute[] {
+  let previous: Attribute | undefined
+  for (const attribute of attributes) {
+    if (previous && declarationsThenByName(previous, attribute) > 0) return attributes.toSorted(declarationsThenByName)
+    previous = attribute
+  }
+  return attributes
 }
 
 function declarationsThenByName(a: Attribute, b: Attribute): number {

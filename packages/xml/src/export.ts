@@ -43,6 +43,13 @@ export async function* exportBytes(tree: Tree, { signal, onProgress }: Operation
   }
 }
 
+/** The text of a node that links to no block, and so is small. It needs none of the machinery of a stream. */
+export function textAtHand(node: Entry): string | undefined {
+  const [text, gap] = render([node], '')
+  if (typeof text !== 'string' || gap) return undefined
+  return isAttribute([node]) ? text.slice(' '.length) : text
+}
+
 export async function exportString(chunks: AsyncIterable<Uint8Array>): Promise<string> {
   let text = ''
   for await (const chunk of chunks) {
@@ -89,15 +96,22 @@ function render(entries: readonly Entry[], separator: string): (string | Gap)[] 
   let text = ''
   for (let next = pending.pop(); next !== undefined; next = pending.pop()) {
     if (typeof next === 'string') text += next
-    else if (next.type === 'leaf') {
+    else if (next.type === 'leaf' && next.name.kind === 'text' && typeof next.value === 'string') {
+      text += escapingOf('text').escape(next.value)
+    } else if (next.type === 'leaf') {
       const { name, value } = next
       text += openingOf(name, value === '')
       pending.push(closingOf(name), typeof value === 'string' ? escapingOf(name.kind).escape(value) : value)
     } else if (next.type === 'element') {
       const { name, attributes, children } = next
-      text += `<${name.qname}`
-      if (children.length > 0) pending.push(`</${name.qname}>`)
+      const { tags } = name
+      if (children.length > 0) pending.push(tags.end)
       pushReversed(pending, children)
+      if (attributes.length === 0 && children.length > 0) {
+        text += tags.start
+        continue
+      }
+      text += `<${name.qname}`
       pending.push(children.length > 0 ? '>' : '/>')
       pushReversed(pending, attributes)
     } else {

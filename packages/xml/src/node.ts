@@ -13,7 +13,7 @@ import { textFragment } from './edit/fragments.ts'
 import { qualify } from './edit/names.ts'
 import { keyOf } from './edit/start-tag.ts'
 import type { Fragment, Tree } from './edit/types.ts'
-import { exportBytes, exportString } from './export.ts'
+import { exportBytes, exportString, textAtHand } from './export.ts'
 import { encodeBlock } from './form/encode.ts'
 import type { Leaf } from './form/entry.ts'
 import { XML_DOCUMENT_KIND, XML_PART_KIND } from './form/envelope.ts'
@@ -267,6 +267,14 @@ class TreeNode extends TreeValue<XmlNode> implements XmlNode {
   async withChildren(children: XmlChildren, options?: Abortable): Promise<XmlNode> {
     const fragment = await run(ChildList.adopt(this.#fragment, children), new TreeReader(options))
     return nodeOf(fragment, TreeValue.keyOf(this) ?? ChildList.keyOf(children))
+  }
+
+  override async serialize(options?: OperationOptions): Promise<string> {
+    options?.signal?.throwIfAborted()
+    const isPlain = this.#fragment.scope.size === 0 && !options?.onProgress
+    const text = isPlain ? textAtHand(this.#fragment.entry) : undefined
+    // With no namespace around it or in it, the node stands alone as it is.
+    return text === undefined || text.includes('xmlns') ? super.serialize(options) : text
   }
 
   async *stream(options: OperationOptions = {}): AsyncGenerator<Uint8Array> {

@@ -19,8 +19,13 @@ export class BodyWriter {
   finish(): Uint8Array {
     const head: number[] = []
     pushNumber(head, this.#numbers.length)
-    const text = [...this.#strings, ''].join('\0')
-    return Buffer.concat([Buffer.from(head), Buffer.from(this.#numbers), Buffer.from(text)])
+    const text = this.#strings.length === 0 ? '' : `${this.#strings.join('\0')}\0`
+    const textAt = head.length + this.#numbers.length
+    const body = Buffer.allocUnsafe(textAt + Buffer.byteLength(text))
+    body.set(head)
+    body.set(this.#numbers, head.length)
+    body.write(text, textAt)
+    return body
   }
 }
 

@@ -63,10 +63,12 @@ export function homeAt(homes: LinkHomes | undefined, index: number): StoredHome 
 export function element(name: Name, attributes: readonly Entry[], children: readonly Entry[]): Element {
   let { weight, fingerprint } = name
   let exportedBytes = children.length === 0 ? '</>'.length + name.qnameBytes : '<></>'.length + 2 * name.qnameBytes
-  for (const entry of attributes.length > 0 ? attributes.concat(children) : children) {
-    weight += entry.weight
-    fingerprint = fold(fingerprint, entry.fingerprint)
-    exportedBytes += entry.exportedBytes
+  for (let list = 0; list < 2; list++) {
+    for (const entry of list === 0 ? attributes : children) {
+      weight += entry.weight
+      fingerprint = fold(fingerprint, entry.fingerprint)
+      exportedBytes += entry.exportedBytes
+    }
   }
   return { type: 'element', weight, fingerprint, exportedBytes, name, attributes, children }
 }
@@ -78,12 +80,13 @@ export function leaf(name: Name, value: Value): Leaf {
 
   if (typeof value === 'string') {
     // Every character of a document passes through this loop, so it takes all three measures at once.
-    const escaping = escapingOf(name.kind)
-    let sizeBytes = value.length
-    for (let i = 0; i < value.length; i++) {
+    const { addedBytes } = escapingOf(name.kind)
+    const { length } = value
+    let sizeBytes = length
+    for (let i = 0; i < length; i++) {
       const unit = value.charCodeAt(i)
       fingerprint = fold(fingerprint, unit)
-      if (unit < 0x80) exportedBytes += escaping.addedBytes(unit)
+      if (unit < 0x80) exportedBytes += addedBytes[unit] ?? 0
       else sizeBytes += unit < 0x800 || isSurrogate(unit) ? 1 : 2
     }
     weight += sizeBytes

@@ -10,27 +10,26 @@ export const TOP_LEVEL_SEPARATOR = '\n'
 export class Escaping {
   /** The kind of the pieces that a long value is cut into. */
   readonly pieceKind: Kind
+  /** How much longer than itself each ASCII character is written. */
+  readonly addedBytes = new Uint8Array(128)
   readonly #references: Readonly<Record<string, string>>
   readonly #pattern: RegExp
-  readonly #addedBytes = new Uint8Array(128)
+  /** Not global, so it has no state. */
+  readonly #finder: RegExp
 
   constructor(pieceKind: Kind, references: Readonly<Record<string, string>>) {
     this.pieceKind = pieceKind
     this.#references = references
-    this.#pattern = new RegExp(`[${Object.keys(references).join('')}]`, 'g')
+    this.#finder = new RegExp(`[${Object.keys(references).join('')}]`)
+    this.#pattern = new RegExp(this.#finder, 'g')
     for (const [character, reference] of Object.entries(references)) {
-      this.#addedBytes[character.charCodeAt(0)] = reference.length - 1
+      this.addedBytes[character.charCodeAt(0)] = reference.length - 1
     }
   }
 
   escape(text: string): string {
-    if (text.search(this.#pattern) < 0) return text
+    if (!this.#finder.test(text)) return text
     return text.replace(this.#pattern, (character) => this.#references[character] ?? character)
-  }
-
-  /** How much longer than itself an ASCII character is written. */
-  addedBytes(code: number): number {
-    return this.#addedBytes[code] ?? 0
   }
 }
 

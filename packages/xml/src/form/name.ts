@@ -18,6 +18,12 @@ export type Kind = (typeof KINDS)[number]
 /** A block holds each URI and each name of a summary once, so their uses weigh only this fraction of their size. */
 export const SHARED_BYTES_PER_WEIGHT = 16
 
+/** Of an element that has children and no attributes. */
+interface Tags {
+  readonly start: string
+  readonly end: string
+}
+
 /** What a node is, apart from its content. Kinds that have no name have an empty `qname`. */
 export class Name {
   readonly kind: Kind
@@ -31,6 +37,7 @@ export class Name {
   readonly fingerprint: number
   /** The name without its prefix: what a query tests, and so what summaries count. */
   readonly expanded: Name
+  #tags: Tags | undefined
 
   constructor(kind: Kind, qname: string = '', uri: string = '') {
     const code = KINDS.indexOf(kind)
@@ -43,5 +50,10 @@ export class Name {
     this.weight = 2 + this.qnameBytes + Math.floor(this.uriBytes / SHARED_BYTES_PER_WEIGHT)
     this.fingerprint = foldText(fold(SEED, code), qname)
     this.expanded = qname.includes(':') ? new Name(kind, qname.slice(qname.indexOf(':') + 1), uri) : this
+  }
+
+  /** Kept, since an export would otherwise spell them anew for each element. */
+  get tags(): Tags {
+    return (this.#tags ??= { start: `<${this.qname}>`, end: `</${this.qname}>` })
   }
 }

@@ -75,6 +75,7 @@ export class Descent {
       }
 
       const index = frame.index++
+      if (entry.type === 'leaf' && !(frame.live & ~this.#element)) continue
       let node: Cursor | undefined
       let matched = 0
       for (let left = frame.live; left !== 0; left &= left - 1) {

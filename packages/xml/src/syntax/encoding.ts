@@ -1,5 +1,5 @@
 /** Chooses a document's encoding from its first bytes (XML 1.0, appendix F), and decodes it without ever guessing. */
-import { isAscii } from 'node:buffer'
+import { isAscii, isUtf8 } from 'node:buffer'
 import { normalizeEncoding, TextDecoder } from '@exodus/bytes/encoding.js'
 import { createSinglebyteDecoder } from '@exodus/bytes/single-byte.js'
 import { Unreadable } from './errors.ts'
@@ -47,6 +47,8 @@ export class StrictDecoder {
   readonly #decode: Decode
   /** A failed decoder loses its state, so a second one follows a step behind to find the bad byte. */
   readonly #follow: Decode
+  /** Whether the bytes so far end in ASCII. In UTF-8, the two decoders then hold nothing. */
+  #endsInAscii = true
 
   constructor(encoding: Encoding) {
     this.#encoding = encoding
@@ -56,6 +58,14 @@ export class StrictDecoder {
 
   /** Yields the text of `bytes`; or the text before a fault, and then throws. */
   *decode(bytes: Uint8Array): Generator<string> {
+    if (bytes.length === 0) return
+    const startsAfresh = this.#endsInAscii
+    this.#endsInAscii = (bytes.at(-1) ?? 0) < 0x80
+    // This gives strings of one byte a character where it can, which are quicker at every later step.
+    if (this.#encoding.name === 'utf-8' && startsAfresh && this.#endsInAscii && isUtf8(bytes)) {
+      return yield Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString()
+    }
+
     const text = attempt(this.#decode, bytes)
     if (text !== undefined) {
       this.#follow(bytes)

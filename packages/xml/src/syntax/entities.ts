@@ -66,7 +66,7 @@ export class Entities {
 
   /** The value of an attribute that was written as `literal` (XML 1.0, 3.3.3). */
   attributeValue(literal: string): string {
-    if (!/[<&\t\n\r]/.test(literal)) return literal
+    if (isOwnValue(literal)) return literal
     const scanners = [new Scanner(literal)]
     let value = ''
     for (let scanner = scanners.at(-1); scanner; scanner = scanners.at(-1)) {
@@ -103,4 +103,9 @@ export class Entities {
     if (!this.hasUnreadDeclarations) return `is not declared. ${fix}`
     return `depends on a DTD in another file, and other files are never read. ${fix}`
   }
+}
+
+/** Whether an attribute's literal has nothing to replace or refuse. */
+export function isOwnValue(literal: string): boolean {
+  return !/[<&\t\n\r]/.test(literal)
 }

@@ -24,6 +24,8 @@ export interface ContentHandler {
   instruction(target: string, data: string): void
 }
 
+const TEXT_RUN = /\]?[^<&\]]*/y
+
 export class Parser {
   readonly #source: SourceWindow
   readonly #handler: ContentHandler
@@ -136,13 +138,16 @@ export class Parser {
   }
 
   #endTag(scanner: Scanner): void {
+    const open = this.#openElements.at(-1)
+    const mayEnd = this.#openElements.length !== (this.#expansions.at(-1)?.depth ?? 0)
+    const start = scanner.position
+    if (mayEnd && open !== undefined && scanner.take(open) && scanner.take('>')) return this.#closeElement()
+
+    scanner.position = start
     const qname = scanner.qualifiedName('a name after "</"')
     scanner.skipSpace()
     scanner.expect('>')
-    if (this.#openElements.length === (this.#expansions.at(-1)?.depth ?? 0)) {
-      scanner.fail(`</${qname}> has no start tag`, scanner.mark)
-    }
-    const open = this.#openElements.at(-1)
+    if (!mayEnd) scanner.fail(`</${qname}> has no start tag`, scanner.mark)
     if (qname !== open) scanner.fail(`expected </${open}>, but found </${qname}>`, scanner.mark)
     this.#closeElement()
   }
@@ -157,7 +162,7 @@ export class Parser {
   // Text and CDATA stop before each "]", so that a "]]>" is seen wherever the input is split.
   #text(scanner: Scanner): void {
     if (scanner.take(']]>')) scanner.fail('"]]>" is not allowed in text. Write it as ]]&gt;', scanner.mark)
-    this.#handler.text(scanner.run(/\]?[^<&\]]*/y))
+    this.#handler.text(scanner.run(TEXT_RUN))
   }
 
   #cdata(scanner: Scanner): void {

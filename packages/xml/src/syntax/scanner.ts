@@ -15,6 +15,13 @@ const NAME = new RegExp(`[:${NAME_START}][${NAME_REST}]*`, 'y')
 const NAME_TOKEN = new RegExp(`[${NAME_REST}]+`, 'y')
 const PREFIXED_NAME = new RegExp(`^[^:]+:[${NAME_START}][^:]*$`)
 
+/** 1 for the ASCII characters that may go on a name without a colon, and 2 for those that may start one too. */
+const ASCII_NAME_RANKS = Uint8Array.from({ length: 128 }, (_, code) => {
+  const character = String.fromCharCode(code)
+  return /[A-Z_a-z]/.test(character) ? 2 : Number(/[.0-9-]/.test(character))
+})
+const COLON = ':'.charCodeAt(0)
+
 /** Text is longer than this only while it holds a very long token. */
 const LONG_TEXT_CHARS = 256 * 1024
 
@@ -53,7 +60,11 @@ export class Scanner {
 
   /** Passes `literal` if it comes next. */
   take(literal: string): boolean {
-    for (let i = 0; i < literal.length; i++) if (this.peek(i) !== literal[i]) return false
+    const { text, position } = this
+    for (let i = 0; i < literal.length; i++) {
+      if (position + i >= text.length && !this.complete) throw INCOMPLETE
+      if (position + i >= text.length || text.charCodeAt(position + i) !== literal.charCodeAt(i)) return false
+    }
     this.position += literal.length
     return true
   }
@@ -65,7 +76,9 @@ export class Scanner {
   /** Passes white space, and says whether there was any. */
   skipSpace(): boolean {
     const start = this.position
-    while (isSpace(this.peek())) this.position++
+    const { text } = this
+    while (this.position < text.length && isSpace(text.charCodeAt(this.position))) this.position++
+    if (this.position >= text.length && !this.complete) throw INCOMPLETE
     return this.position > start
   }
 
@@ -109,6 +122,8 @@ export class Scanner {
 
   /** The name of an element or an attribute. */
   qualifiedName(what: string): string {
+    const simple = this.#simpleName()
+    if (simple !== undefined) return simple
     const name = this.#word(NAME, what)
     if (name.includes(':') && !PREFIXED_NAME.test(name)) {
       this.fail(`"${name}" is not a valid name: a colon may only join a prefix to a name`, this.position - name.length)
@@ -176,6 +191,21 @@ export class Scanner {
     return { target, data: withUnixLineEnds(this.until('?>', 'the processing instruction')) }
   }
 
+  /** Most names are short, in ASCII and with no prefix. For those, a loop is much quicker than a pattern. */
+  #simpleName(): string | undefined {
+    const { text, position: start } = this
+    const limit = Math.min(text.length, start + MAX_NAME_CHARS)
+    for (let at = start; at < limit; at++) {
+      const code = text.charCodeAt(at)
+      if (code >= ASCII_NAME_RANKS.length || code === COLON) return undefined
+      if ((ASCII_NAME_RANKS[code] ?? 0) > (at === start ? 1 : 0)) continue
+      if (at === start) return undefined
+      this.position = at
+      return this.since(start)
+    }
+    return undefined
+  }
+
   #word(pattern: RegExp, what: string): string {
     const start = this.position
     const word = this.run(pattern)
@@ -191,6 +221,6 @@ export function detached(text: string): string {
   return Buffer.from(text).toString()
 }
 
-function isSpace(character: string): boolean {
-  return character === ' ' || character === '\n' || character === '\t' || character === '\r'
+function isSpace(code: number): boolean {
+  return code === 0x20 || code === 0x0a || code === 0x09 || code === 0x0d
 }

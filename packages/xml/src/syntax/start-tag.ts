@@ -1,6 +1,6 @@
 /** From a start tag as it is written to what it means: references replaced, defaults added, prefixes resolved. */
 import { collapseSpaces, type AttributeRules } from './doctype.ts'
-import type { Entities } from './entities.ts'
+import { isOwnValue, type Entities } from './entities.ts'
 import { Malformed } from './errors.ts'
 import { MAX_ATTRIBUTES, MAX_TOKEN_CHARS, overLimit } from './limits.ts'
 import { declaredPrefix, type NamespaceScope } from './namespaces.ts'
@@ -28,6 +28,9 @@ export interface TagContext {
   readonly depth: number
 }
 
+/** Up to this many, comparing each name with all the others is quicker than a map. */
+const FEW_ATTRIBUTES = 8
+
 /** Reads from after `<`. It changes nothing, so it can be tried again when the tag is incomplete. */
 export function readStartTag(scanner: Scanner): WrittenTag {
   const qname = scanner.qualifiedName('a name after "<" (write a plain "<" as &lt;)')
@@ -50,7 +53,10 @@ export function readStartTag(scanner: Scanner): WrittenTag {
 
 /** Brings the tag's declarations into scope, and gives its attributes without the declarations that change nothing. */
 export function resolveAttributes(scanner: Scanner, tag: WrittenTag, context: TagContext): Attribute[] {
-  const { keptDefaults, scope, depth } = context
+  const { keptDefaults, scope, depth, rules } = context
+  const plain = rules ? undefined : plainAttributes(tag)
+  if (plain) return plain
+
   const values = attributeValues(scanner, tag, context)
   for (const [qname, value] of values) {
     const prefix = declaredPrefix(qname)
@@ -63,6 +69,20 @@ export function resolveAttributes(scanner: Scanner, tag: WrittenTag, context: Ta
   for (const [qname, value] of values) attributes.push({ qname, uri: scope.attributeUri(qname), value })
   if (attributes.length > 1) checkDistinct(attributes)
   return attributes
+}
+
+/** The usual tag, whose attributes mean what they say: distinct, in no namespace, and with nothing to replace. */
+function plainAttributes({ attributes: written }: WrittenTag): Attribute[] | undefined {
+  if (written.length > FEW_ATTRIBUTES) return undefined
+  const attributes: Attribute[] = []
+  let totalChars = 0
+  for (const { qname, literal } of written) {
+    if (qname === 'xmlns' || qname.includes(':') || !isOwnValue(literal)) return undefined
+    for (const earlier of attributes) if (earlier.qname === qname) return undefined
+    attributes.push({ qname, uri: '', value: literal })
+    totalChars += literal.length
+  }
+  return totalChars > MAX_TOKEN_CHARS ? undefined : attributes
 }
 
 function attributeValues(scanner: Scanner, tag: WrittenTag, { entities, rules }: TagContext): Map<string, string> {
