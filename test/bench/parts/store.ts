@@ -23,11 +23,19 @@ const SAVES = [
 const SPEECH = xml.element('SPEECH', {}, [xml.element('SPEAKER', {}, ['HORATIO']), xml.element('LINE', {}, ['Ay.'])])
 const PAPER_HAMLET_MS = 773_300
 const EDITS = [
-  ['add a character', 917, (play) => play.append('/PLAY/PERSONAE', xml.element('PERSONA', {}, ['A FISHERMAN']))],
-  ['change the title', 341, (play) => play.append('/PLAY/TITLE', ', revised')],
-  ['add a speech', 822, (play) => play.insertBefore('/PLAY/ACT[3]/SCENE[2]/SPEECH[20]', SPEECH)],
-  ['change a line', 831, (play) => play.replace('/PLAY/ACT[3]/SCENE[1]/SPEECH[19]/LINE[1]/text()', 'Indeed.')],
-  ['delete the last scene', 306, (play) => play.delete('/PLAY/ACT[5]/SCENE[2]')],
+  {
+    work: 'add a character',
+    paperMs: 917,
+    edit: (play) => play.append('/PLAY/PERSONAE', xml.element('PERSONA', {}, ['A FISHERMAN'])),
+  },
+  { work: 'change the title', paperMs: 341, edit: (play) => play.append('/PLAY/TITLE', ', revised') },
+  { work: 'add a speech', paperMs: 822, edit: (play) => play.insertBefore('/PLAY/ACT[3]/SCENE[2]/SPEECH[20]', SPEECH) },
+  {
+    work: 'change a line',
+    paperMs: 831,
+    edit: (play) => play.replace('/PLAY/ACT[3]/SCENE[1]/SPEECH[19]/LINE[1]/text()', 'Indeed.'),
+  },
+  { work: 'delete the last scene', paperMs: 306, edit: (play) => play.delete('/PLAY/ACT[5]/SCENE[2]') },
 ]
 
 export async function* measure(bench) {
@@ -62,7 +70,7 @@ async function* edits(bench, writer, exportOf) {
     const { ms, result } = await timed(() => writer.xml.import(source))
     const timesMs = { save: ms }
     let [play, expected] = [await writer.xml.load(result.ref), await xml.parse(source)]
-    for (const [work, , edit] of EDITS) {
+    for (const { work, edit } of EDITS) {
       const saved = await timed(async () => writer.xml.load(await writer.xml.save(await edit(play))))
       timesMs[work] = saved.ms
       play = saved.result
@@ -73,5 +81,6 @@ async function* edits(bench, writer, exportOf) {
   }
   const { shoal } = await bench.inTurns({ shoal: saveAndEdit })
   yield { work: '16.2: save Hamlet, ms', shoal: shoal.save, beside: [PAPER, PAPER_HAMLET_MS] }
-  for (const [work, paperMs] of EDITS) yield { work: `16.2: ${work}, ms`, shoal: shoal[work], beside: [PAPER, paperMs] }
+  for (const { work, paperMs } of EDITS)
+    yield { work: `16.2: ${work}, ms`, shoal: shoal[work], beside: [PAPER, paperMs] }
 }
