@@ -46,16 +46,22 @@ export class Draft {
   /** Forgets the oldest of the values that were let go. False if there are more to forget. */
   purge(floor: number, beforeMs: number): boolean {
     const oldest = this.area.range(...RANGES.dropped, MAX_PURGED)
+    let spared = 0
     for (const { key, value } of oldest) {
       const { ref, rides, epoch, minute } = decode<Dropped>(value)
-      if (epoch >= floor || minute >= minuteOf(beforeMs)) return true
+      if (minute >= minuteOf(beforeMs)) return true
+      // Within a minute they are in the order of their refs, so older epochs may follow.
+      if (epoch >= floor) {
+        spared++
+        continue
+      }
       this.area.change({ key })
       const rider = rides && this.area.get<Rider>(keys.rider(ref))
       if (!rider || rider.uses > 0 || rider.droppedIn !== minute) continue
       this.area.change({ key: keys.rider(ref) })
       this.head.contentBytes -= ref.length + rider.bytes.length
     }
-    return oldest.length < MAX_PURGED
+    return oldest.length < MAX_PURGED || spared > MAX_PURGED / 2
   }
 
   /** Does `work`, and gives the function that undoes it. */
