@@ -23,40 +23,47 @@ export async function* viewFile(
   ref: RefLike,
   options: ReadOptions & TreeReadOptions = {},
 ): AsyncIterable<Uint8Array> {
+  yield* (await openRange(store, ref, options)).pieces()
+}
+
+/** A file, or a range of it, of at most `MAX_GET_BYTES`, in an array that the caller owns. */
+export async function getFile(store: BlockStore, ref: RefLike, options: ReadOptions = {}): Promise<Uint8Array> {
+  const { sizeBytes, pieces } = await openRange(store, ref, options)
+  if (sizeBytes > MAX_GET_BYTES) {
+    throw new InvalidInputError(
+      `that is ${sizeBytes} bytes of file ${String(ref)}, and at most ${MAX_GET_BYTES} are returned in one piece. ` +
+        'Stream it with `files.read`.',
+    )
+  }
+  const content = new Uint8Array(sizeBytes)
+  let filledBytes = 0
+  for await (const piece of pieces()) {
+    content.set(piece, filledBytes)
+    filledBytes += piece.length
+  }
+  return content
+}
+
+async function openRange(
+  store: BlockStore,
+  ref: RefLike,
+  options: ReadOptions & TreeReadOptions,
+): Promise<{ sizeBytes: number; pieces: () => AsyncIterable<Uint8Array> }> {
   const { offset = 0, length = Infinity } = options
   requireByteCount('offset', offset)
   if (length !== Infinity) requireByteCount('length', length)
   const file = await FileTree.open(store, Ref.from(ref), options)
   const end = Math.min(offset + length, file.sizeBytes)
-  let bytes = 0
-  for await (const piece of file.read(offset, end, options)) {
-    bytes += piece.length
-    options.onProgress?.({ bytes, totalBytes: end - offset })
-    yield piece
+  const sizeBytes = Math.max(0, end - offset)
+  async function* pieces(): AsyncIterable<Uint8Array> {
+    let bytes = 0
+    for await (const piece of file.read(offset, end, options)) {
+      bytes += piece.length
+      options.onProgress?.({ bytes, totalBytes: sizeBytes })
+      yield piece
+    }
   }
-}
-
-/** A whole file of at most `MAX_GET_BYTES`, in an array that the caller owns. */
-export async function getFile(
-  store: BlockStore,
-  ref: RefLike,
-  options: OperationOptions & KeyOptions = {},
-): Promise<Uint8Array> {
-  const file = await FileTree.open(store, Ref.from(ref), options)
-  if (file.sizeBytes > MAX_GET_BYTES) {
-    throw new InvalidInputError(
-      `file ${String(ref)} has ${file.sizeBytes} bytes, and at most ${MAX_GET_BYTES} are returned in one piece. ` +
-        'Stream it with `files.read`.',
-    )
-  }
-  const content = new Uint8Array(file.sizeBytes)
-  let bytes = 0
-  for await (const piece of file.read(0, file.sizeBytes, options)) {
-    content.set(piece, bytes)
-    bytes += piece.length
-    options.onProgress?.({ bytes, totalBytes: file.sizeBytes })
-  }
-  return content
+  return { sizeBytes, pieces }
 }
 
 /** Fetches one block, however large the file is. It needs no key, but checks one that is given. */

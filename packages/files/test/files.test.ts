@@ -138,6 +138,10 @@ describe('reading a file', () => {
     const ranges = Array.from({ length: 20 }, () => [randomInt(random, 40 * MiB), randomInt(random, 3 * MiB)])
     for (const [offset = 0, length = 0] of [...ranges, [5, 0], [40 * MiB - 1, 9], [40 * MiB, 1], [99 * MiB, 1]]) {
       assert.ok((await read(store, ref, { offset, length })).equals(content.subarray(offset, offset + length)))
+      assert.equal(
+        Buffer.compare(await getFile(store, ref, { offset, length }), content.subarray(offset, offset + length)),
+        0,
+      )
     }
   })
 
