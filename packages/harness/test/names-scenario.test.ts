@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict'
 import { NodeClock, runScenario, SimClock } from '../src/index.ts'
+import { assertCaught } from './sabotage.ts'
 
 describe('the simulator of names', () => {
   it('finds a few fault runs linearizable, through elections, snapshots and changes of voters', async () => {
@@ -16,15 +17,9 @@ describe('the simulator of names', () => {
       )
   })
 
-  // The first seed is enough, until a change to the nodes shifts the random numbers.
   for (const [without, firstSeed] of Object.entries({ 'read-index': 52, 'request-ids': 3 })) {
-    it(`catches nodes that run without ${without}`, async () => {
-      for (let seed = firstSeed; seed < firstSeed + 40; seed++) {
-        const { violations } = await runScenario('names', { seed, without })
-        if (violations.some((text) => text.startsWith('not linearizable'))) return
-      }
-      assert.fail('no run was caught')
-    })
+    it(`catches nodes that run without ${without}`, () =>
+      assertCaught('names', { without, firstSeed, finding: /^not linearizable/ }))
   }
 })
 

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict'
 import { runScenario } from '../src/index.ts'
 import { availabilityTrial } from '../src/scenarios/availability.ts'
+import { assertCaught } from './sabotage.ts'
 
 describe('the simulator of collection', () => {
   it('loses no reachable block in a few runs, and leaves no other', async () => {
@@ -12,20 +13,14 @@ describe('the simulator of collection', () => {
   })
 
   const broken = /lost its last copy|was on no node/
-  // The first seed is enough, until a change to the nodes shifts the random numbers. Every fifth has no faults,
-  // and so the most rounds.
+  // Every fifth seed has no faults, and so the most rounds.
   for (const [without, firstSeed, finding] of [
     ['fence', 10, broken],
     ['stamp', 10, broken],
     ['sweep', 15, /has the unreachable block/],
   ]) {
-    it(`catches nodes that run without the ${without}`, async () => {
-      for (let seed = firstSeed; seed < firstSeed + 200; seed += 5) {
-        const { violations } = await runScenario('collection', { seed, without })
-        if (violations.some((text) => finding.test(text))) return
-      }
-      assert.fail('no run was caught')
-    })
+    it(`catches nodes that run without the ${without}`, () =>
+      assertCaught('collection', { without, firstSeed, finding, step: 5 }))
   }
 })
 

@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict'
 import { runScenario } from '../src/index.ts'
+import { assertCaught } from './sabotage.ts'
 
 describe('the simulator', () => {
   for (const seed of [3, 8, 10, 27]) {
@@ -17,15 +18,15 @@ describe('the simulator', () => {
     assert.notEqual(other.figures.trace, first.figures.trace)
   })
 
-  it('catches a missing fsync', async () => {
-    const { violations } = await runScenario('faults', { seed: 2, without: 'fsync' })
-    assert.match(violations.join('\n'), /was acknowledged with synced copies on \[\]/)
-  })
+  it('catches a missing fsync', () =>
+    assertCaught('faults', { without: 'fsync', firstSeed: 2, finding: /was acknowledged with synced copies on \[\]/ }))
 
-  it('catches a drop without confirmation', async () => {
-    const { violations } = await runScenario('faults', { seed: 3, without: 'confirmation' })
-    assert.match(violations.join('\n'), /was dropped by g\dn\d, leaving copies on/)
-  })
+  it('catches a drop without confirmation', () =>
+    assertCaught('faults', {
+      without: 'confirmation',
+      firstSeed: 3,
+      finding: /was dropped by g\dn\d, leaving copies on/,
+    }))
 
   const small = {
     lookup: { groups: 16, nodes: 2 },
