@@ -21,7 +21,7 @@ import type { Shelf } from './shelf.ts'
 
 const READS_AT_ONCE = 8
 
-type Outcome = { id: NodeId; error?: WireError }
+type Outcome = { id: NodeId; error?: WireError; wasThere?: boolean }
 
 export class Keeper {
   readonly #context: Context
@@ -70,14 +70,15 @@ export class Keeper {
       ]
     }
     const block = { ref, bytes }
+    const wasThere = this.#log.record(ref) !== undefined
     return Promise.all([
-      outcomeOf(id, this.#shelf.put(block, this.#warden.stamped(terms))),
+      outcomeOf(id, this.#shelf.put(block, this.#warden.stamped(terms))).then((outcome) => ({ ...outcome, wasThere })),
       ...passTo.map((peer) => outcomeOf(peer.id, this.#pass(peer, block, terms))),
     ])
   }
 
   async #pass(peer: Peer, block: Block, terms: Terms): Promise<void> {
-    const outcomes = await this.#context.peers.store(peer, block, terms)
+    const { outcomes } = await this.#context.peers.store(peer, block, terms)
     const error = outcomes.has(peer.id)
       ? outcomes.get(peer.id)
       : new ShoalError('a holder did not say that it stored the block')

@@ -103,9 +103,12 @@ export class Peers {
     { ref, bytes }: Pick<Block, 'ref'> & Partial<Block>,
     terms: Terms,
     passTo: readonly Peer[] = [],
-  ): Promise<Map<NodeId, ShoalError | undefined>> {
+  ): Promise<{ outcomes: Map<NodeId, ShoalError | undefined>; wasThere: boolean }> {
     const item = { ref: ref.bytes, bytes, terms, passTo: passTo.map(({ id, addresses }) => ({ id, addresses })) }
     const outcomes = await this.watch(peer, ref.slot, this.#stores.ask(peer, item, bytes?.length ?? CHECK_WEIGHT_BYTES))
-    return new Map(outcomes.map(({ id, error }) => [id, error && errorFromWire(error)]))
+    return {
+      outcomes: new Map(outcomes.map(({ id, error }) => [id, error && errorFromWire(error)])),
+      wasThere: outcomes.some(({ id, wasThere }) => id === peer.id && wasThere),
+    }
   }
 }

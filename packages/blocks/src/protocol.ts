@@ -65,7 +65,7 @@ export const store = batched(
     terms: termsSchema,
     passTo: z.array(peerSchema).max(MAX_POLICY.groups * MAX_POLICY.perGroup),
   }),
-  z.array(z.object({ id: nodeIdSchema, error: wireErrorSchema.optional() })),
+  z.array(z.object({ id: nodeIdSchema, error: wireErrorSchema.optional(), wasThere: z.boolean().optional() })),
 )
 
 /**

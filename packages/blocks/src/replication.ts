@@ -1,6 +1,7 @@
 import { isAlive } from '@shoal/carp'
 import {
   deferred,
+  type Deferred,
   FullError,
   groupBy,
   isPeerFailure,
@@ -24,7 +25,8 @@ const RETRY_MS = 500
 /** After this long, a holder that has not answered holds up neither its group's copy nor a stand-in. */
 const STRAGGLER_MS = 1000
 
-type Progress = 'checking' | 'slow' | 'lacking' | 'sending' | 'held' | ShoalError
+/** `guessing`: the block is on its way to a holder that has yet to say whether it has it. */
+type Progress = 'checking' | 'guessing' | 'slow' | 'lacking' | 'sending' | 'held' | ShoalError
 
 /** The write of one block: it asks each holder, sends to those that lack it, and finds stand-ins for those that fail. */
 export class Replication {
@@ -43,6 +45,9 @@ export class Replication {
   #untroubled: { route: Route; targets: readonly Holder[] } | undefined
   #running = 0
   #retries = 0
+  /** By the holder. Each fails if that one's check does, so that a silent holder is waited for only once. */
+  readonly #guesses = new Map<NodeId, Deferred<never>>()
+  #isLikelyNew = false
   #wasThere = false
   #isAcknowledged = false
 
@@ -82,12 +87,13 @@ export class Replication {
   /** Starts every step that can be taken now. */
   #advance(route: Route, quorum: Quorum): void {
     const { peers } = this.#context
-    // Nothing is sent until enough nodes have answered, so a write that is refused outright leaves no trace.
+    // But for a guess, nothing is sent until enough nodes have answered, so a refused write seldom leaves garbage.
     const maySend = this.#isAcknowledged || satisfies(this.#nodesWhere(route, hasAnswered), quorum)
     const targets = this.#targetsOn(route, quorum)
     for (const group of groupBy(targets, (holder) => holder.group).values()) {
       for (const holder of this.#among(group, undefined)) this.#check(holder, route)
       if (maySend) this.#supply(group)
+      if (this.#isLikelyNew && !this.#wasThere) this.#guess(group)
     }
     if (this.#isAcknowledged || satisfies(targets, quorum)) return
     // Who is up is only a hint, so before giving up we try everyone.
@@ -115,33 +121,52 @@ export class Replication {
     const [first, ...rest] = lacking
     if (first === undefined) return
     if (first.group === this.#context.overlay.home) for (const holder of lacking) this.#send(holder, [])
-    else if (this.#among(targets, 'checking').length === 0 && this.#among(targets, 'sending').length === 0) {
+    else if ((['checking', 'guessing', 'sending'] as const).every((step) => this.#among(targets, step).length === 0)) {
       const [relay] = this.#among(targets, 'held')
       if (relay) this.#send(relay, lacking)
       else this.#send(first, rest)
     }
   }
 
+  /** A block that our own group lacks is not kept waiting for a round trip to the others. */
+  #guess([holder, ...others]: readonly Holder[]): void {
+    const { overlay, peers } = this.#context
+    if (holder === undefined || others.length > 0 || holder.group === overlay.home) return
+    if (this.#progress.get(holder.id) === 'checking' && peers.isPromising(holder)) this.#send(holder, [], 'guessing')
+  }
+
   #check(holder: Holder, { stamp }: Route): void {
     const { runtime, peers } = this.#context
     this.#progress.set(holder.id, 'checking')
-    const cancel = runtime.clock.after(STRAGGLER_MS, () => this.#note(holder, 'slow'))
+    this.#guesses.delete(holder.id)
+    const cancel = runtime.clock.after(
+      STRAGGLER_MS,
+      () => isUnheard(this.#progress.get(holder.id)) && this.#note(holder, 'slow'),
+    )
     this.#track(holder, async () => {
       const question = { terms: this.#terms, sizeBytes: this.#block.bytes.length, stamp }
       const { held, full } = await peers.check(holder, this.#block.ref, question).finally(cancel)
       if (full) throw new FullError(`${holder.name} has no room`)
-      this.#wasThere ||= held
-      this.#note(holder, held ? 'held' : 'lacking')
+      this.#isLikelyNew ||= !held && holder.group === this.#context.overlay.home
+      // What we sent may have got there before our question, so then only its own outcome tells.
+      if (!this.#guesses.has(holder.id)) {
+        this.#wasThere ||= held
+        this.#note(holder, held ? 'held' : 'lacking')
+      } else if (isUnheard(this.#progress.get(holder.id))) this.#note(holder, 'sending')
     })
   }
 
-  #send(relay: Holder, passTo: readonly Holder[]): void {
+  #send(relay: Holder, passTo: readonly Holder[], as: 'sending' | 'guessing' = 'sending'): void {
+    const guess = as === 'guessing' ? deferred<never>() : undefined
+    if (guess) this.#guesses.set(relay.id, guess)
     const hasCopy = this.#progress.get(relay.id) === 'held'
-    for (const { id } of hasCopy ? passTo : [relay, ...passTo]) this.#progress.set(id, 'sending')
+    for (const { id } of hasCopy ? passTo : [relay, ...passTo]) this.#progress.set(id, as)
     this.#track(relay, async () => {
       try {
         const block = hasCopy ? { ref: this.#block.ref } : this.#block
-        const outcomes = await this.#context.peers.store(relay, block, this.#terms, passTo)
+        const stored = this.#context.peers.store(relay, block, this.#terms, passTo)
+        const { outcomes, wasThere } = await (guess ? Promise.race([stored, guess.promise]) : stored)
+        this.#wasThere ||= wasThere && as === 'guessing'
         for (const holder of [relay, ...passTo]) {
           if (outcomes.has(holder.id)) this.#note(holder, outcomes.get(holder.id) ?? 'held')
         }
@@ -167,6 +192,7 @@ export class Replication {
 
   #note(holder: Holder, progress: Progress): void {
     this.#progress.set(holder.id, progress)
+    if (progress instanceof ShoalError) this.#guesses.get(holder.id)?.reject(progress)
     if (progress === 'slow' || progress instanceof ShoalError) this.#untroubled = undefined
     this.#changed.resolve()
   }
@@ -209,6 +235,10 @@ export class Replication {
 }
 
 const holdersById = memoised((route: Route) => new Map(holdersOn(route).map((holder) => [holder.id, holder])))
+
+function isUnheard(progress: Progress | undefined): boolean {
+  return progress === 'checking' || progress === 'guessing' || progress === 'slow'
+}
 
 function isHeld(progress: Progress): boolean {
   return progress === 'held'

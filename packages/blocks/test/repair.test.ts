@@ -79,9 +79,7 @@ describe('repair', () => {
 
   it('never lets two nodes each drop their copy on the word of the other', async () => {
     const { sim, blocks } = await loaded(3, 1, { blocks: 1 })
-    const [a, b] = ['g1n1', 'g2n1'].map(
-      (name) => new Shelf(sim.session(name).runtime, undefined, sim.session(name).blockLog),
-    )
+    const [a, b] = ['g1n1', 'g2n1'].map((name) => new Shelf(sim.session(name).runtime, {}, sim.session(name).blockLog))
     const record = a.log.record(blocks[0].ref)
     const shed = (shelf, other) => shelf.shed(record, () => other.vouch(record.ref, record.terms))
     assert.deepEqual(await sim.run(Promise.all([shed(a, b), shed(b, a)])).then((gone) => gone.every(Boolean)), false)

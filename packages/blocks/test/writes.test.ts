@@ -120,6 +120,17 @@ describe('a write', () => {
     )
   })
 
+  it('takes one round trip between sites for a new block, and knows whether it was new', async () => {
+    const sim = await World.of(3, 1)
+    const { store } = sim.session('g1n1')
+    await sim.fill(sim.session('g1n1'), 1)
+    sim.network.link = (from, to) => ({ latencyMs: from === to ? 0 : 50 })
+    const block = sim.block()
+    assert.deepEqual(await sim.clock.run(store.put(block), 120), { added: true })
+    await sim.run(store.drain(10_000).then(() => sim.session('g1n1').blockLog.drop(block.ref)))
+    assert.deepEqual(await sim.clock.run(store.put(block), 120), { added: false })
+  })
+
   it('crosses to each group once', async () => {
     const sim = await World.of(3, 3, { settings: { replication: { groups: 3, perGroup: 2 } } })
     const messages = sim.record()
