@@ -22,6 +22,7 @@ export class Leadership {
   #reads: { id: number; round: number; index: number }[] = []
   #newReads: number[] = []
   #round = 0
+  #answers = 0
   #ticks = 0
   #transfer: { to: VoterId; ticks: number } | undefined
 
@@ -70,9 +71,10 @@ export class Leadership {
     return isMajority(this.#membership, (voter) => this.isResponsive(voter))
   }
 
-  heartbeat(rest: boolean): void {
+  heartbeat(rest: boolean, members: Iterable<[VoterId, Progress]> = this.progress): void {
     const { log, send } = this.#context
-    for (const [to, { match }] of this.progress) {
+    this.#round++
+    for (const [to, { match }] of members) {
       send(to, { type: 'heartbeat', commit: Math.min(match, log.commit), round: this.#round, rest })
     }
   }
@@ -106,7 +108,7 @@ export class Leadership {
       if (from === this.#transfer?.to) this.#handOverIfLevel()
     } else if (body.type === 'mismatch') progress.onMismatch(body.index, body.hint)
     else if (body.type === 'heard') {
-      progress.round = Math.max(progress.round, body.round)
+      if (body.round > progress.round) Object.assign(progress, { round: body.round, heardAs: ++this.#answers })
       // It is there, and yet its log does not grow: an append or its answer was lost.
       if (progress.mode !== 'snapshot' && progress.stalledTicks > this.#context.timing.electionTicks / 2) {
         progress.probeFrom(progress.mode === 'probing' ? progress.next : progress.match + 1)
@@ -160,14 +162,22 @@ export class Leadership {
   #confirmReads(): Ready['reads'] {
     const { id: self, log } = this.#context
     if (this.#newReads.length > 0 && log.commit >= this.#firstIndex) {
-      const round = ++this.#round
-      for (const id of this.#newReads.splice(0)) this.#reads.push({ id, round, index: log.commit })
-      this.heartbeat(false)
+      this.heartbeat(false, this.#quickestMajority())
+      for (const id of this.#newReads.splice(0)) this.#reads.push({ id, round: this.#round, index: log.commit })
     }
     const isConfirmed = (round: number): boolean =>
       isMajority(this.#membership, (voter) => voter === self || (this.progress.get(voter)?.round ?? 0) >= round)
     const firstWaiting = this.#reads.findIndex(({ round }) => !isConfirmed(round))
     return this.#reads.splice(0, firstWaiting < 0 ? Infinity : firstWaiting)
+  }
+
+  /** Just enough voters to confirm a read. If one fails, the next heartbeat, which goes to all, does it. */
+  #quickestMajority(): [VoterId, Progress][] {
+    const { voters } = this.#membership
+    return [...this.progress]
+      .filter(([id]) => voters.includes(id))
+      .sort(([, a], [, b]) => b.round - a.round || a.heardAs - b.heardAs)
+      .slice(0, Math.floor(voters.length / 2))
   }
 
   #handOverIfLevel(): void {

@@ -12,6 +12,8 @@ export class Progress {
   stalledTicks = 0
   /** The latest round of heartbeats that it has answered. */
   round = 0
+  /** Orders the members by when they answered that round. */
+  heardAs = 0
   /** Where each unanswered append ends. */
   #inFlight: number[] = []
 
