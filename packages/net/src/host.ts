@@ -5,6 +5,7 @@ import { deferred, invariant, messageOf, type Logger, type NodeId } from '@shoal
 import { endpointOf } from './address.ts'
 import * as limits from './limits.ts'
 import type { Lane } from './limits.ts'
+import { spaceOutWindowUpdates } from './window-updates.ts'
 import { Wire } from './wire.ts'
 
 /** An encrypted connection to a peer that has proved its id, and nothing else yet. */
@@ -119,7 +120,7 @@ export async function startHost(key: Uint8Array, log: Logger): Promise<Host> {
         return {
           wire: wireOf(connection),
           peer: connection.remotePeer.toString(),
-          openStream: (lane) => connection.newStream(PROTOCOLS[lane], { signal }),
+          openStream: (lane) => connection.newStream(PROTOCOLS[lane], { signal }).then(spaceOutWindowUpdates),
         }
       } catch (error) {
         if (error instanceof Error && error.name === 'InvalidPeerIdError') return 'self'
@@ -130,7 +131,7 @@ export async function startHost(key: Uint8Array, log: Logger): Promise<Host> {
     async listen(address, acceptor) {
       for (const lane of LANES) {
         const accept = (stream: Stream, connection: Connection): void =>
-          acceptor.stream(wireOf(connection), connection.remotePeer.toString(), lane, stream)
+          acceptor.stream(wireOf(connection), connection.remotePeer.toString(), lane, spaceOutWindowUpdates(stream))
         await node.handle(PROTOCOLS[lane], accept, { maxInboundStreams: 1 })
       }
       const listener = transport.createListener({ upgrader })

@@ -81,12 +81,14 @@ class Libp2pTransport implements Transport {
     if (this.#closing) throw closed()
     signal?.throwIfAborted()
     const { promise, resolve, reject } = deferred<Response>()
+    const isOwn = peer.id === this.self.id
     const waiter: Waiter = {
-      respond: (response) => resolve(validate(method.response, response, `the response of ${method.name}`)),
+      // Our own handler's answer has not crossed the network, and its type has been checked.
+      respond: (response) =>
+        resolve(isOwn ? (response as Response) : validate(method.response, response, `the response of ${method.name}`)),
       fail: reject,
     }
-    const started =
-      peer.id === this.self.id ? this.#callSelf(method, request, waiter) : this.#callPeer(peer, method, request, waiter)
+    const started = isOwn ? this.#callSelf(method, request, waiter) : this.#callPeer(peer, method, request, waiter)
     const cancelDeadline = this.#parts.clock.after(timeoutMs, () => {
       const message = `${started.callee.name} did not answer ${method.name} within ${Math.round(timeoutMs)} ms`
       reject(new UnreachableError(message))
