@@ -11,6 +11,8 @@ const HARD_MASK = -1 << (32 - 21)
 const EASY_MASK = -1 << (32 - 18)
 /** A byte has been shifted out of the hash after this many more. */
 const WINDOW_BYTES = 32
+/** This one is no part of the format. */
+const STEP_BYTES = 64 * 1024
 
 const GEAR = Int32Array.from({ length: 256 }, (_, byte) =>
   createHash('sha256').update(`shoal gear ${byte}`).digest().readInt32BE(0),
@@ -18,19 +20,18 @@ const GEAR = Int32Array.from({ length: 256 }, (_, byte) =>
 
 /** Cuts `source` where its content says, however it arrives. Each chunk is a copy; no content is one empty chunk. */
 export async function* chunksOf(source: ByteSource, key?: ContentKey): AsyncGenerator<Uint8Array> {
-  const gear = key ? gearOf(key) : GEAR
-  const pending = new PendingBytes()
+  const cutter = new Cutter(key ? gearOf(key) : GEAR)
   let empty = true
   for await (const piece of piecesOf(source)) {
     let rest = typeof piece === 'string' ? Buffer.from(piece) : piece
     while (rest.length > 0) {
       empty = false
-      rest = pending.fill(rest)
-      if (pending.length === MAX_CHUNK_BYTES) yield pending.takeChunk(gear)
+      rest = cutter.fill(rest)
+      const chunk = cutter.cut()
+      if (chunk) yield chunk
     }
   }
-  if (empty) yield new Uint8Array()
-  while (pending.length > 0) yield pending.takeChunk(gear)
+  if (empty || cutter.length > 0) yield cutter.take(cutter.length)
 }
 
 /** Chunk sizes show through encryption. With the public table, they would tell a known file from all others. */
@@ -39,18 +40,25 @@ function gearOf(key: ContentKey): Int32Array {
   return GEAR.map((_, byte) => table.getInt32(byte * GEAR.BYTES_PER_ELEMENT))
 }
 
-/** Bytes that are not in a chunk yet: at most the largest chunk's worth. */
-class PendingBytes {
+/** Holds the bytes that are not in a chunk yet, and looks for the cut as they come, so a stalled source holds one chunk. */
+class Cutter {
   length = 0
+  readonly #gear: Int32Array
   #buffer = new Uint8Array()
+  /** There is no cut before this. */
+  #searched = MIN_CHUNK_BYTES
 
-  /** Copies in what fits, and gives back the rest. */
+  constructor(gear: Int32Array) {
+    this.#gear = gear
+  }
+
+  /** Copies some in, and gives back the rest. It takes too little to hold a second cut. */
   fill(bytes: Uint8Array): Uint8Array {
-    const fitting = bytes.subarray(0, MAX_CHUNK_BYTES - this.length)
+    const fitting = bytes.subarray(0, Math.min(STEP_BYTES, MAX_CHUNK_BYTES - this.length))
     const neededBytes = this.length + fitting.length
     if (neededBytes > this.#buffer.length) {
       // It grows on demand, because most files are small.
-      const larger = new Uint8Array(Math.min(MAX_CHUNK_BYTES, Math.max(neededBytes, 4 * this.length)))
+      const larger = new Uint8Array(Math.min(MAX_CHUNK_BYTES, Math.max(neededBytes, 2 * this.length)))
       larger.set(this.#buffer)
       this.#buffer = larger
     }
@@ -59,27 +67,31 @@ class PendingBytes {
     return bytes.subarray(fitting.length)
   }
 
-  takeChunk(gear: Int32Array): Uint8Array {
-    const chunk = this.#buffer.slice(0, chunkLength(gear, this.#buffer, this.length))
-    this.#buffer.copyWithin(0, chunk.length, this.length)
-    this.length -= chunk.length
+  cut(): Uint8Array | undefined {
+    const [from, to] = [this.#searched, this.length]
+    const found =
+      findCut(this.#gear, this.#buffer, from, Math.min(to, NORMAL_CHUNK_BYTES), HARD_MASK) ??
+      findCut(this.#gear, this.#buffer, Math.max(from, NORMAL_CHUNK_BYTES), to, EASY_MASK)
+    this.#searched = Math.max(from, to)
+    return found !== undefined || to === MAX_CHUNK_BYTES ? this.take(found ?? to) : undefined
+  }
+
+  take(length: number): Uint8Array {
+    const chunk = this.#buffer.slice(0, length)
+    this.#buffer.copyWithin(0, length, this.length)
+    this.length -= length
+    this.#searched = MIN_CHUNK_BYTES
     return chunk
   }
 }
 
-function chunkLength(gear: Int32Array, bytes: Uint8Array, length: number): number {
-  return (
-    findCut(gear, bytes, MIN_CHUNK_BYTES, Math.min(length, NORMAL_CHUNK_BYTES), HARD_MASK) ??
-    findCut(gear, bytes, NORMAL_CHUNK_BYTES, length, EASY_MASK) ??
-    length
-  )
-}
-
 /** The first position in [`from`, `to`) where the hash of the window before it has no bit of `mask`. */
 function findCut(gear: Int32Array, bytes: Uint8Array, from: number, to: number, mask: number): number | undefined {
+  if (from >= to) return undefined
   let hash = 0
-  for (let at = from - WINDOW_BYTES; at < to; at++) {
-    if ((hash & mask) === 0 && at >= from) return at
+  for (let at = from - WINDOW_BYTES; at < from; at++) hash = ((hash << 1) + (gear[bytes[at] ?? 0] ?? 0)) | 0
+  for (let at = from; at < to; at++) {
+    if ((hash & mask) === 0) return at
     hash = ((hash << 1) + (gear[bytes[at] ?? 0] ?? 0)) | 0
   }
   return undefined
