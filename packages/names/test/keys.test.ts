@@ -18,7 +18,7 @@ describe('access keys', () => {
     const { accessKey, secretKey } = await world.run(keys.create('app'))
     await world.run(keys.grant('app', 'photos/2026/', ['write']))
     await world.run(keys.grant('anonymous', 'site', ['read']))
-    const app = await find(accessKey)
+    const app = await find(accessKey, { fresh: true })
     const asked = [
       ['write', 'photos', '2026/a'],
       ['read', 'site', 'x'],
@@ -67,6 +67,14 @@ describe('access keys', () => {
       }
     })
   }
+
+  it('knows the keys though nobody used it before it was cut off', async () => {
+    const { world, keys, find } = await open()
+    const { accessKey } = await world.run(keys.create('app'))
+    await world.clock.advance(80_000)
+    world.partition((name) => name === 'g3n1')
+    assert.ok(await find(accessKey))
+  })
 
   it('goes on with the keys that it knew while it is cut off, calls no other unknown, and catches up', async () => {
     const { world, keys, find } = await open()

@@ -1,9 +1,10 @@
-import { answerOf, inBackground, UnreachableError, type Runtime } from '@shoal/core'
+import { answerOf, inBackground, repeat, UnreachableError, type Runtime } from '@shoal/core'
 import type { Catalog } from '../client/catalog.ts'
 import { ANONYMOUS, Principal, type Keyring } from './principal.ts'
 import { readKeys } from './stored.ts'
 
 const REFRESH_AFTER_MS = 1000
+const IDLE_REFRESH_MS = 60_000
 const TRUSTED_FOR_MS = 3000
 
 interface Copy {
@@ -25,6 +26,10 @@ export class CatalogKeyring implements Keyring {
   constructor(runtime: Runtime, catalog: Catalog) {
     this.#runtime = runtime
     this.#catalog = catalog
+    // A node that nobody has visited must know the keys too, for when it is all that a site has left.
+    const warm = (): Promise<unknown> => answerOf(this.#reading?.copy ?? this.#read())
+    runtime.clock.after(0, () => inBackground(runtime.log, 'reading the access keys', warm()))
+    repeat(runtime, 'reading the access keys', IDLE_REFRESH_MS, warm)
   }
 
   async find(accessKey: string | undefined, { fresh = false } = {}): Promise<Principal | undefined> {
