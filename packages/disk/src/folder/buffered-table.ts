@@ -1,10 +1,10 @@
 import { ClosedError, invariant, type Table, type TableChange, type TableEntry } from '@shoal/core'
-import { MAX_KEY_BYTES, type LmdbTable } from './lmdb-table.ts'
+import { copyOf, MAX_KEY_BYTES, type LmdbTable } from './lmdb-table.ts'
 
-const COMMIT_DELAY_MS = 200
+const COMMIT_DELAY_MS = 1000
 const RETRY_DELAY_MS = 10_000
 /** A write that finds this much uncommitted waits for a commit, and fails with it. */
-const MAX_PENDING_BYTES = 4 * 1024 * 1024
+const MAX_PENDING_BYTES = 8 * 1024 * 1024
 const CHANGE_OVERHEAD_BYTES = 200
 
 /**
@@ -19,6 +19,7 @@ export class BufferedTable implements Table {
   #lastCommit: Promise<unknown> = Promise.resolve()
   #timer: NodeJS.Timeout | undefined
   #roomWait: Promise<void> | undefined
+  #isPressed = false
   #closed = false
 
   constructor(committed: LmdbTable) {
@@ -28,7 +29,7 @@ export class BufferedTable implements Table {
   get(key: Uint8Array): Uint8Array | undefined {
     this.#requireOpen()
     const change = this.#pending.get(textOf(key))
-    return change ? change.value?.slice() : this.#committed.get(key)
+    return change ? change.value && copyOf(change.value) : this.#committed.get(key)
   }
 
   range(start: Uint8Array, end: Uint8Array, limit: number): TableEntry[] {
@@ -41,7 +42,7 @@ export class BufferedTable implements Table {
     const deletions = changes.filter(({ value }) => value === undefined).length
     const entries = this.#committed.range(start, end, limit + deletions)
     const unchanged = entries.filter(({ key }) => !this.#pending.has(textOf(key)))
-    const changed = changes.flatMap(({ key, value }) => (value ? [{ key: key.slice(), value: value.slice() }] : []))
+    const changed = changes.flatMap(({ key, value }) => (value ? [{ key: copyOf(key), value: copyOf(value) }] : []))
     return [...unchanged, ...changed].sort((a, b) => Buffer.compare(a.key, b.key)).slice(0, limit)
   }
 
@@ -53,8 +54,11 @@ export class BufferedTable implements Table {
     if (this.#roomWait) await this.#roomWait
     this.#requireOpen()
     for (const { key, value } of changes) {
-      this.#setPending(textOf(key), { key: new Uint8Array(key), value: value && new Uint8Array(value) })
+      this.#setPending(textOf(key), { key: copyOf(key), value: value && copyOf(value) })
     }
+    // Halfway there, a commit can still end before any writer has to wait for it.
+    const isPressing = this.#pendingBytes >= MAX_PENDING_BYTES / 2 && !this.#isPressed
+    if (isPressing) this.#press()
     this.#commitAfter(COMMIT_DELAY_MS)
   }
 
@@ -78,6 +82,12 @@ export class BufferedTable implements Table {
     clearTimeout(this.#timer)
     await this.#lastCommit
     await this.#committed.close()
+  }
+
+  #press(): void {
+    this.#isPressed = true
+    const rest = (): void => void (this.#isPressed = false)
+    this.#commit().then(rest, () => setTimeout(rest, RETRY_DELAY_MS).unref())
   }
 
   async #makeRoom(): Promise<void> {
@@ -122,5 +132,5 @@ function memoryBytes(change: TableChange | undefined): number {
 }
 
 function textOf(key: Uint8Array): string {
-  return Buffer.from(key).toString('latin1')
+  return Buffer.from(key.buffer, key.byteOffset, key.length).toString('latin1')
 }

@@ -1,12 +1,15 @@
 /** Real files, private to their owner, with the fsyncs that make their names and contents last. */
 
 import { randomUUID } from 'node:crypto'
+import { writevSync } from 'node:fs'
 import { constants, mkdir, open, rename, rm, type FileHandle } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
-import { ClosedError, FullError, systemCodeOf, type StorageFile } from '@shoal/core'
+import { ClosedError, FullError, sum, systemCodeOf, type StorageFile } from '@shoal/core'
 
 export const FILE_MODE = 0o600
 const FOLDER_MODE = 0o700
+/** Copying this much into the system's cache is quicker than handing it to another thread. */
+const MAX_DIRECT = { bytes: 128 * 1024, pieces: 256 }
 
 export class RealFile implements StorageFile {
   readonly #path: string
@@ -37,7 +40,8 @@ export class RealFile implements StorageFile {
 
   read(offset: number, length: number): Promise<Uint8Array> {
     return this.#use(async (handle) => {
-      const bytes = new Uint8Array(length)
+      // Only the part that is filled is given out, so it need not be zeroed first.
+      const bytes = new Uint8Array(Buffer.allocUnsafeSlow(length).buffer)
       let filled = 0
       while (filled < length) {
         const { bytesRead } = await handle.read(bytes, filled, length - filled, offset + filled)
@@ -51,7 +55,10 @@ export class RealFile implements StorageFile {
   write(offset: number, pieces: readonly Uint8Array[]): Promise<void> {
     return this.#use(async (handle) => {
       for (let rest = withoutFirst(0, pieces); rest.length > 0;) {
-        const { bytesWritten } = await handle.writev(rest, offset)
+        const isSmall = rest.length <= MAX_DIRECT.pieces && sum(rest.map(({ length }) => length)) <= MAX_DIRECT.bytes
+        const bytesWritten = isSmall
+          ? writevSync(handle.fd, rest, offset)
+          : (await handle.writev(rest, offset)).bytesWritten
         if (bytesWritten === 0) throw new FullError(`${this.#path} takes no more bytes`)
         offset += bytesWritten
         rest = withoutFirst(bytesWritten, rest)

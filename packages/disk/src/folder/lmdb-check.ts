@@ -33,6 +33,13 @@ export function sealed(key: Uint8Array, value: Uint8Array): Uint8Array {
   return entry.subarray(key.length)
 }
 
+export function isSealed(key: Uint8Array, stored: Uint8Array): boolean {
+  const sizeBytes = stored.length - SEAL_BYTES
+  if (sizeBytes < 0) return false
+  const seal = Buffer.from(stored.buffer, stored.byteOffset + sizeBytes, SEAL_BYTES).readUInt32BE()
+  return seal === (sizeBytes > 0 ? crc32(stored.subarray(0, sizeBytes), crc32(key)) : crc32(key))
+}
+
 export async function checkLmdbFile(path: string, file: StorageFile): Promise<void> {
   if (endianness() !== 'LE' || !process.arch.endsWith('64')) return
   const sizeBytes = await file.size()

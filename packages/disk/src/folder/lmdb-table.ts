@@ -3,7 +3,7 @@ import { join } from 'node:path'
 import { CorruptError, FullError, systemClock, within, type TableChange, type TableEntry } from '@shoal/core'
 import { open, type RootDatabase } from 'lmdb'
 import { RealFile } from './files.ts'
-import { checkLmdbFile, SEAL_BYTES, sealed } from './lmdb-check.ts'
+import { checkLmdbFile, isSealed, SEAL_BYTES, sealed } from './lmdb-check.ts'
 
 export const MAX_KEY_BYTES = 1536
 
@@ -47,7 +47,7 @@ export class LmdbTable {
     if (limit <= 0 || Buffer.compare(start, end) >= 0) return []
     const entries = this.#db.getRange({ ...(start.length > 0 && { start }), end, limit })
     return Array.from(entries, ({ key, value }) => ({
-      key: new Uint8Array(key),
+      key: copyOf(key),
       value: this.#unsealed(key, value),
     }))
   }
@@ -75,10 +75,18 @@ export class LmdbTable {
   #unsealed(key: Uint8Array, stored: Uint8Array): Uint8Array {
     // LMDB's buffer is longer than its `length` says, so the end is counted from the start.
     const whole = stored.subarray(0, stored.length)
-    const value = new Uint8Array(whole.subarray(0, -SEAL_BYTES))
-    if (!this.#verified || Buffer.compare(sealed(key, value), whole) === 0) return value
+    const value = copyOf(whole.subarray(0, -SEAL_BYTES))
+    if (!this.#verified || isSealed(key, whole)) return value
     throw new CorruptError(`an entry of the table ${this.#path} is damaged`)
   }
+}
+
+/** Small ones are cut from Node's pool: an array of its own would cost each a call to the allocator. */
+export function copyOf(bytes: Uint8Array): Uint8Array {
+  const { buffer, byteOffset, length } = Buffer.allocUnsafe(bytes.length)
+  const copy = new Uint8Array(buffer, byteOffset, length)
+  copy.set(bytes)
+  return copy
 }
 
 /** LMDB takes the process down if it cannot open its files, so they are made and checked here first. */

@@ -3,7 +3,7 @@ import { CorruptError, type StorageFile, type Table, type TableChange, type Tabl
 
 /** Holds the number of the last write that the table has. It sorts before every other key. */
 const SEQUENCE_KEY = Uint8Array.of(0)
-const CHECKPOINT_BYTES = 8 * 1024 * 1024
+const CHECKPOINT_BYTES = 32 * 1024 * 1024
 const [SUM_BYTES, SIZE_BYTES, NUMBER_BYTES] = [8, 4, 6]
 const HEADER_BYTES = SUM_BYTES + SIZE_BYTES
 const DELETED = 0xffffffff
