@@ -18,6 +18,7 @@ export function deferred<T = void>(): Deferred<T> {
 
 /** Maps `items` in order, at most `limit` at a time. After a failure it starts no more. */
 export async function mapLimited<T, R>(items: readonly T[], limit: number, map: (item: T) => Promise<R>): Promise<R[]> {
+  if (items.length === 1) return [await map(items[0] as T)]
   const results: R[] = []
   const queue = [...items.entries()].reverse()
   const work = async (): Promise<void> => {
@@ -31,14 +32,20 @@ export async function mapLimited<T, R>(items: readonly T[], limit: number, map: 
   return results
 }
 
-/** Stops waiting for `promise` when `signal` fires. The work behind it goes on. */
-export function abortable<T>(promise: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
-  if (signal === undefined) return promise
+/** Stops waiting for `promise` when either signal fires. The work behind it goes on. */
+export function abortable<T>(promise: Promise<T>, signal: AbortSignal | undefined, other?: AbortSignal): Promise<T> {
+  if (signal === undefined) return other ? abortable(promise, other) : promise
   return new Promise((resolve, reject) => {
-    const waiters = waitersOf(signal)
-    if (signal.aborted) reject(signal.reason)
-    else waiters.add(reject)
-    void promise.then(resolve, reject).finally(() => waiters.delete(reject))
+    const [waiters, others] = [waitersOf(signal), other && waitersOf(other)]
+    const fired = signal.aborted ? signal : other?.aborted ? other : undefined
+    if (fired) reject(fired.reason)
+    waiters.add(reject)
+    others?.add(reject)
+    const leave = (): unknown => (waiters.delete(reject), others?.delete(reject))
+    promise.then(
+      (value) => (leave(), resolve(value)),
+      (error: unknown) => (leave(), reject(error)),
+    )
   })
 }
 

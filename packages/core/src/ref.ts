@@ -77,7 +77,7 @@ export class Ref {
   }
 
   toString(): string {
-    return (this.#text ??= base32.encode(this.bytes))
+    return (this.#text ??= textOf(this.bytes))
   }
 
   toJSON(): string {
@@ -87,4 +87,16 @@ export class Ref {
   [Symbol.for('nodejs.util.inspect.custom')](): string {
     return `Ref(${this.toString()})`
   }
+}
+
+const LETTERS = Buffer.from('abcdefghijklmnopqrstuvwxyz234567')
+const text = Buffer.alloc(1 + Math.ceil((8 * REF_BYTES) / 5), 'b')
+
+/** Multibase base32. A ref's text is its key in every cache, and the library builds it a letter at a time. */
+function textOf(bytes: Uint8Array): string {
+  for (let at = 1, bit = 0; at < text.length; at++, bit += 5) {
+    const pair = ((bytes[bit >> 3] ?? 0) << 8) | (bytes[(bit >> 3) + 1] ?? 0)
+    text[at] = LETTERS[(pair >> (11 - (bit & 7))) & 31] ?? 0
+  }
+  return text.toString('latin1')
 }

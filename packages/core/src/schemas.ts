@@ -10,7 +10,7 @@ export const nameSchema = z.string().regex(NAME_PATTERN)
 export const nodeIdSchema = z.string().min(1).max(64)
 export const peerSchema = z.object({ id: nodeIdSchema, addresses: z.array(z.string().max(300)).max(8).readonly() })
 export const bytesSchema = z.custom<Uint8Array>((value) => value instanceof Uint8Array)
-export const refSchema = bytesSchema.refine((bytes) => Ref.isEncoded(bytes))
+export const refSchema = z.custom<Uint8Array>((value) => value instanceof Uint8Array && Ref.isEncoded(value))
 export const slotSchema = countSchema.max(SLOT_COUNT - 1)
 export const policySchema = z.object({
   groups: z.int().min(1).max(MAX_POLICY.groups),

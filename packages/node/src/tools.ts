@@ -50,7 +50,7 @@ export class Tools {
   async guard<T>(options: Abortable | undefined, work: () => Promise<T>): Promise<T> {
     this.#open.signal.throwIfAborted()
     options?.signal?.throwIfAborted()
-    return abortable(abortable(work(), this.#open.signal), options?.signal)
+    return abortable(work(), this.#open.signal, options?.signal)
   }
 
   use<T>(options: Abortable | undefined, step: (session: Session) => Promise<T>): Promise<T> {
