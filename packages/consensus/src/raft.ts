@@ -5,6 +5,7 @@ import { isMajority, membersOf } from './types.ts'
 import type { Body, DurableState, Membership, Message, Ready, SnapshotInfo, Timing, VoterId } from './types.ts'
 
 const MAX_APPLY_BYTES = 1024 * 1024
+const MAX_PUT_OFF = 64
 /** A driver whose disk is stuck takes nothing. Messages beyond this are dropped, as a network might drop them. */
 const MAX_OUTBOX = 4096
 
@@ -140,7 +141,8 @@ export class Raft {
   ready(): Ready {
     const { log } = this
     const { reads = [], snapshotsFor = [] } = this.#leadership?.flush() ?? {}
-    const [entries, committed] = [log.takeUnsaved(), log.takeCommitted(MAX_APPLY_BYTES)]
+    const entries = log.takeUnsaved()
+    const committed = this.#mayPutOffApplying(entries) ? [] : log.takeCommitted(MAX_APPLY_BYTES)
     const mustSync = this.#hasPromised || entries.length > 0
     // A leader promises nothing by sending entries, so long as its term is on disk.
     const mayGoNow = ({ type, term }: Message): boolean =>
@@ -165,7 +167,13 @@ export class Raft {
   persisted({ state, entries }: Ready): boolean {
     this.#syncedTerm = Math.max(this.#syncedTerm, state.term)
     this.log.onPersisted(entries.at(-1))
+    if (this.#mayPutOffApplying(entries)) return false
     return this.log.applied < this.log.commit || (this.#leadership !== undefined && entries.length > 0)
+  }
+
+  /** The leader waits for a follower to store entries, and nobody waits for it to apply them. The next tick does that. */
+  #mayPutOffApplying(toStore: Ready['entries']): boolean {
+    return this.#leadership === undefined && toStore.length > 0 && this.log.commit - this.log.applied < MAX_PUT_OFF
   }
 
   /** False if the message is to be ignored. */
