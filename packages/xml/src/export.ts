@@ -11,6 +11,7 @@ import { ReadAhead } from './read-ahead.ts'
 import { sizeOf } from './tree/content.ts'
 
 const CHUNK_CHARS = 32 * 1024
+const PLAIN_DEPTH = 3
 
 /** Stands for the text of the next block, which writes `separator` after each of its own nodes. */
 interface Gap {
@@ -96,21 +97,19 @@ function render(entries: readonly Entry[], separator: string): (string | Gap)[] 
   let text = ''
   for (let next = pending.pop(); next !== undefined; next = pending.pop()) {
     if (typeof next === 'string') text += next
-    else if (next.type === 'leaf' && next.name.kind === 'text' && typeof next.value === 'string') {
-      text += escapingOf('text').escape(next.value)
-    } else if (next.type === 'leaf') {
+    else if (next.type === 'leaf') {
       const { name, value } = next
       text += openingOf(name, value === '')
       pending.push(closingOf(name), typeof value === 'string' ? escapingOf(name.kind).escape(value) : value)
     } else if (next.type === 'element') {
       const { name, attributes, children } = next
-      const { tags } = name
-      if (children.length > 0) pending.push(tags.end)
-      pushReversed(pending, children)
-      if (attributes.length === 0 && children.length > 0) {
-        text += tags.start
+      const whole = textOfPlain(next, PLAIN_DEPTH)
+      if (whole !== undefined) {
+        text += whole
         continue
       }
+      if (children.length > 0) pending.push(name.tags.end)
+      pushReversed(pending, children)
       text += `<${name.qname}`
       pending.push(children.length > 0 ? '>' : '/>')
       pushReversed(pending, attributes)
@@ -121,4 +120,22 @@ function render(entries: readonly Entry[], separator: string): (string | Gap)[] 
   }
   parts.push(text)
   return parts
+}
+
+/** The commonest trees, written the short way: a few levels of text, and of elements that have no attributes. */
+function textOfPlain(entry: Entry, depth: number): string | undefined {
+  if (entry.type === 'leaf') {
+    const { name, value, exportedBytes } = entry
+    if (name.kind !== 'text' || typeof value !== 'string') return undefined
+    return exportedBytes === value.length ? value : escapingOf('text').escape(value)
+  }
+  if (entry.type === 'link' || depth === 0 || entry.attributes.length > 0 || entry.children.length === 0)
+    return undefined
+  let text = entry.name.tags.start
+  for (const child of entry.children) {
+    const more = textOfPlain(child, depth - 1)
+    if (more === undefined) return undefined
+    text += more
+  }
+  return text + entry.name.tags.end
 }
