@@ -2,34 +2,44 @@
 import { getHeapStatistics, setFlagsFromString } from 'node:v8'
 import { runInNewContext } from 'node:vm'
 
-const SCAVENGE_EVERY_BYTES = 12 * 1024 * 1024
+const MIB = 1024 * 1024
+const SCAVENGE_EVERY_BYTES = 12 * MIB
 const LOOK_MS = { busy: 4, idle: 256 }
-
-export function tuneHeap(): void {
-  // On a large machine V8 lets the heap grow to four times what is live before it collects. This costs no measurable time.
-  setFlagsFromString('--heap-growing-percent=50')
-  setFlagsFromString('--no-concurrent-array-buffer-sweeping')
-  scavengeBuffers()
-}
 
 /**
  * Sockets and ciphers make a short-lived buffer for every 64 KiB. V8 answers each 64 MiB of those by marking the whole heap,
  * which costs more than moving the data does. Collecting the young generation before that frees them for a fiftieth as much.
  */
-function scavengeBuffers(): void {
-  let collect: ((options: { type: 'minor' }) => void) | undefined
-  let [floorBytes, lastBytes] = [0, 0]
+export function tuneHeap(): void {
+  setFlagsFromString('--no-concurrent-array-buffer-sweeping')
+  let [floorBytes, lastBytes, growthPercent] = [0, 0, 0]
+
   const look = (waitedMs: number): void => {
-    let bytes = getHeapStatistics().external_memory
+    const statistics = getHeapStatistics()
+    const percent = growthPercentOf(statistics.used_heap_size)
+    if (percent !== growthPercent) setFlagsFromString(`--heap-growing-percent=${(growthPercent = percent)}`)
+
+    let bytes = statistics.external_memory
     const isBusy = bytes - lastBytes > (SCAVENGE_EVERY_BYTES * waitedMs) / 1000
     if (bytes - floorBytes > SCAVENGE_EVERY_BYTES) {
-      collect ??= (setFlagsFromString('--expose-gc'), runInNewContext('gc'))
-      collect?.({ type: 'minor' })
+      scavenge()
       floorBytes = bytes = getHeapStatistics().external_memory
     }
     floorBytes = Math.min(floorBytes, (lastBytes = bytes))
     const waitMs = isBusy ? LOOK_MS.busy : Math.min(2 * waitedMs, LOOK_MS.idle)
     setTimeout(look, waitMs, waitMs).unref()
   }
-  setTimeout(look, LOOK_MS.idle, LOOK_MS.idle).unref()
+  look(LOOK_MS.idle)
+}
+
+/** Left alone, V8 lets a heap grow by 300% before it collects. At 50%, a small one would be marked all the time. */
+function growthPercentOf(heapBytes: number): number {
+  return heapBytes < 112 * MIB ? 150 : heapBytes < 160 * MIB ? 80 : 50
+}
+
+let collect: ((options: { type: 'minor' }) => void) | undefined
+
+function scavenge(): void {
+  collect ??= (setFlagsFromString('--expose-gc'), runInNewContext('gc'))
+  collect?.({ type: 'minor' })
 }
