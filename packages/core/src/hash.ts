@@ -1,8 +1,13 @@
-import { createHash } from 'node:crypto'
+import { hash } from 'node:crypto'
+
+/** Text is hashed as UTF-8. */
+export function sha256(content: Uint8Array | string): Buffer {
+  return hash('sha256', content, 'buffer')
+}
 
 /** The first 48 bits of the text's SHA-256: as many whole bytes as a number holds exactly. */
 export function hash48(text: string): number {
-  return createHash('sha256').update(text).digest().readUIntBE(0, 6)
+  return sha256(text).readUIntBE(0, 6)
 }
 
 /** Remembers what `derive` gave for an immutable object, for as long as that object lives. */

@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto'
+import { sha256 } from './hash.ts'
 
 /** Randomness as protocol code sees it, so that one seed replays a run. Never for keys or secrets. */
 export interface Random {
@@ -10,7 +10,7 @@ export const systemRandom: Random = { next: () => Math.random() }
 
 /** The sfc32 generator. Different seeds give unrelated streams. */
 export function seededRandom(seed: string | number): Random {
-  const state = createHash('sha256').update(String(seed)).digest()
+  const state = sha256(String(seed))
   let [a, b, c, counter] = [state.readInt32LE(0), state.readInt32LE(4), state.readInt32LE(8), state.readInt32LE(12)]
   return {
     next() {

@@ -1,6 +1,6 @@
-import { createHash } from 'node:crypto'
 import { base32 } from 'multiformats/bases/base32'
 import { CorruptError, InvalidInputError } from './errors.ts'
+import { sha256 } from './hash.ts'
 
 /** `raw` blocks are plain bytes; `envelope` blocks are dag-cbor and may link to others. */
 export type Codec = 'raw' | 'envelope'
@@ -30,7 +30,7 @@ export class Ref {
   static of(codec: Codec, content: Uint8Array): Ref {
     const bytes = new Uint8Array(REF_BYTES)
     bytes.set([1, CODECS[codec], 0x12, 32])
-    bytes.set(createHash('sha256').update(content).digest(), 4)
+    bytes.set(sha256(content), 4)
     return new Ref(bytes)
   }
 

@@ -1,6 +1,5 @@
 /** Where pages are in a workspace, and how a node is read as one. */
-import { createHash } from 'node:crypto'
-import { NotFoundError } from '@shoal/core'
+import { NotFoundError, sha256 } from '@shoal/core'
 import type { ContentNode, Session } from '@shoal/repository'
 import { redirectOf } from './syntax.ts'
 import type { Page, Summary } from './types.ts'
@@ -32,7 +31,7 @@ export function isPagePath(path: string): boolean {
 
 /** One word that stands for a link to `title`, so that the search index finds who links there, even before it exists. */
 export function linkWordOf(title: string): string {
-  const digest = createHash('sha256').update(title).digest().subarray(0, 14)
+  const digest = sha256(title).subarray(0, 14)
   return String.fromCharCode(...digest.map((byte) => 97 + (byte % 26)))
 }
 

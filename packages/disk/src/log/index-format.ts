@@ -1,7 +1,15 @@
 /** The keys and values of the index table. docs/formats.md has the layout. */
 
-import { createHash } from 'node:crypto'
-import { CorruptError, Ref, requireVersion, type Policy, type Slot, type TableEntry, type Terms } from '@shoal/core'
+import {
+  CorruptError,
+  Ref,
+  requireVersion,
+  sha256,
+  type Policy,
+  type Slot,
+  type TableEntry,
+  type Terms,
+} from '@shoal/core'
 import { readTerms, TERMS_BYTES, writeTerms, type Position } from './record.ts'
 
 export interface BlockRecord {
@@ -156,5 +164,5 @@ function readPosition(bytes: Buffer, at: number): Position {
 }
 
 function checksum(bytes: Uint8Array): Buffer {
-  return createHash('sha256').update(bytes).digest().subarray(0, 8)
+  return sha256(bytes).subarray(0, 8)
 }

@@ -1,7 +1,6 @@
 /** One record of a segment file: a header, then a block's bytes or nothing. docs/formats.md has the layout. */
 
-import { createHash } from 'node:crypto'
-import { InvalidInputError, MAX_BLOCK_BYTES, Ref, REF_BYTES, requireVersion, type Terms } from '@shoal/core'
+import { InvalidInputError, MAX_BLOCK_BYTES, Ref, REF_BYTES, requireVersion, sha256, type Terms } from '@shoal/core'
 
 /** A place in the log. */
 export interface Position {
@@ -85,8 +84,5 @@ function checksum(header: Buffer, { segment, offset }: Position): Buffer {
   input.writeUInt32BE(segment, 0)
   input.writeUIntBE(offset, 4, 6)
   header.copy(input, 10, 0, AT.checksum)
-  return createHash('sha256')
-    .update(input)
-    .digest()
-    .subarray(0, HEADER_BYTES - AT.checksum)
+  return sha256(input).subarray(0, HEADER_BYTES - AT.checksum)
 }

@@ -1,7 +1,7 @@
 /** Signature Version 4: of a request, and of the chunks that follow it. */
 import { createHash, createHmac, timingSafeEqual } from 'node:crypto'
 import type { IncomingMessage } from 'node:http'
-import { boundedMap } from '@shoal/core'
+import { boundedMap, sha256 } from '@shoal/core'
 import type { SignatureChain } from '../body/chunked.ts'
 import { HttpError } from '../http-error.ts'
 import type { Target } from '../target.ts'
@@ -56,7 +56,7 @@ export class Signature {
 
 /** Compares hashes, so that the time taken shows neither the content nor the length. */
 export function verifySecret(given: string, secretKey: string): void {
-  const [left, right] = [createHash('sha256').update(given).digest(), createHash('sha256').update(secretKey).digest()]
+  const [left, right] = [sha256(given), sha256(secretKey)]
   if (!timingSafeEqual(left, right)) throw mismatch('The secret key is wrong.')
 }
 

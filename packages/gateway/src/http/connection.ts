@@ -14,7 +14,6 @@ export interface Traffic {
 interface Turn {
   readonly request: IncomingMessage
   readonly response: ServerResponse
-  readonly controller: AbortController
 }
 
 /** Unread content up to this size is cheaper to discard than a new connection is to make. */
@@ -23,6 +22,8 @@ const MAX_SKIPPED_BYTES = 64 * 1024
 export class Connection {
   readonly #socket: Socket
   readonly #limits: Limits
+  /** One serves all its requests, since none is given up without ending the connection. */
+  readonly #ended = new AbortController()
   #turn: Turn | undefined
   #pipelined = 0
   #isClosing = false
@@ -88,12 +89,12 @@ export class Connection {
   }
 
   hangUp(reason: Error): void {
-    this.#turn?.controller.abort(reason)
+    this.#ended.abort(reason)
     this.#socket.destroy()
   }
 
   #begin(request: IncomingMessage, response: ServerResponse): AbortSignal {
-    const turn = (this.#turn = { request, response, controller: new AbortController() })
+    const turn = (this.#turn = { request, response })
     const { 'content-length': length = 0, 'transfer-encoding': encoding } = request.headers
     if (response.shouldKeepAlive && (encoding !== undefined || Number(length) > MAX_SKIPPED_BYTES)) {
       // An answer that comes before the end of so much content is the connection's last, and says so.
@@ -108,10 +109,10 @@ export class Connection {
     })
     response.on('close', () => {
       if (this.#turn === turn) this.#turn = undefined
-      if (!isDelivered) turn.controller.abort(new HttpError(400, 'IncompleteBody', 'The client went away.'))
+      if (!isDelivered) this.#ended.abort(new HttpError(400, 'IncompleteBody', 'The client went away.'))
       if (this.#isClosing) this.#socket.destroySoon()
     })
-    return turn.controller.signal
+    return this.#ended.signal
   }
 
   #discardRest(request: IncomingMessage): void {

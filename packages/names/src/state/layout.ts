@@ -1,6 +1,5 @@
 /** The keys of a space's state, inside its area of the table. docs/formats.md describes them. */
-import { createHash } from 'node:crypto'
-import { NO_FENCE, raisedFence } from '@shoal/core'
+import { NO_FENCE, raisedFence, sha256 } from '@shoal/core'
 import type { Versioning } from '../entries.ts'
 import type { Lease, Rules, SpacePolicy } from './commands.ts'
 
@@ -82,7 +81,7 @@ export const keys = {
   /** Newest first. The hash gives all keys one length, so that none is the start of another. */
   history: (key: string, version: number): Buffer =>
     numbered(
-      Buffer.concat([Buffer.from('h'), createHash('sha256').update(key).digest().subarray(0, 20)]),
+      Buffer.concat([Buffer.from('h'), sha256(key).subarray(0, 20)]),
       MAX_NUMBER - Math.min(version, MAX_NUMBER),
     ),
   feed: (revision: number): Buffer => numbered(Buffer.from('f'), Math.min(revision, MAX_NUMBER)),

@@ -1,5 +1,4 @@
-import { createHash } from 'node:crypto'
-import { CorruptError, type StorageFile, type Table, type TableChange, type TableEntry } from '@shoal/core'
+import { CorruptError, sha256, type StorageFile, type Table, type TableChange, type TableEntry } from '@shoal/core'
 
 /** Holds the number of the last write that the table has. It sorts before every other key. */
 const SEQUENCE_KEY = Uint8Array.of(0)
@@ -124,5 +123,5 @@ function* recordsIn(bytes: Buffer): Generator<{ sequence: number; changes: Table
 }
 
 function checksumOf(record: Buffer): Buffer {
-  return createHash('sha256').update(record.subarray(SUM_BYTES)).digest().subarray(0, SUM_BYTES)
+  return sha256(record.subarray(SUM_BYTES)).subarray(0, SUM_BYTES)
 }
