@@ -13,6 +13,11 @@ export const md5 = (bytes, encoding = 'hex') => createHash('md5').update(bytes).
 export const sha256 = (bytes, encoding = 'hex') => createHash('sha256').update(bytes).digest(encoding)
 const hmac = (key, text) => createHmac('sha256', key).update(text).digest()
 
+export function s3Client(endpoint, { accessKey, secretKey }, options = {}) {
+  const credentials = { accessKeyId: accessKey, secretAccessKey: secretKey }
+  return new S3({ endpoint, region: 'us-east-1', forcePathStyle: true, maxAttempts: 1, credentials, ...options })
+}
+
 export class S3Cluster {
   #clients = []
   #buckets = 0
@@ -26,15 +31,8 @@ export class S3Cluster {
     return site
   }
 
-  client({ accessKey, secretKey }, { node = 0, ...options } = {}) {
-    const client = new S3({
-      endpoint: this.urls[node],
-      region: 'us-east-1',
-      forcePathStyle: true,
-      maxAttempts: 1,
-      credentials: { accessKeyId: accessKey, secretAccessKey: secretKey },
-      ...options,
-    })
+  client(key, { node = 0, ...options } = {}) {
+    const client = s3Client(this.urls[node], key, options)
     this.#clients.push(client)
     return client
   }
