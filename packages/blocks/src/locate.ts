@@ -7,7 +7,7 @@ import {
   type OperationOptions,
   type Ref,
 } from '@shoal/core'
-import { holdersIn, type Holder } from '@shoal/overlay'
+import { holdersOn, type Holder } from '@shoal/overlay'
 import type { Context } from './peers.ts'
 
 const BLOCKS_AT_ONCE = 128
@@ -25,7 +25,7 @@ export async function locate(
   { signal }: OperationOptions = {},
 ): Promise<Location[]> {
   await store.get(root, { signal })
-  const nodes = (await overlay.survey()).flatMap(holdersIn)
+  const nodes = holdersOn({ groups: await overlay.survey() })
   const silent = new Set<NodeId>()
 
   const holdersOf = async (ref: Ref): Promise<Holder[]> => {

@@ -117,6 +117,6 @@ export class Reader {
   }
 
   #everyone(): Promise<Holder[]> {
-    return this.#surveys.run(null, async () => (await this.#context.overlay.survey()).flatMap(holdersIn))
+    return this.#surveys.run(null, async () => holdersOn({ groups: await this.#context.overlay.survey() }))
   }
 }

@@ -1,5 +1,5 @@
 import { FullError, listed, plural, UnreachableError, type ShoalError } from '@shoal/core'
-import type { Holder } from '@shoal/overlay'
+import { namesOf, type Holder } from '@shoal/overlay'
 import { groupsOf, satisfies, type Quorum } from './quorum.ts'
 
 /** Says why a write could not be acknowledged, once every node has been tried. */
@@ -10,7 +10,6 @@ export function refusal(
 ): ShoalError {
   const failedWith = (Kind: typeof ShoalError): Holder[] =>
     failures.filter(({ error }) => error instanceof Kind).map(({ holder }) => holder)
-  const namesOf = (holders: readonly Holder[]): string => listed(holders.map(({ name }) => name).sort())
   const span = quorum.groups > 1 ? ` in ${quorum.groups} groups` : ''
   const needed = `${plural(quorum.copies, 'copy', 'copies')}${span} ${quorum.copies > 1 ? 'are' : 'is'} needed`
   const full = failedWith(FullError)

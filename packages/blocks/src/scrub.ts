@@ -1,5 +1,5 @@
 import { answerOf, mapLimited, type Runtime, type ScrubOptions, type ScrubResult } from '@shoal/core'
-import { holdersIn, type Holder, type Overlay } from '@shoal/overlay'
+import { holdersOn, type Holder, type Overlay } from '@shoal/overlay'
 import { scrubStep } from './repair/protocol.ts'
 import type { ScrubStep } from './repair/scrubber.ts'
 
@@ -26,7 +26,7 @@ export async function scrubCluster(
       after = step.next
     } while (after)
   }
-  await mapLimited((await overlay.survey()).flatMap(holdersIn), NODES_AT_ONCE, scrub)
+  await mapLimited(holdersOn({ groups: await overlay.survey() }), NODES_AT_ONCE, scrub)
   result.skipped.sort()
   return result
 }

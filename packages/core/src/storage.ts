@@ -63,3 +63,8 @@ export interface Table {
   /** Resolves once every earlier write is durable. */
   flush(): Promise<void>
 }
+
+/** A key as text, one character a byte: it can index a `Map`, and sorts as it does in a table. */
+export function keyText(key: Uint8Array): string {
+  return Buffer.from(key.buffer, key.byteOffset, key.length).toString('latin1')
+}

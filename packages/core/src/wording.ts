@@ -1,4 +1,4 @@
-/** Small pieces of messages. */
+/** Small pieces of messages. The console's browser app imports this file alone, so it must need nothing from Node. */
 
 export function plural(count: number, one: string, many = `${one}s`): string {
   return `${count.toLocaleString('en-US')} ${count === 1 ? one : many}`
@@ -10,6 +10,12 @@ const MAX_NAMED = 5
 export function listed(names: readonly string[]): string {
   const shown = names.length > MAX_NAMED ? [...names.slice(0, MAX_NAMED), `${names.length - MAX_NAMED} more`] : names
   return shown.length < 2 ? shown.join('') : `${shown.slice(0, -1).join(', ')} and ${shown.at(-1)}`
+}
+
+/** What a caller gave, in quotes, cut short if it is long. */
+export function quoted(text: unknown): string {
+  const shown = String(text)
+  return JSON.stringify(shown.length > 80 ? `${shown.slice(0, 80)}…` : shown)
 }
 
 export function formatBytes(bytes: number): string {

@@ -20,3 +20,7 @@ export class HttpError extends Error {
     this.headers = headers
   }
 }
+
+export function invalidRequest(message: string): HttpError {
+  return new HttpError(400, 'InvalidRequest', message)
+}

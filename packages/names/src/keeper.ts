@@ -2,7 +2,7 @@ import { isAlive, type Roster } from '@shoal/carp'
 import { membersOf } from '@shoal/consensus'
 import { CorruptError, hash48, inBackground, memoised, repeat, StateFile } from '@shoal/core'
 import type { JobStatus, Runtime, Storage, Table, Worker } from '@shoal/core'
-import { holdersIn, type Overlay } from '@shoal/overlay'
+import { holdersOn, type Overlay } from '@shoal/overlay'
 import { z } from 'zod'
 import { Mirrors } from './available/mirrors.ts'
 import type { Catalog } from './client/catalog.ts'
@@ -139,11 +139,7 @@ export class SpaceKeeper implements Worker {
     const stamp = this.#stampNow()
     if (stamp === this.#clusterStamp) return
     this.#clusterStamp = stamp
-    const nodes = new Map(
-      this.#groups()
-        .flatMap(holdersIn)
-        .map((node) => [node.id, node]),
-    )
+    const nodes = new Map(holdersOn({ groups: this.#groups() }).map((node) => [node.id, node]))
     for (const replica of this.host.replicas.values()) {
       const members = membersOf(replica.raft.membership).map((member) => nodes.get(homeOf(member).node))
       const seen = members.map((node) => (node && isAlive(node) ? node.incarnation : '')).join()
@@ -177,7 +173,11 @@ const tableChoiceSchema = z.object({ table: z.string() })
 /** A damaged table is left where it is, for it may be the last copy. With others to learn from, the node starts a new one. */
 async function openTable({ log, random }: Runtime, { storage, groups }: KeeperOptions): Promise<Table> {
   const open = async (name: string): Promise<Table> =>
-    JournaledTable.open(await storage.table(name, { verified: true }), await storage.open(`journals/${name}`))
+    JournaledTable.open(
+      await storage.table(name, { verified: true }),
+      await storage.open(`journals/${name}`),
+      storage.room,
+    )
   const choice = new StateFile(storage, 'names.json', tableChoiceSchema)
   const { table = 'names' } = (await choice.load()) ?? {}
   try {

@@ -1,5 +1,5 @@
 /** A name is `SPACE/KEY`. */
-import { InvalidInputError } from '@shoal/core'
+import { InvalidInputError, quoted } from '@shoal/core'
 
 export const MAX_KEY_BYTES = 1024
 /** Room for a name's key and a little more, so that a record can be about a name. */
@@ -45,9 +45,4 @@ export function parseName(name: string): Name {
   const parsed = parsePrefix(name)
   if (parsed.key !== '') return parsed
   throw new InvalidInputError(`${quoted(name)} is not a name: a name is SPACE/KEY, such as ${parsed.space}/notes.txt`)
-}
-
-export function quoted(text: unknown): string {
-  const shown = String(text)
-  return JSON.stringify(shown.length > 80 ? `${shown.slice(0, 80)}…` : shown)
 }

@@ -1,7 +1,7 @@
 /** Takes a node or a group out of the cluster for good. */
 import { amend, isAlive, type Roster } from '@shoal/carp'
 import { InvalidInputError, listed, NotFoundError, plural, sleep, sum, UnreachableError } from '@shoal/core'
-import { holdersIn, holdersOn, type Holder } from '@shoal/overlay'
+import { holdersOn, namesOf, type Holder } from '@shoal/overlay'
 import type { Report } from './report.ts'
 import type { Session } from './session.ts'
 import { callRoll, type RollCall } from './status.ts'
@@ -69,7 +69,7 @@ export async function retire(session: Session, target: string, options: RetireOp
 
 /** A node's id or name, or a group's name. A name that could mean two things is refused: retiring is never undone. */
 function select(groups: readonly Roster[], target: string): Holder[] {
-  const nodes = groups.flatMap(holdersIn)
+  const nodes = holdersOn({ groups })
   const inGroup = nodes.filter(({ group }) => group === target)
   const named = nodes.filter(({ id, name }) => id === target || name === target)
   const current = named.some(({ retired }) => !retired) ? named.filter(({ retired }) => !retired) : named
@@ -97,8 +97,4 @@ function stalled(target: string, left: string, needed: readonly Holder[], { repo
     `${target} is not drained yet, with ${left}: ${reason}. ` +
       'Keep it running: it goes on by itself, and `retire` can be run again to wait for it.',
   )
-}
-
-function namesOf(nodes: readonly Holder[]): string {
-  return listed(nodes.map(({ name }) => name).sort())
 }

@@ -4,7 +4,7 @@ import { groupStateOf, stateOf, unretired, type Roster, type State } from '@shoa
 import { answerOf, compareText, mapLimited } from '@shoal/core'
 import { findReplicas, spaceWarnings } from '@shoal/names'
 import { formatAddress } from '@shoal/net'
-import { holdersIn, type Holder } from '@shoal/overlay'
+import { holdersIn, holdersOn, type Holder } from '@shoal/overlay'
 import { report, type Report } from './report.ts'
 import type { Session } from './session.ts'
 import type { GroupStatus, NodeStatus, Status } from './types.ts'
@@ -27,7 +27,7 @@ export interface Stock {
 export async function callRoll({ runtime, overlay }: Session): Promise<RollCall> {
   const groups = await overlay.survey()
   const reports = new Map<string, Report>()
-  await mapLimited(groups.flatMap(holdersIn), NODES_AT_ONCE, async (node) => {
+  await mapLimited(holdersOn({ groups }), NODES_AT_ONCE, async (node) => {
     const answer = await answerOf(runtime.transport.call(node, report, null))
     if (answer) reports.set(node.id, answer)
   })
@@ -40,7 +40,7 @@ export async function statusOf(session: Session): Promise<Status> {
 }
 
 export async function takeStock({ store, runtime }: Session, { groups, reports }: RollCall): Promise<Stock> {
-  const living = groups.flatMap(holdersIn).filter(({ id }) => reports.has(id))
+  const living = holdersOn({ groups }).filter(({ id }) => reports.has(id))
   return { census: await store.census(groups, living), replicas: await findReplicas(runtime, living) }
 }
 

@@ -1,7 +1,7 @@
 /** Where the first blocks of a value are. Unlike `locate`, it is bounded, and asks the nodes' indexes and not their disks. */
 import type { Whereabouts } from '@shoal/console'
 import { answerOf, linksOf, mapLimited, NotFoundError, type Ref } from '@shoal/core'
-import { holdersIn } from '@shoal/overlay'
+import { holdersOn } from '@shoal/overlay'
 import { MAX_REFS_ASKED, measure } from './probes.ts'
 import type { Session } from './session.ts'
 
@@ -12,7 +12,7 @@ const READS_AT_ONCE = 8
 export async function whereaboutsOf(session: Session, root: Ref, signal: AbortSignal): Promise<Whereabouts> {
   const { runtime, overlay } = session
   const { refs, isPartial } = await firstBlocksOf(session, root, signal)
-  const nodes = (await overlay.survey()).flatMap(holdersIn)
+  const nodes = holdersOn({ groups: await overlay.survey() })
   const asked = refs.map(({ bytes }) => bytes)
   const answers = await mapLimited(nodes, NODES_AT_ONCE, (node) =>
     answerOf(runtime.transport.call(node, measure, asked)),

@@ -1,6 +1,6 @@
 /** The second step of a look-up: from a slot's groups to its nodes. */
 import { isPlaceable, rank, type Member, type Roster } from '@shoal/carp'
-import { memoised, type Policy, type Slot } from '@shoal/core'
+import { listed, memoised, type Policy, type Slot } from '@shoal/core'
 import type { Route } from './route.ts'
 
 /** A member, with the group that it is in. */
@@ -14,6 +14,11 @@ export const holdersIn: (roster: Roster) => readonly Holder[] = memoised(({ grou
 
 export function holdersOn({ groups }: Pick<Route, 'groups'>): Holder[] {
   return groups.flatMap(holdersIn)
+}
+
+/** For a message: "a, b and c". */
+export function namesOf(holders: readonly Holder[]): string {
+  return listed(holders.map(({ name }) => name).sort())
 }
 
 /**

@@ -1,4 +1,4 @@
-import { coversPolicy, raisedPolicy, type Policy, type Ref, type Storage, type Table } from '@shoal/core'
+import { coversPolicy, keyText, raisedPolicy, type Policy, type Ref, type Storage, type Table } from '@shoal/core'
 
 /** Beyond this, marks go to the disk. A small cluster can thus be collected with no room at all. */
 const MAX_IN_MEMORY = 65_536
@@ -17,7 +17,7 @@ export class Marks {
   }
 
   get(ref: Uint8Array): Policy | undefined {
-    const recent = this.#recent.get(textOf(ref))
+    const recent = this.#recent.get(keyText(ref))
     if (recent) return recent
     const [groups, perGroup] = this.#table?.get(ref) ?? []
     return groups && perGroup ? { groups, perGroup } : undefined
@@ -28,7 +28,7 @@ export class Marks {
     const known = this.get(bytes)
     if (known && coversPolicy(known, policy)) return false
     if (known === undefined) this.count++
-    this.#recent.set(textOf(bytes), known ? raisedPolicy(known, policy) : policy)
+    this.#recent.set(keyText(bytes), known ? raisedPolicy(known, policy) : policy)
     return true
   }
 
@@ -51,8 +51,4 @@ export class Marks {
   async discard(): Promise<void> {
     if (this.#table) await this.#storage.remove('tables/marks')
   }
-}
-
-function textOf(bytes: Uint8Array): string {
-  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString('latin1')
 }

@@ -1,7 +1,7 @@
 import { isAlive, isPlaceable, type Roster } from '@shoal/carp'
 import { hash48, inBackground, memoised, repeat, Rotation, sleep, SLOT_COUNT } from '@shoal/core'
 import type { JobStatus, NodeId, Worker } from '@shoal/core'
-import { holdersIn, type Holder } from '@shoal/overlay'
+import { holdersOn, type Holder } from '@shoal/overlay'
 import type { Context } from '../peers.ts'
 import type { Shelf } from '../shelf.ts'
 import { Backoff } from './backoff.ts'
@@ -123,9 +123,7 @@ export class Repairer implements Worker {
   #reconcileSome(isRoutineDue: boolean): void {
     if (this.#owed.size === 0 && !isRoutineDue) return
     const sharers = new Set(this.#inventory.sharers)
-    const living = this.#groups()
-      .flatMap(holdersIn)
-      .filter((node) => sharers.has(node.id) && isAlive(node))
+    const living = holdersOn({ groups: this.#groups() }).filter((node) => sharers.has(node.id) && isAlive(node))
     // A peer that is down is owed again when it is back.
     for (const id of this.#owed.keys()) if (!living.some((node) => node.id === id)) this.#owed.delete(id)
 

@@ -2,7 +2,7 @@
 import { once } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { abortable } from '@shoal/core'
-import { failureOf } from '@shoal/gateway'
+import { eventOf, failureOf } from '@shoal/gateway'
 import type { RepositoryEvent } from '@shoal/repository'
 import { PAGES, titleOf } from './layout.ts'
 import type { Notice } from './types.ts'
@@ -59,8 +59,4 @@ function noticeOf({ type, path, user }: RepositoryEvent): Notice | undefined {
   if (!path.startsWith(`${PAGES}/`)) return undefined
   const [name = '', attachment] = path.slice(PAGES.length + 1).split('/')
   return { type: attachment === undefined ? type : 'attachments', title: titleOf(name), user }
-}
-
-function eventOf(type: 'alive' | 'ready' | 'notice' | 'failed', data: object, id?: number): string {
-  return `event: ${type}\n${id === undefined ? '' : `id: ${id}\n`}data: ${JSON.stringify(data)}\n\n`
 }

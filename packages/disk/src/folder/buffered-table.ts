@@ -1,4 +1,4 @@
-import { ClosedError, invariant, type Table, type TableChange, type TableEntry } from '@shoal/core'
+import { ClosedError, invariant, keyText, type Table, type TableChange, type TableEntry } from '@shoal/core'
 import { copyOf, MAX_KEY_BYTES, type LmdbTable } from './lmdb-table.ts'
 
 const COMMIT_DELAY_MS = 1000
@@ -28,20 +28,20 @@ export class BufferedTable implements Table {
 
   get(key: Uint8Array): Uint8Array | undefined {
     this.#requireOpen()
-    const change = this.#pending.get(textOf(key))
+    const change = this.#pending.get(keyText(key))
     return change ? change.value && copyOf(change.value) : this.#committed.get(key)
   }
 
   range(start: Uint8Array, end: Uint8Array, limit: number): TableEntry[] {
     this.#requireOpen()
-    const [first, last] = [textOf(start), textOf(end)]
+    const [first, last] = [keyText(start), keyText(end)]
     const changes: TableChange[] = []
     for (const [key, change] of this.#pending) if (key >= first && key < last) changes.push(change)
     if (changes.length === 0) return this.#committed.range(start, end, limit)
 
     const deletions = changes.filter(({ value }) => value === undefined).length
     const entries = this.#committed.range(start, end, limit + deletions)
-    const unchanged = entries.filter(({ key }) => !this.#pending.has(textOf(key)))
+    const unchanged = entries.filter(({ key }) => !this.#pending.has(keyText(key)))
     const changed = changes.flatMap(({ key, value }) => (value ? [{ key: copyOf(key), value: copyOf(value) }] : []))
     return [...unchanged, ...changed].sort((a, b) => Buffer.compare(a.key, b.key)).slice(0, limit)
   }
@@ -54,7 +54,7 @@ export class BufferedTable implements Table {
     if (this.#roomWait) await this.#roomWait
     this.#requireOpen()
     for (const { key, value } of changes) {
-      this.#setPending(textOf(key), { key: copyOf(key), value: value && copyOf(value) })
+      this.#setPending(keyText(key), { key: copyOf(key), value: value && copyOf(value) })
     }
     // Halfway there, a commit can still end before any writer has to wait for it.
     const isPressing = this.#pendingBytes >= MAX_PENDING_BYTES / 2 && !this.#isPressed
@@ -129,8 +129,4 @@ export class BufferedTable implements Table {
 
 function memoryBytes(change: TableChange | undefined): number {
   return change ? CHANGE_OVERHEAD_BYTES + change.key.length + (change.value?.length ?? 0) : 0
-}
-
-function textOf(key: Uint8Array): string {
-  return Buffer.from(key.buffer, key.byteOffset, key.length).toString('latin1')
 }

@@ -1,9 +1,8 @@
 /** Tells a process from a later one with the same pid. Only Linux offers enough to be sure. */
 
-import { createHash } from 'node:crypto'
 import { readFile, readlink } from 'node:fs/promises'
 import { hostname } from 'node:os'
-import { systemCodeOf } from '@shoal/core'
+import { sha256, systemCodeOf } from '@shoal/core'
 
 export interface ProcessIdentity {
   readonly pid: number
@@ -19,7 +18,7 @@ export async function ownIdentity(): Promise<ProcessIdentity> {
     readlink('/proc/self/ns/pid'),
   ])
   const place = facts.map((fact) => (fact.status === 'fulfilled' ? fact.value : hostname())).join()
-  const realm = createHash('sha256').update(place).digest('hex').slice(0, 16)
+  const realm = sha256(place).toString('hex').slice(0, 16)
   return { pid: process.pid, realm, startTicks: (await statusOf(process.pid))?.startTicks ?? 0 }
 }
 

@@ -1,4 +1,4 @@
-import { sameTerms, type Ref, type Slot, type Table, type TableChange } from '@shoal/core'
+import { keyText, sameTerms, type Ref, type Slot, type Table, type TableChange } from '@shoal/core'
 import {
   bucketKey,
   decodeBucket,
@@ -110,15 +110,11 @@ export class IndexUpdate {
   }
 
   #get(key: Uint8Array): Uint8Array | undefined {
-    const staged = this.#staged.get(textOf(key))
+    const staged = this.#staged.get(keyText(key))
     return staged ? staged.value : this.#table.get(key)
   }
 
   #set(key: Uint8Array, value: Uint8Array | undefined): void {
-    this.#staged.set(textOf(key), { key, value })
+    this.#staged.set(keyText(key), { key, value })
   }
-}
-
-function textOf(key: Uint8Array): string {
-  return Buffer.from(key).toString('latin1')
 }

@@ -10,3 +10,8 @@ export async function sendText({ response }: Exchange, type: string, text: strin
   response.writeHead(status, { 'Content-Type': type, 'Content-Length': Buffer.byteLength(text) })
   await new Promise<void>((resolve) => response.once('close', resolve).end(text, resolve))
 }
+
+/** One server-sent event. */
+export function eventOf(type: string, data: object, id?: number): string {
+  return `event: ${type}\n${id === undefined ? '' : `id: ${id}\n`}data: ${JSON.stringify(data)}\n\n`
+}

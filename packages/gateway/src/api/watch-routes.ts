@@ -8,6 +8,7 @@ import { z } from 'zod'
 import type { Services } from '../ports.ts'
 import { failureOf } from './failure.ts'
 import { parametersOf, wholeNumber } from './input.ts'
+import { eventOf } from './output.ts'
 import type { Call, Route } from './route.ts'
 import { Seats } from './seats.ts'
 
@@ -88,8 +89,4 @@ async function guard(requireRead: () => Promise<void>, response: ServerResponse,
     if (elapsedMs % KEEP_ALIVE_MS === 0 && !response.writableNeedDrain) response.write(': keep-alive\n\n')
     await requireRead()
   }
-}
-
-function eventOf(type: 'ready' | 'change' | 'error', data: object, id?: number): string {
-  return `event: ${type}\n${id === undefined ? '' : `id: ${id}\n`}data: ${JSON.stringify(data)}\n\n`
 }

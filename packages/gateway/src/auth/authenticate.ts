@@ -1,7 +1,6 @@
 /** Finds out who makes a request. What they may do is for the handler to ask. */
-import { createHash } from 'node:crypto'
 import type { IncomingMessage } from 'node:http'
-import { invariant } from '@shoal/core'
+import { invariant, sha256 } from '@shoal/core'
 import type { Keyring } from '@shoal/names'
 import { type Content, VerifiedBody } from '../body/body.ts'
 import { payloadOf, UNSIGNED_PAYLOAD } from '../body/claims.ts'
@@ -93,7 +92,7 @@ async function verify(
   }
   if (!api) throw new HttpError(400, 'InvalidRequest', `A signed request needs the header ${CONTENT_SHA256}.`)
   const held = await gather(unhashedContent(exchange))
-  signature.verify(request, target, createHash('sha256').update(held).digest('hex'))
+  signature.verify(request, target, sha256(held).toString('hex'))
   return { signature, held }
 }
 

@@ -2,7 +2,7 @@
 import type { IncomingMessage } from 'node:http'
 import type { BodyOptions, ChecksumAlgorithm } from '../caller.ts'
 import { headerOf } from '../headers.ts'
-import { HttpError } from '../http-error.ts'
+import { HttpError, invalidRequest } from '../http-error.ts'
 import { CHECKSUM_BYTES, isChecksumAlgorithm } from './checksums.ts'
 
 export const UNSIGNED_PAYLOAD = 'UNSIGNED-PAYLOAD'
@@ -34,14 +34,15 @@ export function payloadOf(contentSha256: string = UNSIGNED_PAYLOAD): Payload {
 export function claimsOf(request: IncomingMessage, payload: Payload, options: BodyOptions): Claims {
   const trailer = headerOf(request, 'x-amz-trailer')?.toLowerCase()
   if (trailer !== undefined && !(payload.chunked && payload.trailer)) {
-    throw invalid('x-amz-trailer needs an x-amz-content-sha256 that ends in -TRAILER.')
+    throw invalidRequest('x-amz-trailer needs an x-amz-content-sha256 that ends in -TRAILER.')
   }
   const headers = options.ignoreChecksumHeaders ? [] : Object.keys(request.headers).filter(isChecksumHeader)
   const [name, ...others] = trailer === undefined ? headers : [...headers, trailer]
-  if (others.length > 0) throw invalid('A request may have only one x-amz-checksum header or trailer.')
+  if (others.length > 0) throw invalidRequest('A request may have only one x-amz-checksum header or trailer.')
   const sent = name === undefined ? undefined : algorithmOfHeader(name)
   const asked = options.ignoreChecksumHeaders ? undefined : askedAlgorithm(request)
-  if (sent && asked && sent !== asked) throw invalid(`x-amz-sdk-checksum-algorithm says ${asked}, but ${sent} is sent.`)
+  if (sent && asked && sent !== asked)
+    throw invalidRequest(`x-amz-sdk-checksum-algorithm says ${asked}, but ${sent} is sent.`)
 
   const value = headers[0] === undefined ? undefined : headerOf(request, headers[0])
   return {
@@ -56,7 +57,7 @@ export function claimsOf(request: IncomingMessage, payload: Payload, options: Bo
 export function parseChecksum(algorithm: ChecksumAlgorithm, text: string): Buffer {
   const sizeBytes = CHECKSUM_BYTES[algorithm]
   const value = fromBase64(text, sizeBytes)
-  if (!value) throw invalid(`${CHECKSUM_PREFIX}${algorithm.toLowerCase()} must be ${sizeBytes} bytes in base64.`)
+  if (!value) throw invalidRequest(`${CHECKSUM_PREFIX}${algorithm.toLowerCase()} must be ${sizeBytes} bytes in base64.`)
   return value
 }
 
@@ -75,7 +76,8 @@ function isChecksumHeader(name: string): boolean {
 }
 
 function algorithmOfHeader(name: string): ChecksumAlgorithm {
-  if (!isChecksumHeader(name) || name.includes(',')) throw invalid('x-amz-trailer must name one x-amz-checksum header.')
+  if (!isChecksumHeader(name) || name.includes(','))
+    throw invalidRequest('x-amz-trailer must name one x-amz-checksum header.')
   return supported(name.slice(CHECKSUM_PREFIX.length))
 }
 
@@ -96,7 +98,7 @@ function declaredSize(request: IncomingMessage, payload: Payload): number | unde
   if (!payload.chunked) {
     // Taken at its word, such a request would have its framing stored.
     if (decoded !== undefined && /aws-chunked/i.test(request.headers['content-encoding'] ?? '')) {
-      throw invalid('aws-chunked content needs an x-amz-content-sha256 that starts with STREAMING-.')
+      throw invalidRequest('aws-chunked content needs an x-amz-content-sha256 that starts with STREAMING-.')
     }
     const length = request.headers['content-length']
     return length === undefined ? undefined : Number(length)
@@ -118,8 +120,4 @@ function declaredMd5(request: IncomingMessage): Buffer | undefined {
 function fromBase64(text: string, sizeBytes: number): Buffer | undefined {
   const bytes = Buffer.from(text, 'base64')
   return bytes.length === sizeBytes && bytes.toString('base64') === text ? bytes : undefined
-}
-
-function invalid(message: string): HttpError {
-  return new HttpError(400, 'InvalidRequest', message)
 }

@@ -1,12 +1,13 @@
 /** CopyObject binds a second name to the same value, so no data moves. */
 import { invariant } from '@shoal/core'
 import type { Checksum } from '../caller.ts'
+import { invalidRequest } from '../http-error.ts'
 import type { Call } from './call.ts'
 import { askedAlgorithm, checksumField, typeOf } from './checksums.ts'
 import { authoriseWrite, bindObject } from './conditional-write.ts'
 import { findSource, SourceReader, type Source } from './copy-source.ts'
 import { descriptionOf } from './description.ts'
-import { invalidArgument, invalidRequest } from './errors.ts'
+import { invalidArgument } from './errors.ts'
 import { sendXml } from './reply.ts'
 import { tagsOfHeader } from './tags.ts'
 

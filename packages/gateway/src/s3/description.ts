@@ -1,8 +1,8 @@
 /** An object's content headers and user metadata, from a request and into an answer. */
-import { HttpError } from '../http-error.ts'
+import { HttpError, invalidRequest } from '../http-error.ts'
 import { headerBytesOf, textOfHeader, type Call } from './call.ts'
 import { DEFAULT_CONTENT_TYPE } from './content-type.ts'
-import { invalidArgument, invalidRequest } from './errors.ts'
+import { invalidArgument } from './errors.ts'
 import type { Headers } from './reply.ts'
 import type { Description, Pairs } from './stored.ts'
 import { tagsOfHeader } from './tags.ts'

@@ -8,7 +8,7 @@ import {
   UnreachableError,
 } from '@shoal/core'
 import { NoSuchSpaceError } from '@shoal/names'
-import { HttpError } from '../http-error.ts'
+import { HttpError, invalidRequest } from '../http-error.ts'
 
 /** Undefined for a failure of ours, such as a lost block, which must never look like an absent object. */
 export function refusalOf(error: unknown, bucket: string): HttpError | undefined {
@@ -44,10 +44,6 @@ export function contended(): HttpError {
 
 export function invalidArgument(name: string, message: string): HttpError {
   return new HttpError(400, 'InvalidArgument', message, { details: { ArgumentName: name } })
-}
-
-export function invalidRequest(message: string): HttpError {
-  return new HttpError(400, 'InvalidRequest', message)
 }
 
 export function malformedXml(reason: string): HttpError {

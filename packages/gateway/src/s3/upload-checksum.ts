@@ -1,10 +1,9 @@
 /** The checksum of an object that was uploaded in parts, from those of the parts. */
 import { checksumOf, combineCrcs } from '../body/checksums.ts'
 import type { Checksum } from '../caller.ts'
-import { HttpError } from '../http-error.ts'
+import { HttpError, invalidRequest } from '../http-error.ts'
 import type { Call } from './call.ts'
 import { ALGORITHMS, headerOf } from './checksums.ts'
-import { invalidRequest } from './errors.ts'
 import type { UploadData } from './stored.ts'
 import type { Part, Upload } from './upload-records.ts'
 

@@ -1,11 +1,10 @@
 /** CompleteMultipartUpload joins the parts' trees, and binds the name in the commit that ends the upload. */
 import { createHash } from 'node:crypto'
 import type { Checksum } from '../caller.ts'
-import { HttpError } from '../http-error.ts'
+import { HttpError, invalidRequest } from '../http-error.ts'
 import { wholeNumber, type Call } from './call.ts'
 import { checksumField, typeOf } from './checksums.ts'
 import { authoriseWrite, bindObject, type Guard } from './conditional-write.ts'
-import { invalidRequest } from './errors.ts'
 import { etagOf, findVersion, objectOf } from './object.ts'
 import { runsOf } from './ranges.ts'
 import { sendXml } from './reply.ts'

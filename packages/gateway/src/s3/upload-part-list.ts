@@ -1,9 +1,9 @@
 /** The list of parts that completes an upload, checked against the parts that are kept. */
 import type { Checksum } from '../caller.ts'
-import { HttpError } from '../http-error.ts'
+import { HttpError, invalidRequest } from '../http-error.ts'
 import { ALGORITHMS } from './checksums.ts'
 import { unquoted } from './conditional-read.ts'
-import { invalidRequest, malformedXml } from './errors.ts'
+import { malformedXml } from './errors.ts'
 import { MAX_PARTS, type Part, type Upload } from './upload-records.ts'
 import { childrenOf, textOf, type Element } from './xml-read.ts'
 

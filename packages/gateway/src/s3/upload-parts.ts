@@ -1,10 +1,10 @@
 /** UploadPart, UploadPartCopy and ListParts. */
 import type { StoredValue } from '@shoal/names'
-import { HttpError } from '../http-error.ts'
+import { HttpError, invalidRequest } from '../http-error.ts'
 import { wholeNumber, type Call } from './call.ts'
 import { checksumField, checksumHeader } from './checksums.ts'
 import { findSource, SourceReader, type Source } from './copy-source.ts'
-import { invalidArgument, invalidRequest } from './errors.ts'
+import { invalidArgument } from './errors.ts'
 import { etagOf } from './object.ts'
 import { limitOf, OWNER } from './pages.ts'
 import { MAX_UPLOAD_BYTES, uploadedBody } from './put-object.ts'

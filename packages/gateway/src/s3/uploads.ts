@@ -1,10 +1,10 @@
 /** CreateMultipartUpload and AbortMultipartUpload. */
 import { uploadKey } from '@shoal/names'
 import type { ChecksumAlgorithm } from '../caller.ts'
+import { invalidRequest } from '../http-error.ts'
 import type { Call } from './call.ts'
 import { askedAlgorithm } from './checksums.ts'
 import { descriptionOf } from './description.ts'
-import { invalidRequest } from './errors.ts'
 import { sendEmpty, sendXml } from './reply.ts'
 import { encodeUpload, type ChecksumType, type UploadData } from './stored.ts'
 import { closing, findUpload, newUploadId, noSuchUpload } from './upload-records.ts'

@@ -1,11 +1,11 @@
 /** Rounds of collection with no grace, racing against writes and binds amid faults; then quiet rounds, and an audit. */
 import { askToCollect } from '@shoal/blocks'
-import { answerOf, InvalidInputError, repeat, silentLogger, type Clock } from '@shoal/core'
+import { answerOf, repeat, silentLogger, type Clock } from '@shoal/core'
 import { backendOf, shoalOn, type Session } from '@shoal/node'
 import { SimCluster, type SimNode } from '../sim-cluster.ts'
 import { Mayhem } from './mayhem.ts'
 import { ReachabilityChecker } from './reachability.ts'
-import { pick, rounded, type Outcome, type ScenarioOptions } from './scenario.ts'
+import { pick, rounded, shapeOf, type Outcome, type ScenarioOptions } from './scenario.ts'
 import { settle } from './truth.ts'
 import { ValueLoad } from './value-load.ts'
 
@@ -23,18 +23,9 @@ const RECOVERY_MS = 5000
 const QUIET_PAUSES_MS = [2000, 2000, 5000, 15_000, 30_000, 15_000, 30_000, 60_000, 120_000, 120_000]
 const DAY_MS = 86_400_000
 
-/** Groups, and nodes in each. */
-const SHAPES = [
-  [3, 1],
-  [4, 1],
-  [1, 4],
-  [2, 2],
-] as const
-
 export async function collection(options: ScenarioOptions): Promise<Outcome> {
-  const [usualGroups, usualNodes] = SHAPES[options.seed % SHAPES.length] ?? SHAPES[0]
-  const { seed, groups = usualGroups, nodes = usualNodes, positions = 4, without } = options
-  if (groups * nodes < 3) throw new InvalidInputError('this scenario needs at least 3 nodes')
+  const { seed, positions = 4, without } = options
+  const { groups, nodes } = shapeOf(options)
   // The rounds that the nodes start themselves, after a change of policy, have no grace either.
   const plan = { everyMs: 7 * DAY_MS, graceMs: 0, uploadsMs: DAY_MS }
   const sim = new SimCluster({ seed, settings: { positions }, outAfterMs: 6000, collection: plan, without })

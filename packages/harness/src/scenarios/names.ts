@@ -1,5 +1,5 @@
 /** Contended reads, swaps and transactions amid faults that are aimed at voters, then quiet, then an audit. */
-import { InvalidInputError, memoised, messageOf, repeat, silentLogger } from '@shoal/core'
+import { memoised, messageOf, repeat, silentLogger } from '@shoal/core'
 import type { Change, Names } from '@shoal/names'
 import { backendOf, shoalOn, type Session } from '@shoal/node'
 import { checkLinearizable, type Write } from '../linearizability.ts'
@@ -7,7 +7,7 @@ import { SimCluster, type SimNode } from '../sim-cluster.ts'
 import { Mayhem } from './mayhem.ts'
 import { Census, couldSpareAVoter, feedFault, replicaFault, replicasOf, SPACES } from './name-audit.ts'
 import { KEYS, NameLoad, SPACE } from './name-load.ts'
-import { pick, type Outcome, type ScenarioOptions } from './scenario.ts'
+import { pick, shapeOf, type Outcome, type ScenarioOptions } from './scenario.ts'
 import { settle } from './truth.ts'
 
 const FAULTY_MS = 15_000
@@ -19,18 +19,9 @@ const OPEN_OPERATIONS = { any: 2, reads: 4 }
 const HEALING_LIMIT_MS = 300_000
 const DAY_MS = 86_400_000
 
-/** Groups, and nodes in each. */
-const SHAPES = [
-  [3, 1],
-  [4, 1],
-  [1, 4],
-  [2, 2],
-] as const
-
 export async function names(options: ScenarioOptions): Promise<Outcome> {
-  const [usualGroups, usualNodes] = SHAPES[options.seed % SHAPES.length] ?? SHAPES[0]
-  const { seed, groups = usualGroups, nodes = usualNodes, positions = 4, without } = options
-  if (groups * nodes < 3) throw new InvalidInputError('this scenario needs at least 3 nodes')
+  const { seed, positions = 4, without } = options
+  const { groups, nodes } = shapeOf(options)
   const sim = new SimCluster({ seed, settings: { positions }, outAfterMs: 4000, entriesKept: 8, without })
   const { clock, random } = sim
   sim.network.validate = seed % 25 === 0

@@ -1,5 +1,14 @@
 /** What all scenarios share. */
-import { answerOf, mapLimited, randomBytes, randomInt, rawBlock, type Block, type Random } from '@shoal/core'
+import {
+  answerOf,
+  InvalidInputError,
+  mapLimited,
+  randomBytes,
+  randomInt,
+  rawBlock,
+  type Block,
+  type Random,
+} from '@shoal/core'
 import type { Session } from '@shoal/node'
 import type { SimCluster } from '../sim-cluster.ts'
 
@@ -22,6 +31,22 @@ export interface Outcome {
 export type Scenario = (options: ScenarioOptions) => Promise<Outcome>
 
 const AT_ONCE = 2048
+
+/** Groups, and nodes in each. */
+const SHAPES = [
+  [3, 1],
+  [4, 1],
+  [1, 4],
+  [2, 2],
+] as const
+
+/** A cluster with room for three voters: the one asked for, or one that the seed picks. */
+export function shapeOf(options: ScenarioOptions): { groups: number; nodes: number } {
+  const [usualGroups, usualNodes] = SHAPES[options.seed % SHAPES.length] ?? SHAPES[0]
+  const { groups = usualGroups, nodes = usualNodes } = options
+  if (groups * nodes < 3) throw new InvalidInputError('this scenario needs at least 3 nodes')
+  return { groups, nodes }
+}
 
 export function pick<T>(random: Random, items: readonly T[]): T | undefined {
   return items[randomInt(random, items.length)]

@@ -1,4 +1,4 @@
-import { randomInt, type Clock, type Random, type TableChange, type TableEntry } from '@shoal/core'
+import { keyText, randomInt, type Clock, type Random, type TableChange, type TableEntry } from '@shoal/core'
 
 const MAX_FLUSH_DELAY_MS = 100
 
@@ -22,12 +22,12 @@ export class DiskTable {
   }
 
   get(key: Uint8Array): Uint8Array | undefined {
-    return this.#values.get(textOf(key))?.slice()
+    return this.#values.get(keyText(key))?.slice()
   }
 
   range(start: Uint8Array, end: Uint8Array, limit: number): TableEntry[] {
-    const first = this.#placeOf(textOf(start))
-    return this.#sortedKeys.slice(first, Math.min(this.#placeOf(textOf(end)), first + limit)).map((key) => ({
+    const first = this.#placeOf(keyText(start))
+    return this.#sortedKeys.slice(first, Math.min(this.#placeOf(keyText(end)), first + limit)).map((key) => ({
       key: new Uint8Array(Buffer.from(key, 'latin1')),
       value: new Uint8Array(this.#values.get(key) ?? []),
     }))
@@ -37,7 +37,7 @@ export class DiskTable {
     this.#forgetDurable()
     const before = new Map<string, Uint8Array | undefined>()
     for (const change of changes) {
-      const key = textOf(change.key)
+      const key = keyText(change.key)
       if (!before.has(key)) before.set(key, this.#values.get(key))
       this.#set(key, change.value && new Uint8Array(change.value))
     }
@@ -80,8 +80,4 @@ export class DiskTable {
     }
     return low
   }
-}
-
-function textOf(key: Uint8Array): string {
-  return Buffer.from(key).toString('latin1')
 }

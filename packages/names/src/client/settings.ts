@@ -1,7 +1,14 @@
 /** A space's policy as users write and read it. */
-import { formatDuration, InvalidInputError, MAX_POLICY, parseBytes, parseDurationMs, type Policy } from '@shoal/core'
+import {
+  formatDuration,
+  InvalidInputError,
+  MAX_POLICY,
+  parseBytes,
+  parseDurationMs,
+  quoted,
+  type Policy,
+} from '@shoal/core'
 import { historyTooLong } from '../available/refusals.ts'
-import { quoted } from '../name.ts'
 import type { SpacePolicy } from '../state/commands.ts'
 import type { SpaceInfo, SpaceSettings } from '../types.ts'
 import { requireCount } from './access.ts'

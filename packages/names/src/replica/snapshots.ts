@@ -4,11 +4,10 @@
  * state of that moment. Writers never wait, and neither side holds the state in memory.
  */
 import type { VoterId } from '@shoal/consensus'
-import { answerOf, Budget, sleep, sum, type Runtime, type TableChange } from '@shoal/core'
+import { answerOf, Budget, keyText, sleep, sum, type Runtime, type TableChange } from '@shoal/core'
 import type { Overlay } from '@shoal/overlay'
 import { ship, shipBulk, type Piece } from '../protocol.ts'
 import type { Area } from '../store/area.ts'
-import { textOf } from '../store/ledger.ts'
 import { mintId, nodeOf } from '../voter.ts'
 import type { Host } from './host.ts'
 import type { Replica } from './replica.ts'
@@ -57,7 +56,7 @@ export class Snapshots {
     const shipment = mintId(this.#runtime.random)
     const area = replica.store.state
     const noted = new Map<string, Uint8Array>()
-    const note = (key: Uint8Array): unknown => noted.size <= MAX_NOTED_KEYS && noted.set(textOf(key), key)
+    const note = (key: Uint8Array): unknown => noted.size <= MAX_NOTED_KEYS && noted.set(keyText(key), key)
     area.listeners.add(note)
     try {
       // What was staged before we listened must be in the table before the scan begins.
@@ -74,7 +73,7 @@ export class Snapshots {
         } else {
           // This sees staged changes too, which are those of exactly the entries that Raft has given to be applied.
           changes = withinPiece(currentValues(area, noted.values()))
-          for (const { key } of changes) noted.delete(textOf(key))
+          for (const { key } of changes) noted.delete(keyText(key))
           const { applied: index } = raft.log
           const { membership } = raft.log.membershipAt(index)
           if (noted.size === 0) info = { index, term: raft.log.termAt(index) ?? 0, membership }

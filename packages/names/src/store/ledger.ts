@@ -1,4 +1,4 @@
-import { compareText, requireVersion, type Table, type TableChange, type TableEntry } from '@shoal/core'
+import { compareText, keyText, requireVersion, type Table, type TableChange, type TableEntry } from '@shoal/core'
 import { Area, decode, encode } from './area.ts'
 
 const FORMAT_VERSION = 1
@@ -36,18 +36,18 @@ export class Ledger {
   }
 
   get(key: Uint8Array): Uint8Array | undefined {
-    const text = textOf(key)
+    const text = keyText(key)
     const change = this.#staged.get(text) ?? this.#writing.get(text)
     return change ? change.value : this.table.get(key)
   }
 
   /** Like the table's, with the changes that have yet to be written. It costs as much as there are of those. */
   range(start: Uint8Array, end: Uint8Array, limit: number): TableEntry[] {
-    const [from, to] = [textOf(start), textOf(end)]
+    const [from, to] = [keyText(start), keyText(end)]
     const pending = [...this.#writing, ...this.#staged].filter(([text]) => text >= from && text < to)
     const written = this.table.range(start, end, limit + pending.length)
     return [
-      ...new Map<string, TableChange>([...written.map((entry) => [textOf(entry.key), entry] as const), ...pending]),
+      ...new Map<string, TableChange>([...written.map((entry) => [keyText(entry.key), entry] as const), ...pending]),
     ]
       .sort(([a], [b]) => compareText(a, b))
       .flatMap(([, { key, value }]) => (value ? [{ key, value }] : []))
@@ -55,7 +55,7 @@ export class Ledger {
   }
 
   stage(change: TableChange): void {
-    this.#staged.set(textOf(change.key), change)
+    this.#staged.set(keyText(change.key), change)
   }
 
   /**
@@ -133,8 +133,4 @@ export class Ledger {
       value: value === undefined ? undefined : encode(value),
     })
   }
-}
-
-export function textOf(key: Uint8Array): string {
-  return Buffer.from(key.buffer, key.byteOffset, key.length).toString('latin1')
 }

@@ -2,7 +2,7 @@
  * The order of a backup's blocks. A restore takes the same walk and insists on each block in its turn, which proves every
  * value whole in bounded memory. So this order, with its two numbers, is part of the format.
  */
-import { linksOf, type Block, type Ref } from '@shoal/core'
+import { keyText, linksOf, type Block, type Ref } from '@shoal/core'
 
 const WINDOW_BLOCKS = 16
 const GENERATION_REFS = 65_536
@@ -29,7 +29,7 @@ export class Walk {
   }
 
   #isNew(ref: Ref): boolean {
-    const id = Buffer.from(ref.bytes).toString('latin1')
+    const id = keyText(ref.bytes)
     if (this.#recent.has(id) || this.#older.has(id)) return false
     if (this.#recent.size === GENERATION_REFS) [this.#older, this.#recent] = [this.#recent, new Set()]
     this.#recent.add(id)

@@ -1,5 +1,5 @@
 /** Users' names for things, and the paths that are made of them. */
-import { InvalidInputError, randomBytes, type Random } from '@shoal/core'
+import { InvalidInputError, quoted, randomBytes, type Random } from '@shoal/core'
 
 const MAX_NODE_NAME_BYTES = 1024
 const MAX_LABEL_BYTES = 256
@@ -57,9 +57,4 @@ export function parseCount(what: string, count: number, least: number, most: num
 export function parseList<T>(what: string, list: readonly T[], most: number): readonly T[] {
   if (Array.isArray(list as unknown) && list.length <= most) return list
   throw new InvalidInputError(`${what} must be a list of at most ${most}`)
-}
-
-export function quoted(text: unknown): string {
-  const shown = String(text)
-  return JSON.stringify(shown.length > 80 ? `${shown.slice(0, 80)}…` : shown)
 }

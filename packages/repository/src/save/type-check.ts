@@ -1,7 +1,6 @@
 /** Holds a save to the node types. */
-import type { Abortable } from '@shoal/core'
+import { quoted, type Abortable } from '@shoal/core'
 import { SaveError } from '../errors.ts'
-import { quoted } from '../model/labels.ts'
 import { typeOf } from '../model/properties.ts'
 import { firstUnbound, typeNamed } from '../model/schema.ts'
 import { pathOf, Tree } from '../model/tree.ts'

@@ -1,7 +1,8 @@
 /** Finds where two lists of siblings differ, without reading the runs that they share. */
+import { lengthOf } from '../tree/content.ts'
 import { anchorsOf } from './anchors.ts'
 import { isBlank, same } from './equality.ts'
-import { widthOf, type List, type Placed, type Siblings } from './siblings.ts'
+import type { List, Placed, Siblings } from './siblings.ts'
 
 /** Siblings `a` up to `aEnd` of one list, and `b` up to `bEnd` of the other. */
 export interface Hunk {
@@ -91,13 +92,13 @@ function furthestEdit(front: ReadonlyMap<number, Reach>, diagonal: number, range
 /** The ranges between the entries that both sides have once. Links are opened, widest first, until there are some. */
 async function splitAtAnchors(siblings: Siblings, a: List, b: List, range: Hunk): Promise<Hunk[] | undefined> {
   for (let maxWidth = Infinity; ;) {
-    const inA = await siblings.cover(a, range.a, range.aEnd, (link) => widthOf(link) <= maxWidth)
-    const inB = await siblings.cover(b, range.b, range.bEnd, (link) => widthOf(link) <= maxWidth)
+    const inA = await siblings.cover(a, range.a, range.aEnd, (link) => lengthOf(link) <= maxWidth)
+    const inB = await siblings.cover(b, range.b, range.bEnd, (link) => lengthOf(link) <= maxWidth)
     const anchors = anchorsOf(inA, inB, keyOf).filter(([x, y]) => same(x.entry, y.entry))
     if (anchors.length > 0) return between(anchors, range)
     const links = inA.concat(inB).filter(({ entry }) => entry.type === 'link')
     if (links.length === 0) return undefined
-    maxWidth = links.reduce((widest, { entry }) => Math.max(widest, widthOf(entry)), 0) >>> 1
+    maxWidth = links.reduce((widest, { entry }) => Math.max(widest, lengthOf(entry)), 0) >>> 1
   }
 }
 
@@ -110,8 +111,8 @@ function between(anchors: readonly (readonly [Placed, Placed])[], range: Hunk): 
   let { a, b } = range
   for (const [x, y] of anchors) {
     if (a < x.index || b < y.index) parts.push({ a, aEnd: x.index, b, bEnd: y.index })
-    a = x.index + widthOf(x.entry)
-    b = y.index + widthOf(y.entry)
+    a = x.index + lengthOf(x.entry)
+    b = y.index + lengthOf(y.entry)
   }
   parts.push({ ...range, a, b })
   return parts

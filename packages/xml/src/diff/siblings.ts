@@ -1,6 +1,7 @@
 /** Reads lists of siblings by index. What recurses here follows a list's levels of links, never a document's depth. */
 import { invariant } from '@shoal/core'
 import type { Entry, Link } from '../form/entry.ts'
+import { lengthOf } from '../tree/content.ts'
 import type { TreeReader } from '../tree/reader.ts'
 import { same, type Node } from './equality.ts'
 
@@ -10,10 +11,6 @@ export type List = readonly Entry[]
 export interface Placed {
   readonly entry: Entry
   readonly index: number
-}
-
-export function widthOf(entry: Entry): number {
-  return entry.type === 'link' ? entry.summary.length : 1
 }
 
 export class Siblings {
@@ -43,7 +40,7 @@ export class Siblings {
       for (let next = Math.max(from, offset); next < end;) {
         const { entry, index: start } = this.#find(entries, next - offset)
         const index = offset + start
-        next = index + widthOf(entry)
+        next = index + lengthOf(entry)
         if (entry.type !== 'link' || (index >= from && next <= to && isEnough(entry))) found.push({ entry, index })
         else await visit(await this.#reader.open(entry), index)
       }
@@ -59,7 +56,7 @@ export class Siblings {
       const x = this.#find(a, i + count)
       const y = this.#find(b, j + count)
       const [intoX, intoY] = [i + count - x.index, j + count - y.index]
-      const span = Math.min(widthOf(x.entry) - intoX, widthOf(y.entry) - intoY, limit - count)
+      const span = Math.min(lengthOf(x.entry) - intoX, lengthOf(y.entry) - intoY, limit - count)
       if (intoX === intoY && same(x.entry, y.entry)) count += span
       else if (x.entry.type !== 'link' && y.entry.type !== 'link') break
       else {
@@ -76,8 +73,8 @@ export class Siblings {
     const known = key ? this.#knownRuns.get(key) : undefined
     if (known !== undefined) return known
     // Only the wider is opened, as the other may be among its entries.
-    const a = x.type === 'link' && widthOf(x) >= widthOf(y) ? await this.#reader.open(x) : [x]
-    const b = y.type === 'link' && widthOf(y) >= widthOf(x) ? await this.#reader.open(y) : [y]
+    const a = x.type === 'link' && lengthOf(x) >= lengthOf(y) ? await this.#reader.open(x) : [x]
+    const b = y.type === 'link' && lengthOf(y) >= lengthOf(x) ? await this.#reader.open(y) : [y]
     const run = await this.equalAfter(a, i, b, j, span)
     if (key && run === span) this.#knownRuns.set(key, run)
     return run
@@ -100,7 +97,7 @@ export class Siblings {
     const known = this.#starts.get(list)
     if (known) return known
     let total = 0
-    const starts = [0, ...list.map((entry) => (total += widthOf(entry)))]
+    const starts = [0, ...list.map((entry) => (total += lengthOf(entry)))]
     this.#starts.set(list, starts)
     return starts
   }

@@ -38,10 +38,6 @@ export function isAttribute({ entry }: Cursor): boolean {
   return entry?.name.kind === 'attribute'
 }
 
-export function lengthOf(entry: Entry): number {
-  return entry.type === 'link' ? entry.summary.length : 1
-}
-
 export function addressOf(cursor: Cursor): Address {
   const indexes = []
   for (let at: Cursor | undefined = cursor; at?.entry; at = at.parent) indexes.push(at.index)

@@ -1,7 +1,8 @@
 /** The axes that do not only lead down. Each gives its nodes in its own order: a reverse axis, the nearest first. */
 import type { Entry } from '../form/entry.ts'
+import { lengthOf } from '../tree/content.ts'
 import type { TreeReader } from '../tree/reader.ts'
-import { childrenOf, cursorAt, isAttribute, lengthOf, type Cursor } from './cursor.ts'
+import { childrenOf, cursorAt, isAttribute, type Cursor } from './cursor.ts'
 import { countAmong, matches, type NodeTest } from './node-test.ts'
 import type { Task } from './task.ts'
 import { Descent } from './fast-descent.ts'
