@@ -17,8 +17,8 @@ import { NoSuchSpaceError } from '../entries.ts'
 import type { Answer, Command, Outcome, Query, Rules, SpacePolicy, Value, Version } from '../state/commands.ts'
 import { NEW_HEAD } from '../state/layout.ts'
 import type { Change, Conflict, ValueInfo } from '../types.ts'
-import { SpaceClosedError, type Catalog } from './catalog.ts'
-import { Attempt, type SpaceLink } from './space-link.ts'
+import type { Catalog } from './catalog.ts'
+import { Attempt, SpaceClosedError, type SpaceLink } from './space-link.ts'
 
 export const KEEP_ALL: SpacePolicy = { history: null }
 

@@ -13,19 +13,20 @@ import {
   UnknownOutcomeError,
   UnreachableError,
 } from '@shoal/core'
-import type { Fence, NodeId, Runtime } from '@shoal/core'
+import type { Fence, Runtime } from '@shoal/core'
 import { holdersOn, place, type Holder, type Overlay } from '@shoal/overlay'
 import { AvailableLink } from '../available/link.ts'
 import { charterInstead, foundingRoll } from '../available/opening.ts'
 import { fitted } from '../available/refusals.ts'
 import { NoSuchSpaceError } from '../entries.ts'
-import { CATALOG, prepare, spaceRecordSchema, start, swapCatalogRecord } from '../protocol.ts'
+import { CATALOG, spaceRecordSchema, start, swapCatalogRecord } from '../protocol.ts'
 import type { CatalogRecord, SpaceRecord, Whereabouts } from '../protocol.ts'
 import { isNewer } from '../replica/catalog-record.ts'
 import { type Command, type Outcome, type Query, type SpacePolicy, type Version } from '../state/commands.ts'
 import { decode, encode } from '../store/area.ts'
-import { mintId, nodeOf, seatsOn, slotOf, VOTERS } from '../voter.ts'
-import { SpaceGoneError, SpaceLink, type Reading } from './space-link.ts'
+import { mintId, nodeOf, slotOf, VOTERS } from '../voter.ts'
+import { prepareVoters } from './first-voters.ts'
+import { SpaceClosedError, SpaceGoneError, SpaceLink, type Reading } from './space-link.ts'
 
 const MAX_LINKS = 4096
 const MAX_TRIES = 8
@@ -118,7 +119,7 @@ export class Catalog {
     const policy = fitted(name, asked)
     const charter = { name, id, policy, policyAsOf: 1, fence: NO_FENCE }
     const roll = policy.mode === 'available' && (await foundingRoll(this.#runtime, this.#overlay, charter))
-    const prepared = roll ? [] : await this.#prepareVoters(name, id)
+    const prepared = roll ? [] : await prepareVoters(this.#runtime, this.#overlay, name, id)
     const voters = prepared.map(({ voter }) => voter)
     const createdMs = Math.max(0, Math.round(clock.wallTime()))
     const record = { id, firstVoters: voters, voters, asOf: 1, policy, policyAsOf: 1, createdMs, ...(roll && { roll }) }
@@ -252,25 +253,6 @@ export class Catalog {
     return link
   }
 
-  async #prepareVoters(name: string, id: string): Promise<{ node: Holder; voter: string }[]> {
-    const route = await this.#overlay.refresh(slotOf(name))
-    const answers = new Map<NodeId, string | undefined>()
-    const seats = seatsOn(route)
-    for (;;) {
-      const isUsable = (node: Holder): boolean =>
-        !node.retired && (answers.has(node.id) ? !!answers.get(node.id) : isAlive(node))
-      const nodes = place(route, slotOf(name), VOTERS, isUsable)
-      const unasked = nodes.filter((node) => !answers.has(node.id))
-      if (unasked.length === 0 && 2 * nodes.length > seats)
-        return nodes.map((node) => ({ node, voter: answers.get(node.id) ?? '' }))
-      if (unasked.length === 0)
-        throw new UnreachableError(`space ${name} cannot be made: too few nodes can be reached to vote in it.`)
-      const ask = (node: Holder): Promise<string | undefined> =>
-        answerOf(this.#runtime.transport.call(node, prepare, { name, id }))
-      await Promise.all(unasked.map(async (node) => answers.set(node.id, await ask(node))))
-    }
-  }
-
   /** False if the record is no longer at `version`, or the fence has moved. */
   async #replace(
     name: string,
@@ -300,9 +282,6 @@ export class Catalog {
     return this.use(CATALOG, (space) => space.write(command))
   }
 }
-
-/** The space has been closed, and whoever removed it may not have got as far as the catalog. */
-export class SpaceClosedError extends SpaceGoneError {}
 
 function storedIn({ value, version }: Version): Stored {
   invariant(value?.data, "a space's record has data")

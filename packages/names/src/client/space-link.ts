@@ -52,6 +52,9 @@ export interface Known extends Whereabouts, Partial<Rules> {
 /** The space that a link was opened to is no more: it has been removed, or replaced by a recovery. */
 export class SpaceGoneError extends ShoalError {}
 
+/** The space has been closed, and whoever removed it may not have got as far as the catalog. */
+export class SpaceClosedError extends SpaceGoneError {}
+
 export type Reading = Extract<ReturnType<typeof read.response.parse>, { status: 'done' }>
 
 /** A caller's way to one space: it finds the leader, and follows it. */

@@ -5,9 +5,9 @@ import { CATALOG } from '../protocol.ts'
 import type { SpaceInfo, Spaces } from '../types.ts'
 import { homeOf, nodeOf } from '../voter.ts'
 import { KEEP_ALL, type Access } from './access.ts'
-import { SpaceClosedError } from './catalog.ts'
 import { recover } from './recover.ts'
 import { describePolicy, parseSettings } from './settings.ts'
+import { SpaceClosedError } from './space-link.ts'
 
 export function spacesOn(access: Access): Spaces {
   const show = async (name: string): Promise<SpaceInfo> => {

@@ -2,7 +2,7 @@ import { InvalidInputError, NotFoundError, UnreachableError, type Abortable } fr
 import { parsePrefix, type Name } from '../name.ts'
 import type { Change, WatchOptions } from '../types.ts'
 import { changeOf, now, pause, requireCount, type Access } from './access.ts'
-import { SpaceClosedError } from './catalog.ts'
+import { SpaceClosedError } from './space-link.ts'
 
 /** A watch rides out a space that cannot be reached for this long. */
 const PATIENCE_MS = 60_000
