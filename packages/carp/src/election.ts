@@ -11,8 +11,6 @@ const UPTIME_STEPS_MS = [HOUR_MS, 24 * HOUR_MS, 7 * 24 * HOUR_MS]
 
 export interface Election {
   readonly superpeers: readonly Member[]
-  /** As many again, which keep the ring's state fresh and take over at once. */
-  readonly firstCandidates: readonly Member[]
   /** Every member, in the order in which to try them. */
   readonly succession: readonly Member[]
 }
@@ -25,8 +23,7 @@ export function elect({ members }: Roster, seats: number): Election {
       standingOf(b) - standingOf(a) ||
       compareText(a.id, b.id),
   )
-  const alive = succession.filter(isAlive)
-  return { superpeers: alive.slice(0, seats), firstCandidates: alive.slice(seats, 2 * seats), succession }
+  return { superpeers: succession.filter(isAlive).slice(0, seats), succession }
 }
 
 export function raisedByUptime(merit: number, uptimeMs: number): number {

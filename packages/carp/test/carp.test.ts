@@ -81,10 +81,10 @@ describe('rosters', () => {
 })
 
 describe('the election', () => {
-  it('seats the best living members, with the next best as first candidates', () => {
+  it('seats the best living members, with the next best first in line', () => {
     const members = ['a', 'b', 'c', 'd', 'e', 'f'].map((id, index) => member(id, { merit: index + 1 }))
-    const { superpeers, firstCandidates } = elect(amend(roster(...members), [members[4]], { liveness: 'down' }), 2)
-    assert.deepEqual([ids(superpeers), ids(firstCandidates)], ['fd', 'cb'])
+    const { superpeers, succession } = elect(amend(roster(...members), [members[4]], { liveness: 'down' }), 2)
+    assert.deepEqual([ids(superpeers), ids(succession)], ['fd', 'fdcbae'])
   })
 
   it('unseats a superpeer for a much better member, but not for uptime alone', () => {

@@ -2,7 +2,7 @@
 import type { IncomingMessage } from 'node:http'
 import { apiHandler } from './api/handler.ts'
 import { Front } from './http/front.ts'
-import { LIMITS, type Limits } from './http/limits.ts'
+import { LIMITS } from './http/limits.ts'
 import { Metrics } from './metrics.ts'
 import type { HttpSettings, Services } from './ports.ts'
 import { bucketOfHost } from './s3/address.ts'
@@ -14,19 +14,14 @@ export interface Gateway {
   close(): Promise<void>
 }
 
-/** `limits` is for tests. */
-export async function startGateway(
-  services: Services,
-  settings: HttpSettings,
-  limits: Partial<Limits> = {},
-): Promise<Gateway> {
+export async function startGateway(services: Services, settings: HttpSettings): Promise<Gateway> {
   const metrics = new Metrics(services)
   const s3 = s3Handler(services, settings)
   const api = apiHandler(services, settings, metrics)
   try {
     const front = new Front({
       address: settings,
-      limits: { ...LIMITS, ...limits },
+      limits: LIMITS,
       handle: (exchange) => (isForApi(exchange.request, settings) ? api.handle(exchange) : s3(exchange)),
       observe: (...figures) => metrics.observe(...figures),
       log: services.log,
