@@ -43,6 +43,7 @@ export class Peers {
   readonly #checks: Batcher<ItemOf<typeof check>, ResultOf<typeof check>>
   readonly #stores: Batcher<ItemOf<typeof store>, ResultOf<typeof store>>
   readonly #failedAtMs = boundedMap<NodeId, number>(MAX_AVOIDED)
+  readonly #full = boundedMap<NodeId, true>(MAX_AVOIDED)
   readonly #silences = boundedMap<string, { silent: Promise<boolean>; atMs: number }>(MAX_AVOIDED)
 
   constructor(runtime: Runtime, overlay: Overlay) {
@@ -56,6 +57,11 @@ export class Peers {
   isPromising(member: Member): boolean {
     const failedAtMs = this.#failedAtMs.get(member.id) ?? -Infinity
     return isAlive(member) && this.#runtime.clock.now() - failedAtMs > AVOID_MS
+  }
+
+  /** Whether it had no room for the last new block that it was asked about. */
+  wasFull(peer: Peer): boolean {
+    return this.#full.get(peer.id) === true
   }
 
   /** Notes how a call about `slot` ended. A silent peer suggests that our route is out of date. */
@@ -81,6 +87,8 @@ export class Peers {
   async check(peer: Peer, ref: Ref, question: Question = {}): Promise<ResultOf<typeof check>> {
     const asked = this.#checks.ask(peer, { ref: ref.bytes, ...question }, CHECK_WEIGHT_BYTES)
     const answer = await this.watch(peer, ref.slot, asked)
+    if (answer.full) this.#full.set(peer.id, true)
+    else if (!answer.held && question.sizeBytes !== undefined) this.#full.delete(peer.id)
     if (answer.stale) await answerOf(this.#overlay.refresh(ref.slot, peer))
     return answer
   }

@@ -45,8 +45,11 @@ export class Replication {
   #untroubled: { route: Route; targets: readonly Holder[] } | undefined
   #running = 0
   #retries = 0
-  /** By the holder. Each fails if that one's check does, so that a silent holder is waited for only once. */
-  readonly #guesses = new Map<NodeId, Deferred<never>>()
+  /**
+   * By the holder. Each ends as that one's check does. So its copy counts only once a stale route has been mended, and a
+   * silent holder is waited for only once.
+   */
+  readonly #guesses = new Map<NodeId, Deferred<void>>()
   #isLikelyNew = false
   #wasThere = false
   #isAcknowledged = false
@@ -131,7 +134,7 @@ export class Replication {
   /** A block that our own group lacks is not kept waiting for a round trip to the others. */
   #guess([holder, ...others]: readonly Holder[]): void {
     const { overlay, peers } = this.#context
-    if (holder === undefined || others.length > 0 || holder.group === overlay.home) return
+    if (holder === undefined || others.length > 0 || holder.group === overlay.home || peers.wasFull(holder)) return
     if (this.#progress.get(holder.id) === 'checking' && peers.isPromising(holder)) this.#send(holder, [], 'guessing')
   }
 
@@ -153,11 +156,12 @@ export class Replication {
         this.#wasThere ||= held
         this.#note(holder, held ? 'held' : 'lacking')
       } else if (isUnheard(this.#progress.get(holder.id))) this.#note(holder, 'sending')
+      this.#guesses.get(holder.id)?.resolve()
     })
   }
 
   #send(relay: Holder, passTo: readonly Holder[], as: 'sending' | 'guessing' = 'sending'): void {
-    const guess = as === 'guessing' ? deferred<never>() : undefined
+    const guess = as === 'guessing' ? deferred() : undefined
     if (guess) this.#guesses.set(relay.id, guess)
     const hasCopy = this.#progress.get(relay.id) === 'held'
     for (const { id } of hasCopy ? passTo : [relay, ...passTo]) this.#progress.set(id, as)
@@ -165,7 +169,7 @@ export class Replication {
       try {
         const block = hasCopy ? { ref: this.#block.ref } : this.#block
         const stored = this.#context.peers.store(relay, block, this.#terms, passTo)
-        const { outcomes, wasThere } = await (guess ? Promise.race([stored, guess.promise]) : stored)
+        const [{ outcomes, wasThere }] = await Promise.all([stored, guess?.promise])
         this.#wasThere ||= wasThere && as === 'guessing'
         for (const holder of [relay, ...passTo]) {
           if (outcomes.has(holder.id)) this.#note(holder, outcomes.get(holder.id) ?? 'held')

@@ -131,6 +131,43 @@ describe('a write', () => {
     assert.deepEqual(await sim.clock.run(store.put(block), 120), { added: false })
   })
 
+  it('does not count a copy that it sent unasked until the holder has judged its route', async () => {
+    const sim = await World.of(2, 1, { settings: { replication: { groups: 2, perGroup: 2 } } })
+    const { store, overlay } = sim.session('g1n1')
+    const block = sim.block()
+    // The writer has yet to hear of two new nodes, with which the rule asks for three copies and not two.
+    const stale = await sim.run(overlay.route(block.ref.slot))
+    await sim.run(sim.add('g2').then(() => sim.add('g2')))
+    await sim.clock.advance(10_000)
+    const catchUp = overlay.refresh.bind(overlay)
+    overlay.ownRoute = () => stale
+    overlay.refresh = (...args) => catchUp(...args).finally(() => delete overlay.ownRoute)
+    sim.network.link = (from, to) => ({ latencyMs: from === to ? 0 : 50 })
+    const holders = await sim.run(store.put(block).then(() => sim.holdersOf(block)))
+    assert.ok(holders.length >= 3, `acknowledged with copies on ${holders.join()}`)
+  })
+
+  it('stops sending blocks unasked to a holder that is full', async () => {
+    const sim = await World.of(2, 1)
+    await sim.run(sim.add('g3', { quotaBytes: 1000 }))
+    await sim.clock.advance(10_000)
+    sim.network.link = (from, to) => ({ latencyMs: from === to ? 0 : 50 })
+    await sim.fill(sim.session('g1n1'), 1, 10_000)
+    const messages = sim.record()
+    await sim.fill(sim.session('g1n1'), 5, 10_000)
+    assert.equal(messages.filter(({ method, to }) => method === 'blocks.store' && to === 'g3n1').length, 0)
+  })
+
+  it('is not held up by a silent holder that was sent the block unasked', async () => {
+    const sim = await World.of(3, 1)
+    const { store } = sim.session('g1n1')
+    sim.network.link = (from, to) => ({ latencyMs: from === to ? 0 : 50, cut: to === 'g3n1' })
+    const block = sim.block()
+    await sim.clock.run(store.put(block), 120)
+    assert.deepEqual(sim.holdersOf(block), ['g1n1', 'g2n1'])
+    await sim.run(store.drain(60_000))
+  })
+
   it('crosses to each group once', async () => {
     const sim = await World.of(3, 3, { settings: { replication: { groups: 3, perGroup: 2 } } })
     const messages = sim.record()
