@@ -35,6 +35,7 @@ export class Raft {
   #timeoutTicks = 0
   #outbox: Message[] = []
   #hasPromised = false
+  #isToldToRest = false
   #syncedTerm: number
 
   constructor({ id, state, read, timing, random }: RaftOptions) {
@@ -117,6 +118,7 @@ export class Raft {
       case 'heartbeat':
         this.#follow(this.#term, from)
         this.log.commit = Math.max(this.log.commit, message.commit)
+        this.#isToldToRest = message.rest
         return this.#send(from, { type: 'heard', round: message.round })
       case 'takeOver':
         return this.#stand('vote', true)
@@ -173,7 +175,8 @@ export class Raft {
 
   /** The leader waits for a follower to store entries, and nobody waits for it to apply them. The next tick does that. */
   #mayPutOffApplying(toStore: Ready['entries']): boolean {
-    return this.#leadership === undefined && toStore.length > 0 && this.log.commit - this.log.applied < MAX_PUT_OFF
+    const isTickDue = this.#leadership === undefined && !this.#isToldToRest
+    return isTickDue && toStore.length > 0 && this.log.commit - this.log.applied < MAX_PUT_OFF
   }
 
   /** False if the message is to be ignored. */

@@ -165,6 +165,41 @@ describe('a Raft log', () => {
     assert.deepEqual(group.c.values, ['1', '2', '3'])
   })
 
+  it('is applied by a follower in runs of a bounded length, and in full once the entries stop', () => {
+    const group = Group.ledByA('abc')
+    const lags = new Set()
+    for (let count = 0; count < 200; count++) {
+      group.a.raft.leadership.propose({ data: Buffer.from('x') })
+      for (const id of 'ab') {
+        group[id].write()
+        group[id].sync()
+        for (const message of group.wire.splice(0)) group.deliver(message)
+      }
+      lags.add(group.b.raft.log.commit - group.b.raft.log.applied)
+    }
+    assert.equal(Math.max(...lags), 63)
+    group.settle()
+    group.b.crash()
+    group.tick(1)
+    assert.equal(group.b.values.length, 200)
+  })
+
+  it('is applied at once by a follower that is told to rest, since no tick will come', () => {
+    const group = Group.ledByA('abc')
+    group.connect('ac')
+    group.propose('a', 'first')
+    group.a.raft.leadership.propose({ data: Buffer.from('second') })
+    const { log, term } = group.a.raft
+    const previous = group.b.raft.log.last
+    const entries = log.slice(previous.index + 1, log.last.index, Infinity)
+    // A follower whose process was paused reads all of this in one round.
+    group.b.raft.receive({ type: 'append', from: 'a', to: 'b', term, previous, entries, commit: log.commit })
+    group.b.raft.receive({ type: 'heartbeat', from: 'a', to: 'b', term, commit: 0, round: 9, rest: true })
+    do group.b.write()
+    while (group.b.sync())
+    assert.deepEqual(group.b.values, ['first'])
+  })
+
   it('keeps a bounded number of messages for a driver that is stuck', () => {
     const { b } = Group.ledByA('ab')
     const heartbeat = { type: 'heartbeat', from: 'a', to: 'b', term: b.raft.term, commit: 0, round: 0, rest: false }
@@ -237,6 +272,31 @@ describe('a Raft read', () => {
       group.a.reads.map(({ id, index }) => [id, index]),
       [[7, group.a.raft.log.commit]],
     )
+  })
+
+  for (const voters of ['a', 'ab', 'abc', 'abcd', 'abcde']) {
+    it(`asks just a majority of ${voters.length} voters, and no learner`, () => {
+      const group = Group.ledByA(voters, 'x')
+      group.change('a', voters, 'x')
+      group.tick(1)
+      group.delivered = []
+      group.a.raft.leadership.read(1)
+      group.settle()
+      const asked = group.delivered.filter(({ type }) => type === 'heartbeat').map(({ to }) => to)
+      assert.deepEqual(asked, Array.from(voters.slice(1, 1 + Math.floor(voters.length / 2))))
+      assert.equal(group.a.reads.length, 1)
+    })
+  }
+
+  it('waits one heartbeat for a voter that has gone silent, and then asks another', () => {
+    const group = Group.ledByA('abc')
+    const read = (id) => (group.a.raft.leadership.read(id), group.settle(), group.a.reads.length)
+    group.tick(1)
+    group.connect('ac')
+    assert.equal(read(1), 0)
+    group.tick(1)
+    assert.equal(group.a.reads.length, 1)
+    assert.equal(read(2), 2)
   })
 
   it('is never served by a deposed leader whose clock stood still', () => {
