@@ -34,26 +34,29 @@ function document(label) {
 describe('collection', () => {
   watchForErrors()
 
-  it('removes what a space let go before the floor, though it let go of more in the same minute', async () => {
-    const { world, put, copies, gc } = await open()
-    const replace = async (count) => {
-      const refs = []
-      while (refs.length < count) refs.push(await put('s/a'))
-      await put('s/a')
-      await world.clock.advance(2000)
-      return refs
-    }
-    await world.clock.advance(MINUTE_MS - (world.session('g1n1').runtime.clock.wallTime() % MINUTE_MS))
-    const early = await replace(8)
-    await gc({ grace: '1h' })
-    const writing = deferred()
-    const held = world.session('g1n1').store.holds.during(() => writing.promise)
-    await replace(8)
-    await gc()
-    assert.deepEqual(new Set(copies(...early)), new Set([0]))
-    writing.resolve()
-    await held
-  })
+  for (const mode of ['consistent', 'available']) {
+    it(`removes what a space let go before the floor, though it let go of more in the same minute (${mode})`, async () => {
+      const { world, shoal, put, copies, gc } = await open()
+      await world.run(shoal.spaces.create('t', { history: 1, mode }))
+      const replace = async (count) => {
+        const refs = []
+        while (refs.length < count) refs.push(await put('t/a'))
+        await put('t/a')
+        await world.clock.advance(2000)
+        return refs
+      }
+      await world.clock.advance(MINUTE_MS - (world.session('g1n1').runtime.clock.wallTime() % MINUTE_MS))
+      const early = await replace(8)
+      await gc({ grace: '1h' })
+      const writing = deferred()
+      const held = world.session('g1n1').store.holds.during(() => writing.promise)
+      await replace(8)
+      await gc()
+      assert.deepEqual(new Set(copies(...early)), new Set([0]))
+      writing.resolve()
+      await held
+    })
+  }
 
   it('removes what nothing reaches, and keeps names, versions, pins and records', async () => {
     const { world, shoal, put, copies, gc } = await open()

@@ -91,13 +91,19 @@ export class RowStore {
   /** Forgets the oldest of the values that were let go. False if there are more to forget. */
   purge(floor: number, beforeMs: number): boolean {
     const { entries, isMore } = this.#entries(...RANGES.dropped, MAX_PAGE)
+    let spared = 0
     for (const { key, value } of entries) {
       const { epoch, minute } = decode<Dropped>(value)
-      if (epoch >= floor || minute >= minuteOf(beforeMs)) return true
+      if (minute >= minuteOf(beforeMs)) return true
+      // Within a minute they are in the order of their refs, so older epochs may follow.
+      if (epoch >= floor) {
+        spared++
+        continue
+      }
       this.#area.change({ key })
       this.changes++
     }
-    return !isMore
+    return !isMore || spared > entries.length / 2
   }
 
   #entries(from: Uint8Array, to: Uint8Array, limit: number): { entries: TableEntry[]; isMore: boolean } {
