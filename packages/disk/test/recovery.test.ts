@@ -98,6 +98,16 @@ describe('opening the block log', () => {
     assert.deepEqual(missingFrom(await openLog(disk.mount()), blocks), [0, 2])
   })
 
+  check('refuses an index of a newer version, and does not rebuild it', async (disk) => {
+    const storage = disk.mount()
+    const table = await storage.table('blocks')
+    const fields = Buffer.alloc(27, 99)
+    const value = Buffer.concat([fields, createHash('sha256').update(fields).digest().subarray(0, 8)])
+    await table.write([{ key: Uint8Array.of(1), value }])
+    await assert.rejects(openLog(storage), /index of the block log has format version 99.*Upgrade Shoal/)
+    assert.ok(value.equals((await storage.table('blocks')).get(Uint8Array.of(1)) ?? Buffer.alloc(0)))
+  })
+
   check('reads the documented record layout, and refuses a newer version of it', async (disk) => {
     const { ref, bytes } = rawBlock(Uint8Array.of(1, 2, 3))
     const recordOf = (version: string) => {

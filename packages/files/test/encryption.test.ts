@@ -21,6 +21,14 @@ describe('encrypted files', () => {
     assert.equal(String((await stored(large)).ref), 'bafyreifx5uyhi6dh35apk2jarkip53rao34v36pilw6b5wj4pr36j2ldxa')
   })
 
+  it('are refused if a later release wrote them', async () => {
+    const { store, ref } = await stored('hello')
+    const later = envelopeBlock({ ...openEnvelope({ ref, bytes: await store.get(ref) }), version: 2 })
+    await store.put(later)
+    await assert.rejects(getFile(store, later.ref, { key }), /format version 2.*Upgrade Shoal/)
+    await assert.rejects(fileSize(store, later.ref), /format version 2.*Upgrade Shoal/)
+  })
+
   it('come back whole and by range, and tell their size with no key', async () => {
     for (const content of [large.subarray(0, 0), large.subarray(0, 1), large.subarray(0, 300_000), large]) {
       const { store, ref } = await stored(content)

@@ -94,6 +94,21 @@ describe('storing a file', () => {
     assert.deepEqual(await getFile(store, ref), content)
   })
 
+  it('cuts at the same places when a piece ends at a cut or just beside it, with a key too', async () => {
+    const content = noise(5 * MiB)
+    for (const key of [undefined, 'correct horse battery staple, and then some more']) {
+      const store = new MemoryBlockStore()
+      const { ref } = await putFile(store, content, { key })
+      const cuts: number[] = []
+      for await (const { length } of readFile(store, ref, { key })) cuts.push((cuts.at(-1) ?? 0) + length)
+      for (const shift of [-33, -4, -3, -2, -1, 0, 1, 2, 3, 4]) {
+        const ends = [0, ...cuts.slice(0, -1).map((cut) => cut + shift), content.length]
+        const pieces = ends.slice(1).map((end, index) => content.subarray(ends[index], end))
+        assert.equal((await putFile(store, pieces, { key })).newBytes, 0, `shifted by ${shift}`)
+      }
+    }
+  })
+
   it('stores text as UTF-8, also when a character is split between pieces', async () => {
     const store = new MemoryBlockStore()
     assert.equal(String(await read(store, (await putFile(store, ['é\ud83d', '\ude80'])).ref)), 'é🚀')

@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict'
 import { deferred, UnreachableError, type Transport } from '@shoal/core'
 import { SimClock } from '../../harness/src/sim/index.ts'
-import { MAX_QUEUED_BYTES, MAX_QUEUED_CALLS, WINDOW_CALLS } from '../src/limits.ts'
+import { MAX_QUEUED_BYTES, MAX_QUEUED_CALLS, WINDOW_CALLS, YAMUX_WINDOW_BYTES } from '../src/limits.ts'
 import { Loopback, until } from './support/loopback.ts'
-import { download, hold, MIB, say, times, upload } from './support/methods.ts'
+import { download, hold, MIB, mirror, say, times, upload } from './support/methods.ts'
 
 describe('back-pressure', () => {
   const loopback = Loopback.perTest()
@@ -84,6 +84,15 @@ describe('back-pressure', () => {
     resume()
     await calls
     assert.equal(made, 12)
+  })
+
+  it('renews the window of a stream, both ways, whatever the size of its messages', async () => {
+    node.handle(mirror, (bytes) => bytes)
+    for (const sizeBytes of [100_000, 4 * MIB]) {
+      const bytes = block.subarray(0, sizeBytes)
+      for (let sentBytes = 0; sentBytes <= 2 * YAMUX_WINDOW_BYTES; sentBytes += sizeBytes)
+        assert.equal(((await client.call(node.self, mirror, bytes)) as Uint8Array).length, sizeBytes)
+    }
   })
 
   it('lets a control call overtake queued bulk data', async () => {
