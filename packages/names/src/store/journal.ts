@@ -1,8 +1,17 @@
-import { CorruptError, sha256, type StorageFile, type Table, type TableChange, type TableEntry } from '@shoal/core'
+import {
+  CorruptError,
+  sha256,
+  type Room,
+  type StorageFile,
+  type Table,
+  type TableChange,
+  type TableEntry,
+} from '@shoal/core'
 
 /** Holds the number of the last write that the table has. It sorts before every other key. */
 const SEQUENCE_KEY = Uint8Array.of(0)
-const CHECKPOINT_BYTES = 32 * 1024 * 1024
+/** Once blocks have run out of room, what is left is for the table and for compaction. A long journal would take it all. */
+const CHECKPOINT_BYTES = { usual: 32 * 1024 * 1024, tight: 256 * 1024 }
 const [SUM_BYTES, SIZE_BYTES, NUMBER_BYTES] = [8, 4, 6]
 const HEADER_BYTES = SUM_BYTES + SIZE_BYTES
 const DELETED = 0xffffffff
@@ -14,6 +23,7 @@ const DELETED = 0xffffffff
 export class JournaledTable implements Table {
   readonly #table: Table
   readonly #file: StorageFile
+  readonly #room: Room | undefined
   #sequence: number
   #unsynced: Buffer[] = []
   #unsyncedBytes = 0
@@ -21,9 +31,9 @@ export class JournaledTable implements Table {
   #end: number | undefined
 
   /** Takes in what the file has and the table lacks. */
-  static async open(table: Table, file: StorageFile): Promise<JournaledTable> {
+  static async open(table: Table, file: StorageFile, room?: Room): Promise<JournaledTable> {
     const stored = table.get(SEQUENCE_KEY)
-    const journal = new JournaledTable(table, file, stored ? Buffer.from(stored).readUIntBE(0, NUMBER_BYTES) : 0)
+    const journal = new JournaledTable(table, file, room, stored ? Buffer.from(stored).readUIntBE(0, NUMBER_BYTES) : 0)
     // A killed process leaves records that can be read but are not on the disk yet.
     await file.sync()
     for (const { sequence, changes } of recordsIn(Buffer.from(await file.read(0, await file.size())))) {
@@ -35,9 +45,10 @@ export class JournaledTable implements Table {
     return journal
   }
 
-  private constructor(table: Table, file: StorageFile, sequence: number) {
+  private constructor(table: Table, file: StorageFile, room: Room | undefined, sequence: number) {
     this.#table = table
     this.#file = file
+    this.#room = room
     this.#sequence = sequence
   }
 
@@ -56,7 +67,9 @@ export class JournaledTable implements Table {
     const record = recordOf(this.#sequence, changes)
     this.#unsynced.push(record)
     this.#unsyncedBytes += record.length
-    if (this.#end + this.#unsyncedBytes > CHECKPOINT_BYTES) this.#take()
+    const sizeBytes = this.#end + this.#unsyncedBytes
+    const isTight = sizeBytes > CHECKPOINT_BYTES.tight && (this.#room?.forBlocksBytes ?? Infinity) <= 0
+    if (isTight || sizeBytes > CHECKPOINT_BYTES.usual) this.#take()
   }
 
   async flush(): Promise<void> {
