@@ -63,9 +63,14 @@ describe('the JSON API', () => {
     return { next: async () => (await events.next()).value, close: () => events.return() }
   }
 
+  const start = async (queryTimeout) => {
+    await shoal?.close()
+    shoal = await startNode({ data, http: { listen: '127.0.0.1:0', queryTimeout } })
+  }
+
   before(async () => {
     data = mkdtempSync(join(tmpdir(), 'shoal-api-'))
-    shoal = await startNode({ data, http: { listen: '127.0.0.1:0', queryTimeout: '2s' } })
+    await start('1m')
     admin = await shoal.keys.create('admin', { admin: true })
     await put(
       'sea/open/log',
@@ -287,12 +292,14 @@ describe('the JSON API', () => {
     ]
     const deep = await query('land/a', runaways[0])
     assert.ok([400, 422].includes(deep.http), JSON.stringify(deep))
+    await start('2s')
     const answers = Promise.all(runaways.slice(1).map((expression) => query('land/a', expression)))
     assert.equal((await Promise.race([answers, call('GET', 'health')])).status, 'ok')
     for (const { http, code } of await answers) assert.match(`${http} ${code}`, /^422 QUERY_(TIMEOUT|TOO_LARGE)$/)
   })
 
   it('refuses queries beyond its queue, and drops those whose clients have gone', async () => {
+    await start('1m')
     const leaving = new AbortController()
     const flood = Array.from({ length: 80 }, () =>
       query('land/a', 'count((1 to 1000000000000)[. < 0])', { signal: AbortSignal.any([leaving.signal]) }),
