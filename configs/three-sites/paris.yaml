@@ -1,7 +1,7 @@
 # The first node of three sites, all on this machine. Start it before the others:
 #   export SHOAL_SECRET=$(node -p 'crypto.randomUUID()')
 #   shoal node --config paris.yaml
-# On real machines, listen on 0.0.0.0:7400, and put their names in `bootstrap`.
+# For real machines, see docs/machines.md.
 group: paris
 name: paris-1
 data: ./data-paris
