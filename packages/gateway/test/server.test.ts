@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict'
-import { once } from 'node:events'
+import { getEventListeners, once } from 'node:events'
 import { setImmediate as turn } from 'node:timers/promises'
 import { PutObjectCommand } from '@aws-sdk/client-s3'
-import { ConfigError, deferred, silentLogger } from '@shoal/core'
+import { abortable, ConfigError, deferred, silentLogger } from '@shoal/core'
 import { gather } from '../src/body/gather.ts'
 import { incoming } from '../src/body/incoming.ts'
 import { startGateway } from '../src/index.ts'
@@ -53,6 +53,22 @@ describe('the HTTP server', () => {
     await first.hears(/hello/)
     assert.equal(await dial(url).closed, '')
     assert.match(logged.at(-1).message, /too many/)
+  })
+
+  it('gives the requests of a long connection a signal that has not fired and gathers no listeners', async () => {
+    const seen = []
+    const { url } = await startFront(async ({ response, signal }) => {
+      await abortable(turn(), signal)
+      seen.push(`${signal.aborted} ${getEventListeners(signal, 'abort').length}`)
+      if (seen.length % 2 === 0) throw new Error('a bug')
+      response.end('hello')
+    })
+    const { socket } = dial(url)
+    for (let count = 1; count <= 30; count++) {
+      socket.write(head('GET /'))
+      await until(() => seen.length === count)
+    }
+    assert.deepEqual([seen.length, ...new Set(seen)], [30, 'false 1'])
   })
 
   it('serves pipelined requests one at a time, and only so many', async () => {
