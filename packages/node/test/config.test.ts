@@ -70,6 +70,8 @@ repair: { after: 10m }
     ['', /needs `data`/],
     ['- a', /must be a mapping/],
     ['data: d\n\tgroup: a', /line 2: this is not valid YAML/],
+    ['data: d\ngroup:\u00a0a\nname: b', /line 2: a no-break space follows the colon/],
+    ['data: d\ngroup:\u00a0a', /line 2: a no-break space follows the colon/],
     ['data: d\ndata: e', /line 2: this is not valid YAML/],
     ['data: d\n---\ndata: e', /more than one document/],
     ['data: d\nbootsrap: []', /line 2: `bootsrap` is not a known key\. Did you mean `bootstrap`\?/],

@@ -34,6 +34,9 @@ export function yamlSource(file: string, text: string): Source {
     offset === undefined ? file : `${file}, line ${lines.linePos(offset).line}`
   const [fault] = document.errors
   if (fault) {
+    // Text that is copied from a web page has these, and nothing on the screen tells them from spaces.
+    if (text.split('\n')[lines.linePos(fault.pos[0]).line - 1]?.includes(':\u00a0'))
+      throw new ConfigError(`${at(fault.pos[0])}: a no-break space follows the colon. Type a plain space there.`)
     const cause = fault.code === 'MULTIPLE_DOCS' ? 'the file holds more than one document' : fault.message
     throw new ConfigError(`${at(fault.pos[0])}: this is not valid YAML: ${cause.replace(/\s+/g, ' ')}.`)
   }
