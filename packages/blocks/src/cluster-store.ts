@@ -33,7 +33,7 @@ import { Shelf, type Riders } from './shelf.ts'
 import { Writer } from './writer.ts'
 
 /** What a node, unlike a client, brings to the store. */
-export interface LocalParts {
+interface LocalParts {
   readonly log: BlockLog
   readonly storage: Storage
   readonly cacheBytes: number

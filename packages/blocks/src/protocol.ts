@@ -98,7 +98,7 @@ export const SLOTS_PER_SUMMARY = 2048
 export const MAX_LISTED_REFS = 50_000
 
 export const bucketKeySchema = z.object({ slot: slotSchema, policy: policySchema })
-export const bucketSchema = bucketKeySchema.extend({ count: countSchema, digest: bytesSchema })
+const bucketSchema = bucketKeySchema.extend({ count: countSchema, digest: bytesSchema })
 
 /** What a node holds in the slots from the given one on: a count and a digest for each slot and policy. */
 export const summarise = method({

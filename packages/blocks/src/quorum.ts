@@ -13,7 +13,7 @@ export interface Quorum {
 export const ANY_COPY: Quorum = { copies: 1, groups: 1 }
 
 /** Retired nodes and groups aside. */
-export interface ClusterSize {
+interface ClusterSize {
   readonly nodes: number
   readonly groups: number
   readonly livingGroups: number

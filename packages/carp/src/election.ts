@@ -9,7 +9,7 @@ const HOUR_MS = 3_600_000
 /** Merit rises in steps, so that a member's record seldom changes. */
 const UPTIME_STEPS_MS = [HOUR_MS, 24 * HOUR_MS, 7 * 24 * HOUR_MS]
 
-export interface Election {
+interface Election {
   readonly superpeers: readonly Member[]
   /** Every member, in the order in which to try them. */
   readonly succession: readonly Member[]

@@ -1,6 +1,6 @@
 export { Absences } from './absence.ts'
 export { detectFailures } from './detector.ts'
-export { elect, type Election } from './election.ts'
+export { elect } from './election.ts'
 export { Membership } from './membership.ts'
 export { confirmSilence } from './probe.ts'
 export { rank } from './ranking.ts'

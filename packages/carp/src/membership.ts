@@ -33,7 +33,7 @@ const tellRoster = method({
   response: nothingSchema,
 })
 
-export interface MembershipOptions {
+interface MembershipOptions {
   readonly group: string
   readonly profile: Profile
   readonly superpeerSeats: number

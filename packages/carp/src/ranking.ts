@@ -1,7 +1,7 @@
 /** CARP: which members of a group a slot belongs to. Changing any of this would move every stored block. */
 import { compareText, hash48, memoised, type Slot } from '@shoal/core'
 
-export interface Rankable {
+interface Rankable {
   readonly id: string
   readonly capacityBytes: number
 }

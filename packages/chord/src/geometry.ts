@@ -6,11 +6,11 @@ import type { Arc, Standing } from './entry.ts'
 export const RING_SIZE = 2 ** 48
 
 /** A list keeps at most this many dead or retired groups, beside its active ones. */
-export const MAX_INACTIVE_IN_LIST = 32
+const MAX_INACTIVE_IN_LIST = 32
 
 export type Shape = Pick<Standing, 'name' | 'positionCount' | 'active'>
 
-export interface Walk {
+interface Walk {
   readonly groups: readonly Shape[]
   /** The position at which it stopped; undefined if it ran out of groups. */
   readonly end: number | undefined

@@ -7,7 +7,7 @@ import { RING_SIZE } from './geometry.ts'
 
 export const MAX_ENTRIES_PER_MESSAGE = 64
 export const MAX_HOPS = 64
-export const HOP_TIMEOUT_MS = 3000
+const HOP_TIMEOUT_MS = 3000
 
 /** How far into a peer's table we have read. `run` tells one run of its process from the next. */
 export interface Cursor {

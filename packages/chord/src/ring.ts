@@ -10,7 +10,7 @@ import { Upkeep } from './upkeep.ts'
 
 const JOIN_LOOKUPS_AT_ONCE = 8
 
-export interface RingOptions<Entry> {
+interface RingOptions<Entry> {
   readonly kind: EntryKind<Entry>
   readonly own: Entry
   /** How many active groups a successor or predecessor list holds. */

@@ -10,7 +10,7 @@ export interface SourceFlags {
 export type Source = Ref | { readonly name: string; readonly version: number | undefined }
 
 /** With a name, also its version and its kind, for a command that goes on to move it. */
-export type Resolved = Pick<Entry, 'ref'> & Partial<Entry>
+type Resolved = Pick<Entry, 'ref'> & Partial<Entry>
 
 /** Apart from `resolveSource`, so that a wrong call is reported before any cluster is touched. */
 export function parseSource(text: string, { version }: SourceFlags = {}): Source {

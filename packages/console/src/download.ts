@@ -4,7 +4,7 @@ import { invariant } from '@shoal/core'
 import type { Call, ValueStore } from '@shoal/gateway'
 import type { StoredValue } from '@shoal/names'
 
-export interface DownloadOptions {
+interface DownloadOptions {
   /** Any text. */
   readonly fileName: string
   /** Show it in place if its bytes are those of a raster image. Its name has no say. */

@@ -8,7 +8,6 @@ import { sessionRoutes } from './session.ts'
 import { wikiRoutes } from './wiki/routes.ts'
 
 export type * from './cluster/ports.ts'
-export type { ConsoleParts } from './parts.ts'
 
 export function consoleRoutes(parts: ConsoleParts, pool: QueryPool): Route[] {
   return [

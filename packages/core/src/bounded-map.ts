@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache'
 
-export interface BoundedMap<Key, Value> {
+interface BoundedMap<Key, Value> {
   get(key: Key): Value | undefined
   set(key: Key, value: Value): unknown
   delete(key: Key): unknown

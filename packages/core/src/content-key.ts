@@ -3,7 +3,7 @@ import { isUtf8 } from 'node:buffer'
 import { createCipheriv, createDecipheriv, createHmac, hkdfSync, timingSafeEqual } from 'node:crypto'
 import { InvalidInputError } from './errors.ts'
 
-export const MIN_KEY_BYTES = 32
+const MIN_KEY_BYTES = 32
 export const MAX_KEY_BYTES = 1024 * 1024
 
 const SEED_BYTES = 32

@@ -1,4 +1,4 @@
-export type LogMethod = (fields: Record<string, unknown>, message: string) => void
+type LogMethod = (fields: Record<string, unknown>, message: string) => void
 
 /** Where a node reports what it does. A pino logger fits. */
 export interface Logger {

@@ -10,7 +10,7 @@ const SIZE_FIELD_BYTES = 8
 const CHUNK_CONTEXT = new Uint8Array()
 
 /** What a sealed envelope shows to everyone. All of it is authenticated. */
-export interface SealedHeader {
+interface SealedHeader {
   readonly kind: string
   readonly links: readonly Ref[]
   /** That of the value, which a name's entry records. */

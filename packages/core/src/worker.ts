@@ -37,7 +37,7 @@ export interface CollectOptions extends Abortable {
   readonly onProgress?: ((progress: CollectProgress) => void) | undefined
 }
 
-export interface CollectProgress {
+interface CollectProgress {
   /** Blocks that something reaches. */
   readonly marked: number
   /** Copies removed, and their size. */

@@ -3,4 +3,4 @@
 export { openFolder } from './folder/folder.ts'
 export { FolderInUseError } from './folder/lock.ts'
 export type { BlockRecord, Bucket } from './log/index-format.ts'
-export { BlockLog, type BlockLogOptions, type CompactOptions } from './log/block-log.ts'
+export { BlockLog, type BlockLogOptions } from './log/block-log.ts'

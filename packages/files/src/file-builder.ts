@@ -4,7 +4,7 @@ import type { Part } from './manifest.ts'
 import { sealedManifestBlock, sealedSmallFile } from './sealed-file.ts'
 import { TreeBuilder } from './tree-builder.ts'
 
-export interface FileBuilder {
+interface FileBuilder {
   /** Await each call. */
   add(chunk: Uint8Array): Promise<void>
   finish(): Promise<Part>

@@ -13,7 +13,7 @@ import { chunksOf } from './chunker.ts'
 import { plainFileBuilder, sealedFileBuilder } from './file-builder.ts'
 import { TreeBuilder } from './tree-builder.ts'
 
-export interface StoredFile {
+interface StoredFile {
   readonly ref: Ref
   readonly size: number
   /** The size of the blocks that the store did not have before. */

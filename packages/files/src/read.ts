@@ -4,7 +4,7 @@ import { FileTree, type TreeReadOptions } from './file-tree.ts'
 import { openManifest, SEALED_FILE_KIND, totalBytes } from './manifest.ts'
 
 /** The largest file that `getFile` holds in memory. */
-export const MAX_GET_BYTES = 2 * 1024 ** 3
+const MAX_GET_BYTES = 2 * 1024 ** 3
 
 export interface ReadOptions extends OperationOptions, KeyOptions {
   readonly offset?: number | undefined

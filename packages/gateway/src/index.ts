@@ -1,5 +1,5 @@
 export type * from './ports.ts'
-export { type Gateway, startGateway } from './server.ts'
+export { startGateway } from './server.ts'
 
 // The rest is for those who add routes.
 export { changeOf, lookUp, lookUpDocument, type Name } from './api/bound-name.ts'

@@ -8,7 +8,7 @@ import type { HttpSettings, Services } from './ports.ts'
 import { bucketOfHost } from './s3/address.ts'
 import { s3Handler } from './s3/handler.ts'
 
-export interface Gateway {
+interface Gateway {
   readonly url: string
   /** Gives the requests in progress a few seconds to finish, and hangs up on the rest. */
   close(): Promise<void>

@@ -14,7 +14,7 @@ interface Span {
   readonly end: number
 }
 
-export interface Read extends Span {
+interface Read extends Span {
   readonly type: 'read'
   readonly key: string
   readonly value: Value
@@ -35,7 +35,7 @@ export interface Write extends Span {
 
 export type Operation = Read | Write
 
-export type Verdict =
+type Verdict =
   | { readonly result: 'linearizable' | 'undecided'; readonly states: number }
   /** `stuckAt` is the operation that the longest order could not get past. */
   | { readonly result: 'violated'; readonly states: number; readonly stuckAt: Operation }

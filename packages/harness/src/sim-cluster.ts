@@ -19,7 +19,7 @@ export interface SimClusterOptions {
   readonly without?: string | undefined
 }
 
-export interface SimNodeOptions extends Partial<NodePlan['profile']> {
+interface SimNodeOptions extends Partial<NodePlan['profile']> {
   readonly quotaBytes?: number
   readonly uploadBytesPerSecond?: number
 }

@@ -13,7 +13,7 @@ import {
 import type { NodeConfig } from '@shoal/node'
 import { z } from 'zod'
 
-export const MAX_NODES = 256
+const MAX_NODES = 256
 
 /** The keys of a node's configuration that the harness leaves to its user. */
 export type Tuning = Pick<NodeConfig, keyof typeof tuningFields>

@@ -23,7 +23,7 @@ import { homeOf, mintId, slotOf } from './voter.ts'
 const REVIEW_MS = 250
 const SNAPSHOT_PIECE_KEYS = 4096
 
-export interface KeeperOptions {
+interface KeeperOptions {
   readonly storage: Storage
   /** The rosters that this node knows. */
   readonly groups: () => readonly Roster[]

@@ -20,7 +20,7 @@ export interface Dialler {
   readonly warnings: Warnings
 }
 
-export interface Target {
+interface Target {
   /** Undefined accepts whoever is there. */
   readonly id: NodeId | undefined
   readonly addresses: readonly string[]

@@ -9,13 +9,13 @@ import type { Handlers, Invocation } from './handlers.ts'
 import { MAX_UNSENT_BYTES, WINDOW_BYTES, WINDOW_CALLS, type Lane } from './limits.ts'
 import { callSchema, encodeFailure, encodeResponse, PING, validate } from './messages.ts'
 
-export interface Caller {
+interface Caller {
   readonly id: NodeId
   /** Ends the connection, telling the caller why. */
   dismiss(reason: unknown): void
 }
 
-export interface Service {
+interface Service {
   readonly handlers: Handlers
   readonly cluster: () => string | undefined
 }

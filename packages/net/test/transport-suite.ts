@@ -5,7 +5,7 @@ import { ClosedError, deferred, InvalidInputError, MAX_MESSAGE_BYTES, NotFoundEr
 import { UnreachableError, type Transport } from '@shoal/core'
 import { download, hold, MIB, mirror, never, say, times, upload } from './support/methods.ts'
 
-export interface World {
+interface World {
   /** Starts a node. A name that was used before keeps its id, and its address unless `at` names another's. */
   node(name: string, at?: string): Promise<Transport>
   client(): Promise<Transport>

@@ -13,14 +13,14 @@ import { DEFAULT_GROUP, foundCluster } from './open-node.ts'
 const FIRST_PORT = 7400
 const PORTS_TRIED = 100
 
-export interface InitOptions {
+interface InitOptions {
   readonly file: string
   readonly group?: string | undefined
   readonly listen?: string | undefined
   readonly join?: { readonly address: string; readonly secretFile: string } | undefined
 }
 
-export interface Initialised {
+interface Initialised {
   readonly config: string
   readonly secretFile: string
   readonly listen: string

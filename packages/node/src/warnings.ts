@@ -4,7 +4,7 @@ import { listed, plural, type Policy } from '@shoal/core'
 import type { Report } from './report.ts'
 import type { GroupStatus } from './types.ts'
 
-export interface Findings {
+interface Findings {
   readonly groups: readonly GroupStatus[]
   readonly reports: ReadonlyMap<string, Report>
   readonly census: Census

@@ -21,7 +21,7 @@ export const hello = method({
   response: settingsSchema,
 })
 
-export interface Guide {
+interface Guide {
   readonly peer: Peer
   readonly settings: ClusterSettings
 }

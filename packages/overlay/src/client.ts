@@ -13,7 +13,7 @@ const FOLLOW_MS = 15_000
 const WAVE = 32
 const MAX_ASKED = 512
 
-export interface ClientOptions {
+interface ClientOptions {
   readonly bootstrap: readonly string[]
   /** The group to read from where possible. */
   readonly group?: string | undefined

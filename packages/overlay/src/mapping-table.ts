@@ -6,7 +6,7 @@ import { routeOf, type Route } from './route.ts'
 const MAX_ARCS = 8192
 const MAX_ROSTERS = 4096
 
-export interface Mapping {
+interface Mapping {
   readonly route: Route
   readonly arc: Arc
   readonly learnedAtMs: number

@@ -26,7 +26,7 @@ const SURVEY_AT_ONCE = 16
 const MAX_SURVEY_PAGES = 64
 
 /** How an overlay reaches the ring: as one of its nodes, or as a client. */
-export interface RingAccess {
+interface RingAccess {
   /** The answer, if our own part of the ring gives it. */
   known(key: number): Successors<Roster> | undefined
   roster(name: string): Roster | undefined

@@ -14,7 +14,7 @@ const ANNOUNCE_TIMEOUT_MS = 2000
 const ABSENCE_REVIEW_MS = 1000
 const REUNION_INTERVAL_MS = 10_000
 
-export interface ParticipantOptions {
+interface ParticipantOptions {
   readonly group: string
   readonly profile: Profile
   readonly view: ClusterView

@@ -54,7 +54,7 @@ export interface SaveKeyOptions {
   readonly key?: KeyLike | null | undefined
 }
 
-export interface SaveOptions extends OperationOptions, SaveKeyOptions {
+interface SaveOptions extends OperationOptions, SaveKeyOptions {
   /**
    * Whether the blocks that were loaded from `home` are in the store already. They are then neither written nor checked.
    * By default, only if it is that very store.

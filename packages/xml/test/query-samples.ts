@@ -12,7 +12,7 @@ export async function answers(source: string | XmlDocument, query: string, optio
   return Promise.all((await document.query(query, options)).map(shown))
 }
 
-export interface Traffic {
+interface Traffic {
   reads: number
   mostAtOnce: number
 }

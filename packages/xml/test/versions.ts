@@ -12,7 +12,7 @@ export async function versionIn(store: BlockStore, source: string | Iterable<str
   return (await pack(source, (block) => store.put(block), {})).ref
 }
 
-export async function treeAt(store: BlockStore, ref: Ref): Promise<Tree> {
+async function treeAt(store: BlockStore, ref: Ref): Promise<Tree> {
   const top = decodeBlock(XML_DOCUMENT_KIND, ref, openEnvelope({ ref, bytes: await store.get(ref) }), store)
   return { top, scope: new Map(), isDocument: true }
 }

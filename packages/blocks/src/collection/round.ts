@@ -15,7 +15,7 @@ const BLOCKS_AT_ONCE = 64
 /** With this many faults, the marking is given up. */
 const MAX_FAULTS = 16
 
-export interface Root {
+interface Root {
   readonly ref: Ref
   /** What keeps it, for a message. */
   readonly name: string

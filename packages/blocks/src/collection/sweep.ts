@@ -5,7 +5,7 @@ import { conclude, reclaim, survey, sweep, SWEEP_PAGE } from './protocol.ts'
 
 const NODES_AT_ONCE = 64
 
-export interface Order {
+interface Order {
   readonly fence: Fence
   readonly graceMs: number
   readonly isComplete: boolean

@@ -4,7 +4,7 @@ import { place, type Overlay } from '@shoal/overlay'
 import { RANGE_COUNT, SLOTS_PER_RANGE } from './protocol.ts'
 
 /** One of our buckets, with the nodes that should hold it. */
-export interface Stock {
+interface Stock {
   readonly slot: Slot
   readonly policy: Policy
   readonly count: number

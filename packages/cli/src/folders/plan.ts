@@ -16,7 +16,7 @@ interface Named {
 }
 
 /** Paths are relative to the target, with `/` between their parts. */
-export interface Plan<T> {
+interface Plan<T> {
   /** Each comes after the one that holds it. */
   readonly folders: string[]
   readonly files: { readonly path: string; readonly entry: T }[]

@@ -12,7 +12,7 @@ export interface Item {
   readonly file: string | undefined
 }
 
-export interface Survey {
+interface Survey {
   readonly items: Item[]
   /** Links, pipes, sockets and devices. */
   readonly special: string[]

@@ -11,7 +11,7 @@ import { onFields } from './view.ts'
 const MAX_OTHER_CONSOLES = 8
 const DOING: Record<Verb, string> = { add: 'Adding a node to', start: 'Starting', stop: 'Stopping', kill: 'Killing' }
 
-export interface Control {
+interface Control {
   /** What is being done now, as a sentence. */
   readonly doing: string | undefined
   readonly error: unknown

@@ -7,17 +7,17 @@ const INNER_RADIUS = 296
 const MAX_POD_RADIUS = 100
 const HUES = 10
 
-export interface Point {
+interface Point {
   readonly x: number
   readonly y: number
 }
 
-export interface Disc extends Point {
+interface Disc extends Point {
   readonly radius: number
 }
 
 /** The slots after `from`, up to and with `to`. */
-export interface Arc {
+interface Arc {
   readonly from: number
   readonly to: number
 }

@@ -12,7 +12,7 @@ const MIN_LABELLED_RADIUS = 14
 const MAX_LABEL_CHARS = 9
 
 /** What a view draws over the ring. */
-export interface Highlights {
+interface Highlights {
   /** Ids of nodes. */
   readonly chosen?: readonly string[] | undefined
   readonly slots?: readonly number[] | undefined

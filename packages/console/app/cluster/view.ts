@@ -7,7 +7,7 @@ export interface ViewProps {
 }
 
 /** A type and not an interface, so that it can be a request's parameters. */
-export type Subject = Partial<Record<'slot' | 'ref' | 'name' | 'version', string>>
+type Subject = Partial<Record<'slot' | 'ref' | 'name' | 'version', string>>
 
 export function subjectIn(parameters: URLSearchParams): Subject {
   return Object.fromEntries([...parameters].filter(([name]) => ['slot', 'ref', 'name', 'version'].includes(name)))

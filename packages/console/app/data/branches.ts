@@ -12,7 +12,7 @@ export type Row = { readonly id: string; readonly parent: string; readonly level
   | { readonly type: 'earlier' | 'later'; readonly offset: number; readonly count: number }
 )
 
-export interface Branches {
+interface Branches {
   /** In the order in which they are shown. */
   readonly rows: readonly Row[]
   readonly loading: string | undefined

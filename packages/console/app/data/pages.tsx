@@ -6,7 +6,7 @@ export const PAGE_SIZE = 50
 
 type Cursor = string | number
 
-export interface Pages {
+interface Pages {
   /** Where each page after the first has started, up to the one that is shown. */
   readonly trail: readonly Cursor[]
   readonly after: Cursor | undefined

@@ -32,7 +32,7 @@ export function urlOf(path: string, parameters: Parameters = {}): string {
   return query ? `${path}?${query}` : path
 }
 
-export function queryOf(parameters: Parameters): string {
+function queryOf(parameters: Parameters): string {
   return Object.entries(parameters)
     .flatMap(([name, value]) => (value === undefined ? [] : [`${name}=${encodeURIComponent(value)}`]))
     .join('&')

@@ -10,7 +10,7 @@ const SILENCE_MS = 25_000
 const GATHER_MS = 300
 const SHOWN_MS = 8000
 
-export interface News {
+interface News {
   readonly turn: number
   readonly isConnected: boolean
   /** The latest change by someone else, for a while. */

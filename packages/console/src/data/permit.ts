@@ -1,7 +1,7 @@
 import type { Call, Caller, Name } from '@shoal/gateway'
 import { parseName } from '@shoal/names'
 
-export interface Permit extends Name {
+interface Permit extends Name {
   readonly caller: Caller
   /** Rejects if the key has lost the right since. */
   readonly recheck: () => Promise<void>

@@ -20,7 +20,7 @@ export interface Page extends Summary, Source {
   readonly id: string
 }
 
-export interface Lock {
+interface Lock {
   readonly user: string | null
   readonly expiresMs: number
 }

@@ -34,7 +34,7 @@ export interface BlockLogOptions {
   readonly segmentBytes?: number | undefined
 }
 
-export interface CompactOptions {
+interface CompactOptions {
   readonly minGarbageShare?: number | undefined
 }
 

@@ -17,7 +17,7 @@ import { encodeHeader, HEADER_BYTES, samePosition, type Header, type Position } 
 const MAX_BATCH_CHANGES = 1024
 
 /** Keep this block on at least these terms. Without `bytes`, only if it is already there. */
-export interface Write {
+interface Write {
   readonly ref: Ref
   readonly terms: Terms
   readonly bytes?: Uint8Array | undefined
@@ -26,7 +26,7 @@ export interface Write {
 }
 
 /** Append a live record anew, if it still lies at `from`: a block with its `bytes`, or without them its terms. */
-export interface Move {
+interface Move {
   readonly ref: Ref
   readonly from: Position
   readonly bytes?: Uint8Array | undefined

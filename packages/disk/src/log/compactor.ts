@@ -11,7 +11,7 @@ import type { Segments } from './segments.ts'
 const STEP_BYTES = 4 * 1024 * 1024
 const STEP_RECORDS = 1024
 
-export interface CompactorParts {
+interface CompactorParts {
   readonly segments: Segments
   readonly index: BlockIndex
   readonly committer: Committer

@@ -16,7 +16,7 @@ export interface Header {
   readonly payloadBytes: number
 }
 
-export const FORMAT_VERSION = 1
+const FORMAT_VERSION = 1
 export const HEADER_BYTES = 64
 export const MAGIC = Buffer.from([0xf1, 0x53, 0x48, 0x4c])
 export const TERMS_BYTES = 8

@@ -5,7 +5,7 @@ import { isMediumFault } from './segments.ts'
 const WINDOW_BYTES = 1024 * 1024
 const SECTOR_BYTES = 4096
 
-export interface ScannedRecord {
+interface ScannedRecord {
   readonly header: Header
   readonly position: Position
 }

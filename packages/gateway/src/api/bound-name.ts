@@ -7,7 +7,7 @@ export interface Name {
   readonly key: string
 }
 
-export type Bound = Item & { readonly value: StoredValue }
+type Bound = Item & { readonly value: StoredValue }
 
 export async function lookUp(
   entries: Entries,

@@ -11,7 +11,7 @@ export interface Fault {
   readonly standardCode?: string | undefined
 }
 
-export interface Failure {
+interface Failure {
   readonly status: number
   readonly headers: Readonly<Record<string, string>>
   readonly body: Fault

@@ -16,7 +16,7 @@ export interface Signed {
   readonly signature: string
 }
 
-export interface Basic {
+interface Basic {
   readonly kind: 'basic'
   readonly accessKey: string
   readonly secretKey: string

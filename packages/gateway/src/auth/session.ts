@@ -13,7 +13,7 @@ const LIFE_SECONDS = 12 * 3600
 /** No page of another origin can send this without asking first, and we never say yes. */
 const OWN_HEADER = 'x-shoal-console'
 
-export interface SessionCookie {
+interface SessionCookie {
   readonly accessKey: string
   readonly endsAt: string
   readonly proof: string

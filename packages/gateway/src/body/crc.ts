@@ -6,7 +6,7 @@ export interface Bits {
   readonly low: number
 }
 
-export interface CrcModel {
+interface CrcModel {
   readonly widthBits: 32 | 64
   readonly polynomial: Bits
 }

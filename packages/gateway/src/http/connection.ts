@@ -6,7 +6,7 @@ import { isAwaited } from '../body/incoming.ts'
 import { HttpError } from '../http-error.ts'
 import type { Limits } from './limits.ts'
 
-export interface Traffic {
+interface Traffic {
   readonly receivedBytes: number
   readonly sentBytes: number
 }

@@ -9,7 +9,7 @@ import { closing, Connection } from './connection.ts'
 import type { Limits } from './limits.ts'
 import { type Address, listen, serverFor } from './listen.ts'
 
-export interface FrontOptions {
+interface FrontOptions {
   readonly address: Address
   readonly limits: Limits
   readonly handle: Handler

@@ -9,7 +9,7 @@ import type { Services, ValueStore } from '../ports.ts'
 import type { Address } from './address.ts'
 import { invalidArgument } from './errors.ts'
 
-export const MAX_KEY_BYTES = 1024
+const MAX_KEY_BYTES = 1024
 
 export class Call implements Address {
   readonly exchange: Exchange

@@ -3,7 +3,7 @@ import type { Call } from './call.ts'
 import type { S3Object } from './object.ts'
 import { wholeSecondsMs } from './xml-write.ts'
 
-export type Condition = 'If-Match' | 'If-Unmodified-Since' | 'If-None-Match' | 'If-Modified-Since'
+type Condition = 'If-Match' | 'If-Unmodified-Since' | 'If-None-Match' | 'If-Modified-Since'
 
 /** The first that does not hold. `prefix` comes before each header's name. */
 export function failedCondition(call: Call, { etag, item }: S3Object, prefix = ''): Condition | undefined {

@@ -16,7 +16,7 @@ export interface Guard {
   readonly isDelete?: boolean | undefined
 }
 
-export interface Bound {
+interface Bound {
   readonly etag: string
   readonly timeMs: number
   readonly versionId: string | undefined

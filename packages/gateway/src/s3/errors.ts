@@ -24,7 +24,7 @@ export function refusalOf(error: unknown, bucket: string): HttpError | undefined
   return undefined
 }
 
-export function noSuchBucket(bucket: string): HttpError {
+function noSuchBucket(bucket: string): HttpError {
   return new HttpError(404, 'NoSuchBucket', 'There is no such bucket.', { details: { BucketName: bucket } })
 }
 

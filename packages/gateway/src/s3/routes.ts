@@ -15,7 +15,7 @@ import { completeUpload } from './upload-complete.ts'
 import { listParts, uploadPart, uploadPartCopy } from './upload-parts.ts'
 import { abortUpload, createUpload } from './uploads.ts'
 
-export interface Route {
+interface Route {
   readonly name: string
   readonly method: string
   /** The parameter that selects it. A route with none comes after the others of its method. */

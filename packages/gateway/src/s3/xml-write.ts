@@ -1,7 +1,7 @@
 /** Writes S3's documents from plain objects, so that no caller can forget to escape a user's text. */
 
 /** A list repeats its element, and undefined leaves it out. */
-export type Field = string | number | boolean | Date | undefined | Fields | InOrder | Field[]
+type Field = string | number | boolean | Date | undefined | Fields | InOrder | Field[]
 
 export interface Fields {
   readonly [name: string]: Field

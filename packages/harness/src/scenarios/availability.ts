@@ -12,7 +12,7 @@ const SPELL_MS = 60_000
 const MAX_CHANGES = 3
 const DEVIATIONS = 3
 
-export interface Trial {
+interface Trial {
   readonly uptime: number
   readonly target: number
   /** What the formula gives. */

@@ -8,7 +8,7 @@ const RECORD_HEADER_BYTES = 64
 const WORD_IN_FLIGHT_MS = 60_000
 
 /** What the scenario guarantees about the cluster's size, and so what an acknowledgement and a drop must rest on. */
-export interface Rules {
+interface Rules {
   readonly acknowledgedCopies: number
   readonly acknowledgedGroups: number
   readonly copiesAfterDrop: number

@@ -7,7 +7,7 @@ const CUT = { latencyMs: 0, cut: true }
 const MAX_JOINS = 4
 const SLOW_LINK_BYTES_PER_SECOND = 20_000
 
-export interface MayhemOptions {
+interface MayhemOptions {
   /** Who retires nodes. */
   readonly operator: Session
   /** Nodes and groups that may be retired: without all of them, the cluster still has the size that the checkers assume. */

@@ -20,7 +20,7 @@ interface Root {
 }
 
 /** A block that a root reaches, with the policy that its copies must have. One that only rides may need none. */
-export interface Reached {
+interface Reached {
   readonly ref: Ref
   readonly name: string
   readonly policy: Policy | undefined

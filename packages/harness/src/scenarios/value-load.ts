@@ -7,7 +7,7 @@ import type { SimCluster } from '../sim-cluster.ts'
 import { pick } from './scenario.ts'
 
 /** The last is made and removed all the time. */
-export const SPACES = ['a', 'b', 'c'] as const
+const SPACES = ['a', 'b', 'c'] as const
 const KEYS = ['x', 'y']
 const CHUNK_BYTES = 16
 /** Enough for an element to get a block of its own. */

@@ -12,7 +12,7 @@ import {
 import { DiskFile } from './disk-file.ts'
 import { DiskTable } from './disk-table.ts'
 
-export interface SimDiskOptions {
+interface SimDiskOptions {
   readonly clock: Clock
   readonly random: Random
   readonly capacityBytes?: number | undefined

@@ -2,7 +2,7 @@ import { invariant, type Clock, type NodeId, type Random } from '@shoal/core'
 import { SimTransport, type Medium } from './transport.ts'
 
 /** One direction between two nodes. */
-export interface Link {
+interface Link {
   readonly latencyMs: number
   /** Up to this much is added to each message's latency, so messages can overtake each other. */
   readonly jitterMs?: number | undefined
@@ -21,7 +21,7 @@ export interface SimMessage {
   readonly body: unknown
 }
 
-export interface AttachOptions {
+interface AttachOptions {
   /** The node's id, unless given. */
   readonly address?: string | undefined
   /** A client has no address, so nobody can call it. */

@@ -10,7 +10,7 @@ const MAX_CHANGED_KEY_BYTES = 32 * 1024 * 1024
 const KEYS_AT_ONCE = 256
 const FIRST_VERSIONS = 4
 
-export type Asker = (query: Query) => Promise<Answer>
+type Asker = (query: Query) => Promise<Answer>
 
 /** A key, with the version that a feed last gave it. */
 interface Changed {

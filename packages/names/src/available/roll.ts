@@ -11,7 +11,7 @@ import type { Mirror } from './mirror.ts'
 import { hostsOn, invite } from './protocol.ts'
 import { refresh } from './refresh.ts'
 
-export interface Findings {
+interface Findings {
   /** The mirrors whose nodes have said that they no longer have them. */
   readonly lost: ReadonlySet<string>
   /** Whoever invited this mirror has had time to enrol it. */

@@ -7,7 +7,7 @@ const OLDER_ANCESTORS = 16
 
 export type Binding = Extract<Edit, { op?: undefined }>
 
-export interface Circumstances {
+interface Circumstances {
   readonly space: string
   readonly id: string
   readonly timeMs: number

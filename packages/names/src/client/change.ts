@@ -40,14 +40,14 @@ export interface Binding {
   readonly replaces?: string[] | undefined
 }
 
-export interface Plan {
+interface Plan {
   readonly conditions: Condition[]
   readonly steps: readonly (Binding | Edit)[]
   /** The caller has been promised all of several steps or none. */
   readonly isAtomic?: boolean | undefined
 }
 
-export type Verdict = Extract<Outcome, { type: 'changed' | 'conflict' }>
+type Verdict = Extract<Outcome, { type: 'changed' | 'conflict' }>
 
 /** `edits` are the steps as they were sent. */
 export function change(

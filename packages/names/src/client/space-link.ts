@@ -44,7 +44,7 @@ export class Attempt {
   }
 }
 
-export interface Known extends Whereabouts, Partial<Rules> {
+interface Known extends Whereabouts, Partial<Rules> {
   readonly id: string
   readonly firstVoters?: readonly VoterId[]
 }

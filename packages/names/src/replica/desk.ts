@@ -25,7 +25,7 @@ const ABSENT = { status: 'absent' } as const
 type WriteRequest = ReturnType<typeof write.request.parse>
 type ReadRequest = ReturnType<typeof read.request.parse>
 
-export interface DeskKeeper {
+interface DeskKeeper {
   onWrite(replica: Replica, group: string | undefined): void
   /** Whether the node has no room for more blocks to ride in its spaces. */
   isFull(): boolean

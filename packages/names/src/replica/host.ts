@@ -24,7 +24,7 @@ import { Replica, TICK_MS, type ReplicaContext } from './replica.ts'
 const MAX_REPLICAS = 20_000
 const DISK_RETRY_MS = 1000
 
-export interface HostEvents {
+interface HostEvents {
   onSnapshotWanted(replica: Replica, to: VoterId): void
   /** Each tick of a leader that is awake. */
   onLeading(replica: Replica): void

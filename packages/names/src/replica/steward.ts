@@ -30,7 +30,7 @@ interface Notes {
   writesSinceMs: number
 }
 
-export interface StewardOptions {
+interface StewardOptions {
   /** Changes whenever a node comes, goes or restarts. */
   readonly clusterStamp: () => number
   /** Puts a space's voters where callers look for them. */

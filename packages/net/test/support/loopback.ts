@@ -13,8 +13,8 @@ export const SECRET = 'a secret for tests'
 
 const WAIT_LIMIT_MS = 20_000
 
-export type Options = Partial<TransportOptions> & { readonly clock?: Clock }
-export type Logged = Transport & { readonly warnings: string[] }
+type Options = Partial<TransportOptions> & { readonly clock?: Clock }
+type Logged = Transport & { readonly warnings: string[] }
 
 /** Stands between a caller and a node, to play a bad network. */
 export interface Proxy {

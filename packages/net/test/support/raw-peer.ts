@@ -41,7 +41,7 @@ export class RawLane {
   }
 }
 
-export interface RawCaller {
+interface RawCaller {
   readonly wire: Wire
   readonly ends: Ends
   readonly control: RawLane

@@ -17,7 +17,7 @@ const REWRITE = { afterMs: 600_000, shareOfDowntime: 0.05, least: 0.001 }
 const RETRY_MS = 10_000
 export const MAX_SHORTFALLS = 16
 
-export interface GovernorParts {
+interface GovernorParts {
   readonly runtime: Runtime
   readonly overlay: Overlay
   readonly catalog: Catalog

@@ -16,9 +16,9 @@ const pageSchema = z
   .max(MAX_LINE_PAGE.lines)
   .refine((lines) => sum(lines.map(weightOf)) <= MAX_LINE_PAGE.sizeBytes)
 
-export type Start = z.infer<typeof startSchema>
+type Start = z.infer<typeof startSchema>
 export type End = z.infer<typeof endSchema>
-export type Part = { readonly previous: Ref } & ({ readonly lines: Line[] } | { readonly end: End })
+type Part = { readonly previous: Ref } & ({ readonly lines: Line[] } | { readonly end: End })
 
 export function startBlock({ space, policy }: Start): Block {
   return blockOf(START, [], { space, policy: defined(policy) })

@@ -11,7 +11,7 @@ const MAX_DOMAINS = 32
 const MAX_QUERY_TIMEOUT_MS = 3_600_000
 
 /** Text that `convert` turns into a value. It gives undefined, or throws a better message, for text that is wrong. */
-export function scalar<T>(error: string, convert: (text: string) => T | undefined): z.ZodType<T> {
+function scalar<T>(error: string, convert: (text: string) => T | undefined): z.ZodType<T> {
   return z.union([z.string(), z.number()], { error }).transform((value, context) => {
     try {
       const converted = convert(String(value))

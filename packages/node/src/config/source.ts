@@ -7,7 +7,7 @@ import type { z } from 'zod'
 
 const MAX_FILE_BYTES = 1024 * 1024
 
-export type KeyPath = readonly PropertyKey[]
+type KeyPath = readonly PropertyKey[]
 
 export interface Source {
   readonly value: unknown

@@ -6,7 +6,7 @@ import { keys, set, setHead, unset, type Body, type Head, type State } from '../
 import type { Step } from './step.ts'
 import { isRetyped } from './type-check.ts'
 
-export interface Occasion {
+interface Occasion {
   readonly user: string | null
   readonly timeMs: number
   readonly message: string | null

@@ -1,7 +1,7 @@
 /** The keys of the index's records, and the version that starts all that it stores. */
 import { CorruptError, ShoalError } from '@shoal/core'
 
-export const FORMAT = 1
+const FORMAT = 1
 export const PREFIX = 'search/'
 export const HEAD_KEY = `${PREFIX}head`
 export const TAIL_PREFIX = `${PREFIX}tail/`

@@ -13,7 +13,7 @@ export interface Terms {
   readonly wordCount: number
 }
 
-export interface Statistics {
+interface Statistics {
   readonly nodes: number
   readonly totalLength: number
   /** How many nodes have each word. */

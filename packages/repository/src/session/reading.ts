@@ -19,7 +19,7 @@ export interface Found {
   readonly body: Body | undefined
 }
 
-export async function load(tree: Tree, chain: Chain): Promise<Found> {
+async function load(tree: Tree, chain: Chain): Promise<Found> {
   const { id } = chain[0]
   const change = tree.changes.get(id)
   const body = change?.stamp === 0 ? undefined : await tree.view.get(keys.body(id))

@@ -18,7 +18,7 @@ export interface Head {
   readonly lock?: StoredLock | undefined
 }
 
-export interface StoredLock {
+interface StoredLock {
   readonly owner: string
   readonly user: string | null
   readonly deep: boolean

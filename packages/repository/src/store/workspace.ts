@@ -16,7 +16,7 @@ const MAX_PAUSE_MS = 250
 /** What is not read by key would only crowd the cache. */
 const CACHED = /^(head|body|child|type|namespace)\/|^fence$/
 
-export interface Plan<T> {
+interface Plan<T> {
   readonly operations: readonly Operation[]
   readonly result: T
 }

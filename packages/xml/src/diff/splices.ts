@@ -5,7 +5,7 @@ import type { Delta } from './delta.ts'
 import { isBlank, NodeSet, sameLists, type Node } from './equality.ts'
 import type { Child } from './pairing.ts'
 
-export interface JoinedSplices {
+interface JoinedSplices {
   /** In order. */
   readonly inserts: readonly { readonly index: number; readonly insert: readonly Fragment[] }[]
   /** Splices whose insert the other side made too. */

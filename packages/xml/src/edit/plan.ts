@@ -3,7 +3,7 @@ import { InvalidInputError } from '@shoal/core'
 import type { AttributeChange } from './start-tag.ts'
 import type { Edit, Fragment, QualifiedName } from './types.ts'
 
-export interface Splice {
+interface Splice {
   readonly index: number
   readonly deleteCount: number
   readonly insert: readonly Fragment[]

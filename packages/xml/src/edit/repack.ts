@@ -13,14 +13,14 @@ import { seal } from './seal.ts'
 export type Span = Run | Kept
 
 /** The entries from `from` on. `block` is the old block that `entries` are the whole of, if there is one. */
-export interface Run {
+interface Run {
   readonly entries: readonly Entry[]
   readonly from: number
   readonly block?: Link | undefined
 }
 
 /** An untouched part of the old list. A block of nodes has height 0. */
-export interface Kept {
+interface Kept {
   readonly link: Link
   readonly height: number
 }

@@ -18,7 +18,7 @@ import type { Fragment, QualifiedName, Scope } from './types.ts'
 export type Rules = ReadonlyMap<string, AttributeRules>
 
 /** Where a list of nodes is. */
-export interface Place {
+interface Place {
   /** The scope that the nodes were written in, and the one that they are to have. */
   readonly from: Scope
   readonly to: Scope

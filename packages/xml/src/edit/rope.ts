@@ -4,8 +4,7 @@ import type { Element, Leaf } from '../form/entry.ts'
 export type Rope = Strand | Fork | undefined
 
 /** One new node, or `size` old ones from the index `start`. */
-export type Strand =
-  { readonly size: 1; readonly node: Element | Leaf } | { readonly size: number; readonly start: number }
+type Strand = { readonly size: 1; readonly node: Element | Leaf } | { readonly size: number; readonly start: number }
 
 interface Fork {
   readonly size: number

@@ -17,7 +17,7 @@ export interface AttributeChange {
   readonly value: string | null
 }
 
-export interface TagChange {
+interface TagChange {
   /** The scope of the parent that the element is to have. */
   readonly outer: Scope
   /** What the element had in scope from the parent that it has left. */

@@ -11,7 +11,7 @@ export type Entry = Element | Leaf | Link
 export type Value = string | Link
 
 /** These follow from an entry's content alone: not from its place, its block or any ref. */
-export interface Measures {
+interface Measures {
   /** Stands in for the stored size, which depends on what else is in the block. */
   readonly weight: number
   readonly fingerprint: number
@@ -47,7 +47,7 @@ export type Home = StoredHome | { readonly block: Block; readonly entries: reado
 export type StoredHome = BlockStore | SealedHome
 
 /** Where one block is stored encrypted. The link's own ref stays that of the plain block. */
-export interface SealedHome {
+interface SealedHome {
   readonly store: BlockStore
   readonly key: ContentKey
   readonly sealedRef: Ref

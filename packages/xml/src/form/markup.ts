@@ -7,7 +7,7 @@ export const XML_DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
 export const TOP_LEVEL_SEPARATOR = '\n'
 
 /** Which characters of a value are replaced by references. */
-export class Escaping {
+class Escaping {
   /** The kind of the pieces that a long value is cut into. */
   readonly pieceKind: Kind
   /** How much longer than itself each ASCII character is written. */

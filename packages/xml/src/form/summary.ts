@@ -21,7 +21,7 @@ export interface Summary {
 export type Tally = readonly { readonly name: Name; readonly count: number }[]
 
 /** A Bloom filter of expanded names. */
-export type NameFilter = Uint8Array
+type NameFilter = Uint8Array
 
 export const COUNTED_KINDS = ['element', 'text', 'comment', 'instruction'] as const
 export const FILTER_BYTES = 64

@@ -9,7 +9,7 @@ import { Descent } from './fast-descent.ts'
 import { give, type Judge, type Sink } from './fast-sieve.ts'
 import type { Axis } from './fast-syntax.ts'
 
-export interface Move {
+interface Move {
   readonly axis: Axis
   readonly test: NodeTest
   readonly reader: TreeReader

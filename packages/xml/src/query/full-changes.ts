@@ -8,7 +8,7 @@ export interface NewAttribute {
   readonly value: string
 }
 
-export type Place = 'before' | 'after' | 'first' | 'into' | 'last'
+type Place = 'before' | 'after' | 'first' | 'into' | 'last'
 
 export interface Change {
   isDeleted?: boolean

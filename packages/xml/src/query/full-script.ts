@@ -27,7 +27,7 @@ const CONDUITS = new Set([
 export const DECLARATION_MARK = `declares-${randomUUID()}.`
 
 /** A part of the query that has the same value wherever it is evaluated, if it is a plain path. */
-export interface Part {
+interface Part {
   readonly element: Element
   readonly text: string
   readonly isCall: boolean

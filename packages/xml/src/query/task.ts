@@ -5,7 +5,7 @@ import type { TreeReader } from '../tree/reader.ts'
 import { Fetcher } from './fetcher.ts'
 
 /** A block that is needed now, and those that are likely to be needed next, nearest first. */
-export interface Need {
+interface Need {
   readonly link: Link
   readonly ahead: Iterable<Link>
 }

@@ -4,7 +4,7 @@ import { normalizeEncoding, TextDecoder } from '@exodus/bytes/encoding.js'
 import { createSinglebyteDecoder } from '@exodus/bytes/single-byte.js'
 import { Unreadable } from './errors.ts'
 
-export interface Encoding {
+interface Encoding {
   readonly name: string
   /** False if nothing in the input named it. */
   readonly stated: boolean

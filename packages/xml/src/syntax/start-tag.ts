@@ -6,7 +6,7 @@ import { MAX_ATTRIBUTES, MAX_TOKEN_CHARS, overLimit } from './limits.ts'
 import { declaredPrefix, type NamespaceScope } from './namespaces.ts'
 import type { Scanner } from './scanner.ts'
 
-export interface WrittenTag {
+interface WrittenTag {
   readonly qname: string
   readonly attributes: readonly { readonly qname: string; readonly literal: string; readonly at: number }[]
   readonly isEmpty: boolean
@@ -19,7 +19,7 @@ export interface Attribute {
   readonly value: string
 }
 
-export interface TagContext {
+interface TagContext {
   readonly entities: Entities
   readonly rules: AttributeRules | undefined
   /** The defaults of the internal subset alone, which is all of the DTD that an export carries. */

@@ -16,7 +16,7 @@ const START_MS = 30_000
 /** V8 aborts or traps at its limit, and the worker's watchdog and the kernel kill. */
 const OUT_OF_MEMORY_SIGNALS = new Set(['SIGABRT', 'SIGTRAP', 'SIGILL', 'SIGKILL'])
 
-export interface RunOptions {
+interface RunOptions {
   /** Takes the blocks that the job makes. */
   readonly store: BlockStore | undefined
   readonly signal: AbortSignal
