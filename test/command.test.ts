@@ -2,10 +2,11 @@ import assert from 'node:assert/strict'
 import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
 import { cpSync, existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs'
+import { watch } from 'node:fs/promises'
 import { createServer } from 'node:net'
 import { join } from 'node:path'
 import { text } from 'node:stream/consumers'
-import { ROOT, Shell } from './support/shell.ts'
+import { ROOT, Shell, until } from './support/shell.ts'
 
 const UNKNOWN = 'bafkreifzjut3te2nhyekklss27nh3k72ysco7y32koao5eei66wof36n5e'
 
@@ -109,6 +110,17 @@ describe('the shoal command', () => {
     assert.match(readFileSync(sh.path('shoal.yaml'), 'utf8'), new RegExp(`^cluster: "?${status.cluster}`, 'm'))
     founder.kill('SIGTERM')
     assert.deepEqual(await once(founder, 'exit'), [0, null])
+  })
+
+  it('starts a node once the command that has its data folder has ended', async () => {
+    writeFileSync(sh.path('node.yaml'), 'data: ./d\n')
+    const command = sh.spawn(['put', '-', '--config', 'node.yaml'])
+    await until(() => existsSync(sh.path('d/cluster.json')))
+    const node = sh.node('node.yaml')
+    // A claim that has come and gone is the node's, which was turned away.
+    for await (const { filename } of watch(sh.path('d/lock'))) if (!existsSync(sh.path('d/lock', filename))) break
+    command.kill('SIGKILL')
+    await node
   })
 
   it('runs the examples in configs/', async () => {

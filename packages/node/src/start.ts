@@ -1,6 +1,7 @@
 /** The ways to get a `Shoal`. */
 import type { Harness } from '@shoal/console'
-import { silentLogger, type Logger } from '@shoal/core'
+import { silentLogger, sleep, systemClock, type Logger } from '@shoal/core'
+import { FolderInUseError } from '@shoal/disk'
 import { attach } from './attach.ts'
 import { loadConfig } from './config/load.ts'
 import type { ClientConfig, NodeConfig } from './config/types.ts'
@@ -12,6 +13,9 @@ import { shoalOn } from './shoal.ts'
 import { backendOf } from './tools.ts'
 import type { Shoal } from './types.ts'
 
+const FOLDER_PATIENCE_MS = 5000
+const RETRY_MS = 100
+
 export interface StartOptions {
   /** Where to report what happens in the background. A pino logger fits. By default, nowhere. */
   readonly log?: Logger | undefined
@@ -22,11 +26,24 @@ export async function startNode(
   config: NodeConfig | string,
   { log = silentLogger }: StartOptions = {},
 ): Promise<Shoal> {
-  return startForCommand(config, log)
+  return start(config, log)
 }
 
 /** What `shoal node` does. Only it can give a harness: no configuration, and no user of the SDK. */
 export async function startForCommand(config: NodeConfig | string, log: Logger, harness?: Harness): Promise<Shoal> {
+  // A command that is started beside the node may take the folder first, for as long as that command lasts.
+  const deadlineMs = systemClock.now() + FOLDER_PATIENCE_MS
+  for (;;) {
+    try {
+      return await start(config, log, harness)
+    } catch (error) {
+      if (!(error instanceof FolderInUseError) || systemClock.now() >= deadlineMs) throw error
+    }
+    await sleep(systemClock, RETRY_MS)
+  }
+}
+
+async function start(config: NodeConfig | string, log: Logger, harness?: Harness): Promise<Shoal> {
   const loaded = await loadConfig(config)
   const http = await loaded.http()
   const session = await openNode(loaded, log)
