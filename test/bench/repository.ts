@@ -6,6 +6,7 @@
  */
 import assert from 'node:assert/strict'
 import { monitorEventLoopDelay } from 'node:perf_hooks'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { seededRandom, firstIndex } from '@shoal/core'
 import { startNode } from '../../dist/index.js'
 import { median, rounded } from '../support/figures.ts'
@@ -17,6 +18,8 @@ const SESSIONS = 16
 const VOCABULARY = 50_000
 const SEARCHES = 200
 const TOP = 20
+/** For the last merges of the index to end. */
+const REST_MS = 5000
 /** The ranks of the words that are searched for. */
 const KINDS = { common: [0, 20], middling: [200, 1000], rare: [10_000, VOCABULARY] }
 assert.ok(Number.isInteger(PAGES) && PAGES >= 5, 'PAGES must be a whole number, 5 or more')
@@ -113,6 +116,7 @@ try {
   await session.add('/pages')
   await session.save()
   await save(shoal, pages)
+  await sleep(REST_MS)
 
   const rows = []
   for (const [kind, ranks] of Object.entries(KINDS)) rows.push(await search(session, pages, kind, ranks))

@@ -387,4 +387,22 @@ describe('the content repository', () => {
       [nodes.length, nodes.length, nodes.length - 1, targets.length],
     )
   })
+
+  test('searches an unchanged workspace in one round trip, and still sees the next save', async () => {
+    const save = async (path, text) => {
+      await root.add(path, { properties: { text } })
+      await root.save()
+    }
+    let reads = 0
+    const compareRecords = (...args) => (reads++, entries.compareRecords(...args))
+    const session = await repositoryOn({ ...ports, entries: { ...entries, compareRecords } }).open(name)
+    await save('/a', 'ebb flood')
+    assert.deepEqual(await paths(session.search('ebb')), ['/a'])
+    reads = 0
+    assert.deepEqual([await paths(session.search('flood')), reads], [['/a'], 1])
+    await save('/b', 'ebb ebb')
+    assert.deepEqual(await paths(session.search('ebb')), ['/b', '/a'])
+    await save('/c', 'slack')
+    assert.deepEqual(await paths(session.search('slack')), ['/c'])
+  })
 })

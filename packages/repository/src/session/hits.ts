@@ -1,13 +1,23 @@
 /** Turns the index's matches into the hits that a user may see. */
-import { InvalidInputError } from '@shoal/core'
+import { InvalidInputError, type Abortable } from '@shoal/core'
 import { findReadable, type Actor } from '../model/guards.ts'
 import { depthBelow, joinPath, parseCount, parseLabel, parseList, parsePath } from '../model/labels.ts'
 import { pathOf, Tree } from '../model/tree.ts'
+import type { SearchIndex } from '../search/types.ts'
 import type { Hit, SearchOptions } from '../types.ts'
 
 const DEFAULT_HITS = 20
 const MAX_HITS = 1000
 const MAX_TAGS = 64
+
+interface Query extends Abortable {
+  readonly words: string
+  readonly tags: readonly string[]
+  readonly limit: number
+  readonly top: string
+}
+
+const lastStamps = new WeakMap<SearchIndex, number>()
 
 export async function search(actor: Actor, words: string, options: SearchOptions = {}): Promise<Hit[]> {
   if (typeof words !== 'string') throw new InvalidInputError(`a search is text, not ${typeof words}`)
@@ -15,30 +25,50 @@ export async function search(actor: Actor, words: string, options: SearchOptions
   const { signal } = options
   const limit = parseCount('a limit', options.limit ?? DEFAULT_HITS, 1, MAX_HITS)
   const tags = parseList('the tags', options.tags ?? [], MAX_TAGS).map((tag) => parseLabel('a tag', tag))
-  const top = joinPath(parsePath(options.path ?? '/'))
-  const recordStamp = (await workspace.read({ signal }, async (view) => view)).stamp ?? 0
+  const query = { words, tags, limit, top: joinPath(parsePath(options.path ?? '/')), signal }
 
+  // If nothing has been saved since the last search, one round trip both reads the hits and shows that.
+  const { index } = workspace
+  const guess = lastStamps.get(index)
+  const guessed = guess === undefined ? undefined : await hitsAt(actor, query, guess, undefined)
+  const stamp = guessed?.heard ?? (await workspace.read({ signal }, async (view) => view)).stamp ?? 0
+  if (guessed && stamp === guess && index === workspace.index) return guessed.hits
+  lastStamps.set(workspace.index, stamp)
+  return (await hitsAt(actor, query, stamp, stamp)).hits
+}
+
+/** `heard` is the space's stamp as read during this search, if it has been. Where that is not `recordStamp`, it gives up. */
+async function hitsAt(
+  actor: Actor,
+  { words, tags, limit, top, signal }: Query,
+  recordStamp: number,
+  heard: number | undefined,
+): Promise<{ hits: Hit[]; heard: number | undefined }> {
+  const { workspace } = actor
   const hits: Hit[] = []
   let atOnce = limit
   for await (const batch of workspace.index.find({ words, tags, recordStamp }, { signal })) {
     for (let start = 0; start < batch.length;) {
       const matches = batch.slice(start, (start += atOnce))
-      const chains = await workspace.read(
+      const { view, chains } = await workspace.read(
         { signal },
-        (view) => {
+        async (view) => {
           const tree = new Tree(view)
-          return Promise.all(matches.map(({ id }) => findReadable(actor, tree, id)))
+          return { view, chains: await Promise.all(matches.map(({ id }) => findReadable(actor, tree, id))) }
         },
-        recordStamp,
+        heard,
       )
+      heard ??= view.stamp
+      if (heard !== recordStamp) return { hits, heard }
       for (const [index, { id, score }] of matches.entries()) {
         const chain = chains[index]
         const path = chain && pathOf(chain)
-        if (path && depthBelow(top, path) !== undefined && hits.push({ id, path, score }) === limit) return hits
+        if (path && depthBelow(top, path) !== undefined && hits.push({ id, path, score }) === limit)
+          return { hits, heard }
       }
       // Where most matches are filtered out, the round trips would add up.
       atOnce = Math.min(2 * atOnce, MAX_HITS)
     }
   }
-  return hits
+  return { hits, heard }
 }
