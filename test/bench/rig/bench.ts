@@ -16,7 +16,14 @@ export const scriptAt = (path) => join(ROOT, 'test/bench', path)
 
 export class Bench {
   dir = mkdtempSync(join(tmpdir(), 'shoal-bench-'))
-  env = { ...process.env, SHOAL_CONFIG: '', HOME: this.dir, XDG_DATA_HOME: join(this.dir, 'xdg') }
+  /** Node reads any extra certificates at each start, and nothing here needs them. */
+  env = {
+    ...process.env,
+    NODE_EXTRA_CA_CERTS: undefined,
+    SHOAL_CONFIG: '',
+    HOME: this.dir,
+    XDG_DATA_HOME: join(this.dir, 'xdg'),
+  }
   #janitor = spawn(process.execPath, [scriptAt('rig/janitor.mjs'), this.dir], {
     detached: true,
     stdio: ['pipe', 'ignore', 'inherit'],
