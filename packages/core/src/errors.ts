@@ -76,9 +76,17 @@ export class ClosedError extends ShoalError {
 }
 
 const classesByCode = new Map(
-  [InvalidInputError, ConfigError, NotFoundError, UnreachableError, RefusedError, CorruptError, FullError].map(
-    (Class) => [new Class().code, Class],
-  ),
+  [
+    InvalidInputError,
+    ConfigError,
+    NotFoundError,
+    UnreachableError,
+    UnknownOutcomeError,
+    ConflictError,
+    RefusedError,
+    CorruptError,
+    FullError,
+  ].map((Class) => [new Class().code, Class]),
 )
 
 /** An error as it crosses the network. */
