@@ -117,6 +117,20 @@ describe('a data folder', () => {
     await assertHolds(path, lines.length, 10_000)
   })
 
+  it('maps a growing table once, so that no page of it is resident twice', async function () {
+    if (process.platform !== 'linux' || !process.arch.endsWith('64')) this.skip()
+    const path = newFolder()
+    const storage = await openFolder(path)
+    const table = await storage.table('growing')
+    for (let key = 0; key < 8; key++) {
+      await table.write([{ key: Uint8Array.of(key), value: new Uint8Array(512 * 1024) }])
+      await table.flush()
+    }
+    const maps = readFileSync('/proc/self/maps', 'utf8').split('\n')
+    await storage.close()
+    assert.equal(maps.filter((line) => line.endsWith(join(path, 'tables', 'growing', 'data.mdb'))).length, 1)
+  })
+
   const damages: Record<string, (file: Buffer) => Uint8Array> = {
     'is noise': (file) => randomBytes(seededRandom(1), file.length),
     'is zeros': (file) => file.fill(0),

@@ -24,6 +24,8 @@ const BIG_NODE_DATA_BYTES = 24
 const INTEGER_KEYS = 8
 const KEY_FLAGS = 0x7e
 
+/** Addresses only: neither the file nor memory grows with it. */
+export const FIRST_MAP_BYTES = 2 ** 30
 export const SEAL_BYTES = 4
 
 /** A value as it is stored: followed by a checksum of its key and itself, since LMDB has none. */
@@ -88,7 +90,7 @@ class TreeCheck {
       const known = meta.readUInt32LE(META.version) === DATA_VERSION
       expect(isMeta && known && meta.readUInt32LE(META.pageBytes) === this.#pageBytes, 'a header is wrong')
       const claimedBytes = Math.max(u64(meta, META.mapBytes), u64(meta, META.lastPage) * this.#pageBytes)
-      expect(claimedBytes < 64 * sizeBytes + 2 ** 30 && u64(meta, META.txn) < 2 ** 48, 'a header is out of range')
+      expect(claimedBytes < 64 * sizeBytes + FIRST_MAP_BYTES && u64(meta, META.txn) < 2 ** 48, 'a header is out of range')
     }
     this.#meta = u64(first, META.txn) >= u64(second, META.txn) ? first : second
     // LMDB picks a header by the parity of the last transaction's number.

@@ -3,12 +3,14 @@ import { join } from 'node:path'
 import { CorruptError, FullError, systemClock, within, type TableChange, type TableEntry } from '@shoal/core'
 import { open, type RootDatabase } from 'lmdb'
 import { RealFile } from './files.ts'
-import { checkLmdbFile, isSealed, SEAL_BYTES, sealed } from './lmdb-check.ts'
+import { checkLmdbFile, FIRST_MAP_BYTES, isSealed, SEAL_BYTES, sealed } from './lmdb-check.ts'
 
 export const MAX_KEY_BYTES = 1536
 
 /** More than LMDB writes as it creates a table. */
 const STARTING_BYTES = 64 * 1024
+/** Windows would give a file the whole size of its map, and a 32-bit process has no addresses to spare. */
+const MAPS_AHEAD = process.platform !== 'win32' && process.arch.endsWith('64')
 const CAUSE_WAIT_MS = 1000
 const NO_ROOM: readonly unknown[] = [constants.errno.ENOSPC, constants.errno.EDQUOT, constants.errno.EFBIG]
 
@@ -35,6 +37,8 @@ export class LmdbTable {
       overlappingSync: false,
       // With it, a failed commit would also reject a promise that nobody can catch.
       eventTurnBatching: false,
+      // LMDB keeps each map that the table has outgrown, and a page counts as resident once for each that has touched it.
+      ...(MAPS_AHEAD && { mapSize: FIRST_MAP_BYTES }),
     })
   }
 
