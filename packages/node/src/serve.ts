@@ -1,16 +1,26 @@
 /** A node with its HTTP gateway. */
 import { stateOf } from '@shoal/carp'
 import type { Harness } from '@shoal/console'
-import { groupBy } from '@shoal/core'
+import { groupBy, type Logger } from '@shoal/core'
 import type { HttpSettings, Services, Vitals } from '@shoal/gateway'
 import { CatalogKeyring, entriesOn, namesOn } from '@shoal/names'
+import { loadConfig } from './config/load.ts'
+import type { NodeConfig } from './config/types.ts'
 import { clusterPortOn } from './inspection.ts'
+import { openNode } from './open-node.ts'
 import type { NodeSession } from './session.ts'
 import { shoalWith } from './shoal.ts'
 import { statusOf } from './status.ts'
 import { backendOf, Tools, type Backend } from './tools.ts'
 import type { Shoal } from './types.ts'
 import { valueStoreOn } from './value-store.ts'
+
+export async function openAndServe(config: NodeConfig | string, log: Logger, harness?: Harness): Promise<Shoal> {
+  const loaded = await loadConfig(config)
+  const http = await loaded.http()
+  const session = await openNode(loaded, log)
+  return serve(session, http, backendOf(session), harness)
+}
 
 /** The SDK of a node that is to stay up. If the gateway cannot start, the node is closed. */
 export async function serve(

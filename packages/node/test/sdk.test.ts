@@ -5,7 +5,7 @@ import { join } from 'node:path'
 import { PassThrough, Readable } from 'node:stream'
 import { buffer } from 'node:stream/consumers'
 import { ClosedError, connect, NotFoundError, startNode, xml, XmlError } from '../src/public.ts'
-import { openForCommand } from '../src/start.ts'
+import { openForCommand } from '../src/for-command.ts'
 
 describe('the SDK', () => {
   let dir

@@ -1,0 +1,11 @@
+/** What the SDK's declarations lead to. Users may lack Node's types, so no signature here names one. */
+export * from './block-store.ts'
+export * from './block.ts'
+export * from './budget.ts'
+export * from './byte-source.ts'
+export * from './content-key.ts'
+export * from './errors.ts'
+export * from './logger.ts'
+export * from './policy.ts'
+export * from './ref.ts'
+export * from './worker.ts'
