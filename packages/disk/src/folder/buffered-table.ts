@@ -101,7 +101,7 @@ export class BufferedTable implements Table {
   /** Nobody waits for this commit. A failure shows at the next `flush`, or in a write that needs the room. */
   #commitAfter(delayMs: number): void {
     if (this.#closed || this.#timer) return
-    this.#timer = setTimeout(() => void this.#commit().catch(() => this.#commitAfter(RETRY_DELAY_MS)), delayMs).unref()
+    this.#timer = setTimeout(() => void Promise.allSettled([this.#commit()]), delayMs).unref()
   }
 
   #commit(): Promise<void> {
@@ -112,7 +112,7 @@ export class BufferedTable implements Table {
       if (batch.length > 0) await this.#committed.commit(batch.map(([, change]) => change))
       for (const [key, change] of batch) if (this.#pending.get(key) === change) this.#setPending(key, undefined)
     })
-    this.#lastCommit = Promise.allSettled([commit])
+    this.#lastCommit = commit.catch(() => this.#commitAfter(RETRY_DELAY_MS))
     return commit
   }
 
