@@ -298,6 +298,16 @@ describe('the JSON API', () => {
     for (const { http, code } of await answers) assert.match(`${http} ${code}`, /^422 QUERY_(TIMEOUT|TOO_LARGE)$/)
   })
 
+  it('marks the versions that are in conflict', async () => {
+    await shoal.spaces.create('field', { mode: 'available' })
+    const [base, left, right] = await Promise.all(['base', 'left', 'right'].map((text) => shoal.files.put(text)))
+    await shoal.names.update('field/k', base)
+    await shoal.names.modify('field/k', () => shoal.names.update('field/k', left).then(() => right))
+    const marksOf = (entries) => entries.map(({ concurrent }) => concurrent)
+    assert.deepEqual(marksOf((await get('history', { name: 'field/k' })).versions), [true, true, undefined])
+    assert.deepEqual(marksOf((await get('names', { prefix: 'field' })).names), [true])
+  })
+
   it('refuses queries beyond its queue, and drops those whose clients have gone', async () => {
     await start('1m')
     const leaving = new AbortController()

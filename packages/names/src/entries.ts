@@ -27,6 +27,8 @@ export interface Item {
   readonly data: Uint8Array | undefined
   /** It was made while the space kept no earlier versions. A name has at most one such version. */
   readonly isUnversioned: boolean
+  /** One of several that an available space holds until they are resolved. */
+  readonly concurrent?: true | undefined
 }
 
 /** `off` is a history of 1. While `suspended`, old versions stay, and each new one replaces the unversioned one. */

@@ -34,7 +34,13 @@ export async function lookUpDocument(
 
 /** The shape that the SDK gives. */
 export function changeOf(space: string, item: Omit<Item, 'data' | 'isUnversioned'>): Change {
-  const { key, version, revision, timeMs, value } = item
-  const stamp = { name: `${space}/${key}`, version, revision, time: new Date(timeMs) }
+  const { key, version, revision, timeMs, value, concurrent } = item
+  const stamp = {
+    name: `${space}/${key}`,
+    version,
+    revision,
+    time: new Date(timeMs),
+    ...(concurrent && { concurrent }),
+  }
   return value ? { ...stamp, ref: value.ref, kind: value.kind, size: value.size } : { ...stamp, ref: null }
 }

@@ -130,7 +130,17 @@ function stateOf({ revision, recordStamp, policy }: Answer): SpaceState {
   return { revision, recordStamp, versioning: versioningOf(policy) }
 }
 
-function itemOf({ key, version, revision, timeMs, value, madeWhile }: Version, content?: Uint8Array): Item {
+function itemOf({ key, version, revision, timeMs, value, madeWhile, concurrent }: Version, content?: Uint8Array): Item {
   const stored = value?.ref && { ref: Ref.decode(value.ref), ...infoOf(value), content }
-  return { key, version, revision, timeMs, value: stored, data: value?.data, isUnversioned: madeWhile !== undefined }
+  const isUnversioned = madeWhile !== undefined
+  return {
+    key,
+    version,
+    revision,
+    timeMs,
+    value: stored,
+    data: value?.data,
+    isUnversioned,
+    ...(concurrent && { concurrent }),
+  }
 }
