@@ -111,8 +111,18 @@ describe('entries', () => {
     assert.equal((await world.run(collect((await world.shoal('g2n1')).names.list('s')))).length, 100)
   })
 
-  for (const seed of [1, 2, 3]) {
-    it(`keeps versions as S3 does, through erasures and changes of versioning (seed ${seed})`, async () => {
+  it('brings no version back that a shorter history has hidden, when a newer one is erased', async () => {
+    const { world, entries, commit } = await open('on')
+    for (const text of 'abcde') await commit({ op: 'set', key: 'k', value: small(text) })
+    await world.run((await world.shoal()).spaces.set('s', { history: 3 }))
+    await commit({ op: 'erase', key: 'k', version: 4 })
+    assert.deepEqual(await linesOf(world, entries.versions), ['k 5*', 'k 3'])
+    await commit({ op: 'set', key: 'k', value: small('f') })
+    assert.deepEqual(await linesOf(world, entries.versions), ['k 6*', 'k 5', 'k 3'])
+  })
+
+  for (const [seed, history] of [Infinity, Infinity, Infinity, 2, 3, 4].entries()) {
+    it(`keeps ${history} versions as S3 does, through erasures and changes of versioning (seed ${seed})`, async () => {
       const { world, entries, commit } = await open('off')
       const random = seededRandom(seed)
       const pick = (items) => items[randomInt(random, items.length)]
@@ -126,6 +136,8 @@ describe('entries', () => {
         const versions = model.get(key)
         const action = pick(['set', 'set', 'unset', 'erase', 'erase', ...(step > 20 ? ['switch'] : [])])
         if (action === 'switch') {
+          if (versioning === 'off' && history < Infinity)
+            await world.run((await world.shoal()).spaces.set('s', { history }))
           versioning = versioning === 'on' ? 'suspended' : 'on'
           await world.run(entries.setVersioning('s', versioning))
         } else if (action === 'erase' && versions.length > 0) {
@@ -136,7 +148,7 @@ describe('entries', () => {
           const { made } = await commit({ op: action, key, marker: true, value: text && small(text) })
           const kept = versions.filter(({ isUnversioned }) => versioning === 'on' || !isUnversioned)
           const added = text || versioning !== 'off' ? [{ ...made[0], text, isUnversioned: versioning !== 'on' }] : []
-          model.set(key, [...added, ...kept])
+          model.set(key, [...added, ...kept].slice(0, history))
         }
 
         const now = model.get(key)

@@ -33,7 +33,10 @@ function bind(draft: Draft, { key, value: given, content, marker }: Binding): Ma
   if (before.current === undefined && given === null && !(marker && versioning !== 'off')) return [0, 0]
 
   const { unversioned } = before
-  if (versioning === 'suspended' && unversioned !== undefined) forget(draft, key, unversioned)
+  if (versioning === 'suspended' && unversioned !== undefined) {
+    forget(draft, key, unversioned)
+    area.set(keys.gaps(key), before.gapsWith(unversioned, unversioned))
+  }
   if (unversioned !== undefined) area.set(keys.unversioned(key), versioning === 'on' ? unversioned : undefined)
 
   const version = before.highest + 1
@@ -46,7 +49,8 @@ function bind(draft: Draft, { key, value: given, content, marker }: Binding): Ma
     ...(versioning !== 'on' && { madeWhile: versioning }),
   }
   area.set(keys.history(key, version), made)
-  if (head.policy.history !== null && version > head.policy.history) forget(draft, key, version - head.policy.history)
+  const beyond = before.firstBeyondHistory(version)
+  if (beyond > 0) forget(draft, key, beyond)
   return publish(draft, before, made, version)
 }
 
@@ -57,6 +61,8 @@ function load(draft: Draft, { key, value, content }: Binding, as: NonNullable<Bi
   if (as.version <= before.highest) return [0, 0]
   const { unversioned } = before
   if (unversioned !== undefined) area.set(keys.unversioned(key), as.madeWhile ? undefined : unversioned)
+  if (before.highest > 0 && as.version > before.highest + 1)
+    area.set(keys.gaps(key), before.gapsWith(as.version - 1, before.highest + 1))
   const loaded: Version = { key, ...as, value: value && draft.keep(value, content) }
   area.set(keys.history(key, as.version), loaded)
   head.revision = Math.max(head.revision, as.revision)
@@ -95,6 +101,7 @@ function erase(draft: Draft, key: string, version: number): Made {
   if (erased === undefined) return [0, 0]
   const wasLatest = version === before.latest?.version
   forget(draft, key, version)
+  area.set(keys.gaps(key), before.gapsWith(version, version))
   if (version === area.get(keys.unversioned(key))) area.set(keys.unversioned(key), undefined)
   if (!wasLatest) return [version, head.revision]
 

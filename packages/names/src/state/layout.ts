@@ -75,6 +75,8 @@ export const keys = {
   marker: (key: string): Buffer => Buffer.from(`m${key}`),
   /** The number of a name's unversioned version, once a versioned one has followed it. */
   unversioned: (key: string): Buffer => Buffer.from(`n${key}`),
+  /** The numbers of a name's versions that have been erased. */
+  gaps: (key: string): Buffer => Buffer.from(`o${key}`),
   record: (key: string): Buffer => Buffer.from(`d${key}`),
   rider: (ref: Uint8Array): Buffer => Buffer.concat([Buffer.from('c'), ref]),
   lock: (key: string): Buffer => Buffer.from(`l${key}`),

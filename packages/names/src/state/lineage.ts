@@ -1,4 +1,5 @@
 import type { SpacePolicy, Version } from './commands.ts'
+import { firstBeyond, withRun, type Gaps } from './gaps.ts'
 import { keys } from './layout.ts'
 
 type Get = <T>(key: Uint8Array) => T | undefined
@@ -14,15 +15,30 @@ export class Lineage {
   readonly lastDropped: number
   readonly #get: Get
   readonly #key: string
+  readonly #history: number | null
 
   constructor(get: Get, { history }: SpacePolicy, key: string) {
     this.#get = get
     this.#key = key
+    this.#history = history
     this.current = get<Version>(keys.bound(key))
     this.highest = get<number>(keys.highest(key)) ?? this.current?.version ?? 0
     this.latest = this.current ?? (this.highest > 0 ? get<Version>(keys.marker(key)) : undefined)
-    const dropped = Math.max(0, this.highest - (history ?? Infinity))
-    this.lastDropped = Math.min(dropped, (this.latest?.version ?? Infinity) - 1)
+    this.lastDropped = Math.min(this.firstBeyondHistory(this.highest), (this.latest?.version ?? Infinity) - 1)
+  }
+
+  /** The newest version that the history has no place for, once the name has got to `highest`. It is 0 if none. */
+  firstBeyondHistory(highest: number): number {
+    const history = this.#history
+    if (history === null || highest <= history) return 0
+    return firstBeyond(history, highest, history > 1 ? this.#get<Gaps>(keys.gaps(this.#key)) : undefined)
+  }
+
+  /** The name's gaps, once these versions are gone. */
+  gapsWith(highest: number, lowest: number): Gaps {
+    const history = this.#history
+    const runs = withRun(this.#get<Gaps>(keys.gaps(this.#key))?.runs ?? [], [highest, lowest])
+    return { runs, ...(history !== null && { hidden: { upTo: this.lastDropped, history } }) }
   }
 
   /** The number of the one version that was made while versioning was not on. */
