@@ -84,9 +84,12 @@ describe('access keys', () => {
     await world.run(keys.remove('app'))
     await world.clock.advance(20_000)
     assert.ok(await find(accessKey))
-    const askedAtMs = world.clock.now()
-    assert.ok(await find(accessKey))
-    assert.equal(world.clock.now(), askedAtMs)
+    for (const idleMs of [0, 18_000, 45_000]) {
+      await world.clock.advance(idleMs)
+      const askedAtMs = world.clock.now()
+      assert.ok(await find(accessKey))
+      assert.equal(world.clock.now(), askedAtMs)
+    }
     await assert.rejects(find('SHUNKNOWN', { fresh: true }), { code: 'UNREACHABLE' })
     world.heal()
     await world.clock.advance(20_000)

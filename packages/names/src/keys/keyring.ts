@@ -22,18 +22,28 @@ export class CatalogKeyring implements Keyring {
   #reading: { readonly copy: Promise<Copy>; readonly followsFailure: boolean } | undefined
   #queued: Promise<Copy> | undefined
   #failedAtMs = -Infinity
+  #cancelWarming: (() => void) | undefined
 
   constructor(runtime: Runtime, catalog: Catalog) {
     this.#runtime = runtime
     this.#catalog = catalog
     // A node that nobody has visited must know the keys too, for when it is all that a site has left.
-    const warm = (): Promise<unknown> => answerOf(this.#reading?.copy ?? this.#read())
-    runtime.clock.after(0, () => inBackground(runtime.log, 'reading the access keys', warm()))
-    repeat(runtime, 'reading the access keys', IDLE_REFRESH_MS, warm)
+    this.#warmAfter(0)
+    repeat(runtime, 'reading the access keys', IDLE_REFRESH_MS, () => this.#warm())
   }
 
   async find(accessKey: string | undefined, { fresh = false } = {}): Promise<Principal | undefined> {
     return (await (fresh ? this.#readAnew() : this.#recent())).byAccessKey.get(accessKey)
+  }
+
+  #warm(): Promise<unknown> {
+    return answerOf(this.#reading?.copy ?? this.#read())
+  }
+
+  #warmAfter(delayMs: number): void {
+    const { clock, log } = this.#runtime
+    this.#cancelWarming?.()
+    this.#cancelWarming = clock.after(delayMs, () => inBackground(log, 'reading the access keys', this.#warm()))
   }
 
   async #recent(): Promise<Copy> {
@@ -70,6 +80,8 @@ export class CatalogKeyring implements Keyring {
         return (this.#copy = { stamp, byAccessKey, atMs })
       } catch (error) {
         this.#failedAtMs = clock.now()
+        // While the catalog is away, the failure stays recent, so no request waits for it again.
+        if (error instanceof UnreachableError) this.#warmAfter(REFRESH_AFTER_MS)
         throw error
       } finally {
         this.#reading = undefined
