@@ -298,6 +298,15 @@ describe('the JSON API', () => {
     for (const { http, code } of await answers) assert.match(`${http} ${code}`, /^422 QUERY_(TIMEOUT|TOO_LARGE)$/)
   })
 
+  it('updates a document in an available space, which takes no condition', async () => {
+    await shoal.spaces.create('camp', { mode: 'available' })
+    await put('camp/list', '<list/>')
+    const add = 'insert node <item/> into /list'
+    assert.equal((await update('camp/list', add)).version, 2)
+    await refused(update('camp/list', add, { query: { ifVersion: 2 } }), 400, 'INVALID_INPUT')
+    assert.deepEqual((await query('camp/list', 'count(//item)')).results, ['1'])
+  })
+
   it('marks the versions that are in conflict', async () => {
     await shoal.spaces.create('field', { mode: 'available' })
     const [base, left, right] = await Promise.all(['base', 'left', 'right'].map((text) => shoal.files.put(text)))

@@ -495,6 +495,17 @@ describe('S3', () => {
   })
 
   describe('versioning', () => {
+    it('lets a delete marker go after the history is cut to one, and shows a suspension to the SDK', async () => {
+      const at = { Bucket: await site.bucket('Enabled'), Key: 'k' }
+      await s3.putObject({ ...at, Body: 'x' })
+      const { VersionId } = await s3.deleteObject(at)
+      await s3.putBucketVersioning({ ...at, VersioningConfiguration: { Status: 'Suspended' } })
+      assert.equal((await shoal.spaces.show(at.Bucket)).suspended, true)
+      assert.equal((await shoal.spaces.set(at.Bucket, { history: 1 })).suspended, undefined)
+      assert.equal((await s3.deleteObject({ ...at, VersionId })).DeleteMarker, true)
+      await s3.deleteBucket(at)
+    })
+
     it('hides an object behind a delete marker, which keeps its bucket', async () => {
       const at = { Bucket: await site.bucket('Enabled'), Key: 'k' }
       const { VersionId } = await s3.putObject({ ...at, Body: 'one' })

@@ -29,6 +29,10 @@ export interface Item {
   readonly isUnversioned: boolean
   /** One of several that an available space holds until they are resolved. */
   readonly concurrent?: true | undefined
+  /** Only in an available space, where a version's number can change and this cannot. */
+  readonly id?: string | undefined
+  /** Only there, and from `get`: the ids of the versions that a change of this one replaces. */
+  readonly heads?: string[] | undefined
 }
 
 /** `off` is a history of 1. While `suspended`, old versions stay, and each new one replaces the unversioned one. */
@@ -86,7 +90,13 @@ export type Requirement = Target & { readonly version?: number | undefined; read
 
 export type Operation =
   /** A name needs a value. A record needs neither, and keeps its value from collection as a name does. */
-  | (Target & { readonly op: 'set'; readonly value?: StoredValue | undefined; readonly data?: Uint8Array | undefined })
+  | (Target & {
+      readonly op: 'set'
+      readonly value?: StoredValue | undefined
+      readonly data?: Uint8Array | undefined
+      /** In an available space: the `heads` that the writer has read. Any other stays, as a conflict. */
+      readonly replaces?: string[] | undefined
+    })
   /** Unbinding what is not bound does nothing, unless `marker` asks for a version that says so. */
   | (Target & { readonly op: 'unset'; readonly marker?: boolean | undefined })
   /** Forgets one version of a name for good. If it was the latest, the one before it is current again. */
@@ -108,7 +118,7 @@ export type Committed =
       readonly timeMs: number
       readonly versioning: Versioning
       /** For each operation, the version that it made, erased or annotated: zeros if it found nothing to do. */
-      readonly made: readonly { readonly version: number; readonly revision: number }[]
+      readonly made: readonly Pick<Item, 'version' | 'revision' | 'id'>[]
     }
   /** Nothing was changed, because of the condition with this index. */
   | { readonly ok: false; readonly condition: number; readonly current: Item | undefined }
@@ -118,11 +128,11 @@ export type Committed =
  * 1024 bytes, and a record's 1088.
  */
 export interface Entries {
-  /** The current version of a name, if it is bound. `latest`, `unversioned` and a number may also give a removal. */
+  /** The current version of a name, if it is bound. With a `version`, it may also be a removal. */
   get(
     space: string,
     key: string,
-    options?: Abortable & { readonly version?: number | 'latest' | 'unversioned' | undefined },
+    options?: Abortable & { readonly version?: number | 'latest' | 'unversioned' | { id: string } | undefined },
   ): Promise<Found>
   /** The bound names, in the order of their UTF-8 bytes. */
   readonly list: (space: string, options?: PageOptions) => Promise<Page>

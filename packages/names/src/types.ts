@@ -136,6 +136,8 @@ export interface SpaceSettings {
 export interface SpaceInfo {
   readonly name: string
   readonly history: number | 'all'
+  /** S3 has suspended versioning: each new version replaces the last new one. Setting `history` ends that. */
+  readonly suspended?: true
   readonly replication: Policy
   /** `uptime` is the measured share of time that nodes are up, once there is one, and `copies` follows from it. */
   readonly availability: { readonly target: number; readonly uptime: number | null; readonly copies: number } | null

@@ -62,7 +62,10 @@ function report(flags: CommonFlags, work: (spaces: Shoal['spaces']) => Promise<S
         ['space', info.name],
         ['names', info.names.toLocaleString('en-US')],
         ['revision', String(info.revision)],
-        ['history', String(info.history)],
+        [
+          'history',
+          `${info.history}${info.suspended ? ', but suspended through S3: overwritten versions are not kept' : ''}`,
+        ],
         [
           'size',
           `${formatBytes(info.usedBytes)}${info.quotaBytes === null ? '' : ` of ${formatBytes(info.quotaBytes)}`}`,

@@ -77,7 +77,7 @@ class Documents {
       const value = await values.importXml(to.space, body, { signal })
       // An upload may outlast its key.
       await requireWrite()
-      const made = await this.#bind(to, value, expected, signal)
+      const made = await this.#bind(to, value, { expected }, signal)
       if (!made) throw new ConflictError(`${nameOf(to)} was changed during the import. Nothing was bound.`)
       await sendJson(call, made)
     })
@@ -121,7 +121,8 @@ class Documents {
           { signal },
         )
         await requireBoth()
-        return this.#bind(to, value, expected, signal)
+        // An available space takes no condition. There, an update that races with another becomes a conflict.
+        return this.#bind(to, value, base.heads && !isConditional(to) ? { replaces: base.heads } : { expected }, signal)
       }
       await sendJson(call, await this.#turns.take(nameOf(to), signal, () => untilMade(to, attempt, signal)))
     })
@@ -144,12 +145,12 @@ class Documents {
   async #bind(
     { space, key }: Name,
     { ref, kind, size }: StoredValue,
-    expected: number | undefined,
+    { expected, replaces }: { expected?: number | undefined; replaces?: string[] },
     signal: AbortSignal,
   ): Promise<Change | undefined> {
     const value = { ref, kind, size }
     const conditions = expected === undefined ? [] : [{ key, version: expected }]
-    const operations = [{ op: 'set' as const, key, value }]
+    const operations = [{ op: 'set' as const, key, value, replaces }]
     const committed = await this.#services.entries.commit(space, { conditions, operations }, { signal })
     if (!committed.ok) return undefined
     const [made] = committed.made

@@ -1,5 +1,5 @@
 /** DeleteObject and DeleteObjects. */
-import { invariant, mapLimited } from '@shoal/core'
+import { ConflictError, invariant, mapLimited, UnknownOutcomeError } from '@shoal/core'
 import type { Operation } from '@shoal/names'
 import type { HttpError } from '../http-error.ts'
 import { checkAddress, type Call } from './call.ts'
@@ -22,6 +22,11 @@ interface Step {
   readonly operation: Operation | undefined
   /** The id of the delete marker that it made or erased. */
   markerId: string | undefined
+}
+
+interface Refused {
+  readonly deletion: Deletion
+  readonly refusal: HttpError
 }
 
 const MAX_KEYS = 1000
@@ -52,19 +57,19 @@ export async function deleteObjects(call: Call): Promise<void> {
 
   const outcomes = await mapLimited(deletions, CONCURRENCY, (deletion) => prepare(call, deletion))
   const steps = outcomes.filter((outcome) => 'operation' in outcome)
+  const refused = outcomes.filter((outcome) => 'refusal' in outcome)
   for (const batch of batchesOf(steps.filter(({ deletion }) => deletion.ifMatch === undefined))) {
-    await carryOut(call, batch, { key: '' })
+    refused.push(...(await carryOutBatch(call, batch)))
   }
+  const undone = new Set(refused.map(({ deletion }) => deletion))
   sendXml(call.exchange, 'DeleteResult', {
-    Deleted: isQuiet ? [] : steps.map(deletedFields),
-    Error: outcomes
-      .filter((outcome) => 'refusal' in outcome)
-      .map(({ deletion, refusal }) => ({
-        Key: deletion.key,
-        VersionId: deletion.versionId,
-        Code: refusal.code,
-        Message: refusal.message,
-      })),
+    Deleted: isQuiet ? [] : steps.filter(({ deletion }) => !undone.has(deletion)).map(deletedFields),
+    Error: refused.map(({ deletion, refusal }) => ({
+      Key: deletion.key,
+      VersionId: deletion.versionId,
+      Code: refusal.code,
+      Message: refusal.message,
+    })),
   })
 }
 
@@ -76,7 +81,7 @@ function deletionOf(object: Element): Deletion {
 }
 
 /** A deletion with a condition is carried out here, in a commit of its own, so that it can fail alone. */
-async function prepare(call: Call, deletion: Deletion): Promise<Step | { deletion: Deletion; refusal: HttpError }> {
+async function prepare(call: Call, deletion: Deletion): Promise<Step | Refused> {
   try {
     if (deletion.key === '') throw invalidArgument('Key', 'A key cannot be empty.')
     if (deletion.ifMatch === '') throw invalidArgument('ETag', 'An ETag cannot be empty.')
@@ -86,11 +91,30 @@ async function prepare(call: Call, deletion: Deletion): Promise<Step | { deletio
     if (deletion.ifMatch !== undefined) await carryOut(call, [step], deletion)
     return step
   } catch (error) {
-    // What is wrong with the bucket or the cluster is wrong for every key, and clients retry only whole requests.
-    const refusal = refusalOf(error, call.bucket)
-    if (refusal === undefined || refusal.status >= 500 || refusal.code === 'NoSuchBucket') throw error
-    return { deletion, refusal }
+    return refusedFor(call, deletion, error)
   }
+}
+
+/** What is wrong with the bucket or the cluster is wrong for every key, and clients retry only whole requests. */
+function refusedFor(call: Call, deletion: Deletion, error: unknown): Refused {
+  const refusal = refusalOf(error, call.bucket)
+  if (refusal === undefined || refusal.status >= 500 || refusal.code === 'NoSuchBucket') throw error
+  return { deletion, refusal }
+}
+
+/** One key with concurrent versions stops a whole commit. The keys then go one by one, so that it fails alone. */
+async function carryOutBatch(call: Call, steps: readonly Step[]): Promise<Refused[]> {
+  try {
+    await carryOut(call, steps, { key: '' })
+    return []
+  } catch (error) {
+    // After a part of the batch is done, the conflict comes as the cause of an unknown outcome.
+    if (!((error instanceof UnknownOutcomeError ? error.cause : error) instanceof ConflictError)) throw error
+  }
+  const outcomes = await mapLimited(steps, CONCURRENCY, (step) =>
+    carryOut(call, [step], { key: '' }).catch((error: unknown) => refusedFor(call, step.deletion, error)),
+  )
+  return outcomes.filter((outcome) => outcome !== undefined)
 }
 
 async function plan(call: Call, deletion: Deletion): Promise<Step> {

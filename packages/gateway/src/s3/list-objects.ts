@@ -3,7 +3,7 @@ import type { Cursor, Item } from '@shoal/names'
 import type { Call } from './call.ts'
 import { typeOf } from './checksums.ts'
 import { invalidArgument } from './errors.ts'
-import { findVersion, formatVersionId, NULL_VERSION, objectOf, parseVersionId, versionIdOf } from './object.ts'
+import { findVersion, formatVersionId, objectOf, parseVersionId, versionIdOf } from './object.ts'
 import { authoriseListing, gather, keyOfToken, OWNER, tokenOf, type Gathered, type Listing } from './pages.ts'
 import { sendXml } from './reply.ts'
 import { InOrder, type Fields } from './xml-write.ts'
@@ -74,9 +74,10 @@ async function versionCursor(
 ): Promise<Cursor | undefined> {
   if (versionId === undefined) return key === undefined ? undefined : { key }
   if (key === undefined) throw invalidArgument('version-id-marker', 'A version-id-marker needs a key-marker.')
-  if (versionId !== NULL_VERSION) return { key, version: parseVersionId(versionId).version }
+  const version = parseVersionId(versionId)
+  if (typeof version === 'number') return { key, version }
   const address = { bucket: call.bucket, key }
-  const { item } = await findVersion(call, address, NULL_VERSION)
+  const { item } = await findVersion(call, address, versionId)
   if (item) return { key, version: item.version }
   // It has been deleted, so its place is lost. To repeat the key's versions is safer than to skip some.
   const { item: latest } = await findVersion(call, address, undefined)

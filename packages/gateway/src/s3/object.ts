@@ -17,10 +17,10 @@ export interface S3Object {
   readonly versionId: string | undefined
 }
 
-type Stamp = Pick<Item, 'version' | 'revision'>
+type Stamp = Pick<Item, 'version' | 'revision' | 'id'>
 
 /** The id of the one version that was made while versioning was off or suspended. */
-export const NULL_VERSION = 'null'
+const NULL_VERSION = 'null'
 
 export async function findObject(call: Call, address: Address, versionId: string | undefined): Promise<S3Object> {
   const { key } = address
@@ -46,11 +46,11 @@ export async function findVersion(
   { bucket, key }: Address,
   versionId: string | undefined,
 ): Promise<{ item: Item | undefined; versioning: Versioning }> {
-  const stamp = versionId === undefined || versionId === NULL_VERSION ? undefined : parseVersionId(versionId)
-  const version = stamp?.version ?? (versionId === undefined ? 'latest' : 'unversioned')
+  const version = versionId === undefined ? 'latest' : parseVersionId(versionId)
   const { item, versioning } = await call.entries.get(bucket, key, { ...call.abortable, version })
-  const isOther = stamp !== undefined && stamp.revision !== item?.revision
-  const isGone = versioning === 'off' && item?.value === undefined
+  const isOther = typeof version === 'number' && item !== undefined && formatVersionId(item) !== versionId
+  // A marker from when versioning was on is still listed, so its id must find it.
+  const isGone = versionId === undefined && versioning === 'off' && item?.value === undefined
   return { item: isOther || isGone ? undefined : item, versioning }
 }
 
@@ -75,14 +75,16 @@ export function newVersionId(versioning: Versioning, made: Stamp | undefined): s
 }
 
 /** It has the revision too, so that it never comes to mean a later version that has the same number. */
-export function formatVersionId({ version, revision }: Stamp): string {
-  return `${version}.${revision}`
+export function formatVersionId({ version, revision, id }: Stamp): string {
+  return id === undefined ? `${version}.${revision}` : `w${id}`
 }
 
-export function parseVersionId(versionId: string): Stamp {
-  const [, version, revision] = /^([1-9]\d{0,14})\.(\d{1,15})$/.exec(versionId) ?? []
+export function parseVersionId(versionId: string): number | 'unversioned' | { id: string } {
+  if (versionId === NULL_VERSION) return 'unversioned'
+  const [, version, id] = /^(?:([1-9]\d{0,14})\.\d{1,15}|w([\da-f.]{1,32}))$/.exec(versionId) ?? []
+  if (id !== undefined) return { id }
   if (version === undefined) throw invalidArgument('versionId', 'That is not a version id.')
-  return { version: Number(version), revision: Number(revision) }
+  return Number(version)
 }
 
 /** For a name that was not bound through S3. Its ETag has the multipart form, which no client checks as an MD5. */

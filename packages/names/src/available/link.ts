@@ -1,4 +1,4 @@
-import { abortable, answerOf, pagesOf, sleep, UnreachableError, within } from '@shoal/core'
+import { abortable, answerOf, InvalidInputError, pagesOf, sleep, UnreachableError, within } from '@shoal/core'
 import type { Abortable, Runtime } from '@shoal/core'
 import type { Overlay } from '@shoal/overlay'
 import { Attempt, SpaceGoneError, SpaceLink, type Reading } from '../client/space-link.ts'
@@ -52,6 +52,16 @@ export class AvailableLink extends SpaceLink {
   override async configure(rules = this.rules): Promise<void> {
     this.rules = latestRules(this.rules, rules)
     await this.#peers.askAll(this.charter.roll.mirrors, { type: 'greet', isWhole: false }, { needsOne: true })
+  }
+
+  /** What needs consensus is refused with no message sent, and a consistent space may have taken this one's name. */
+  override async confirm(error: unknown): Promise<never> {
+    if (error instanceof InvalidInputError) {
+      await this.read({ type: 'describe' }).catch((news: unknown) => {
+        if (news instanceof SpaceGoneError) throw news
+      })
+    }
+    throw error
   }
 
   /** Tells the mirrors that the catalog has struck the space out. */
@@ -153,7 +163,8 @@ export class AvailableLink extends SpaceLink {
       if (made.length < steps.length) attempt.isInDoubt = true
     }
     const inOrder = command.changes.map(({ op }): Made => (op === undefined ? made.shift() : undefined) ?? [0, 0])
-    return { type: 'changed', timeMs, made: inOrder, versioning: versioningOf(this.rules.policy) }
+    const ids = command.changes.map((edit) => steps.find((step) => step.edit === edit)?.id)
+    return { type: 'changed', timeMs, made: inOrder, ids, versioning: versioningOf(this.rules.policy) }
   }
 
   async #unmetCondition({ conditions }: Change): Promise<Outcome | undefined> {

@@ -1,5 +1,6 @@
 /** Rows as the versions that callers know. */
 import type { Answer, Query, SpacePolicy, Version } from '../state/commands.ts'
+import { isListed } from '../state/lineage.ts'
 import { highestIn, isConflicted, pastShown, type Kept, type Row } from './row.ts'
 
 /** Newest first, and the heads before all others. The numbers follow from the row alone, so equal rows agree on them. */
@@ -15,10 +16,12 @@ export function currentOf(row: Row): Version | undefined {
 export function lookUp(row: Row, policy: SpacePolicy, { version }: Query & { type: 'get' }): Partial<Answer> {
   const versions = versionsOf(row, policy)
   if (typeof version === 'number') return { versions: versions.filter((each) => each.version === version) }
+  // A retry may have left a twin, which has the same id and the same value.
+  if (typeof version === 'object') return { versions: versions.filter(({ id }) => id === version.id).slice(0, 1) }
   const heads = row.heads.map(({ id }) => id)
   if (version === 'unversioned') {
     const found = versions.find(({ madeWhile }) => madeWhile)
-    if (!found?.concurrent) return { versions: found ? [found] : [] }
+    if (!found?.concurrent) return { versions: found && isListed(found) ? [found] : [] }
   }
   if (isConflicted(row)) return { heads, versions: versions.slice(0, heads.length), ancestor: ancestorIn(row) }
   return { heads, versions: versions.slice(0, 1).filter(({ value }) => value !== null || version === 'latest') }
@@ -33,7 +36,8 @@ function ancestorIn(row: Row): Version | undefined {
 
 function numbered(row: Row): Version[] {
   const [highest, concurrent] = [highestIn(row), isConflicted(row) ? row.heads.length : 0]
-  return [...row.heads, ...row.past].map(({ revision, timeMs, value, madeWhile }, index) => ({
+  return [...row.heads, ...row.past].map(({ id, revision, timeMs, value, madeWhile }, index) => ({
+    id,
     key: row.path.slice(1),
     version: highest - index,
     revision,

@@ -24,6 +24,8 @@ export function writeOf(
   const { value, marker, as } = edit
   const isRepeat = knows(row, id)
   if (!isRepeat && value === null && !isBound(row) && !as && !(marker && policy.history !== 1)) return undefined
+  if (!isRepeat && value === null && edit.replaces === undefined && !as && isConflicted(row))
+    throw new ConflictError(`${space}/${edit.key} has concurrent versions, which \`shoal resolve\` settles`)
   const replaces = edit.replaces ?? (isConflicted(row) ? [] : row.heads.map((head) => head.id))
   if (!isRepeat && replaces.length === 0 && row.heads.length >= MAX_HEADS) {
     throw new ConflictError(

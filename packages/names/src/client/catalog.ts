@@ -56,7 +56,7 @@ export class Catalog {
     for (let tries = 1; ; tries++) {
       const space = this.#links.get(name) ?? (await this.#openShared(name, create))
       try {
-        return await work(space)
+        return await work(space).catch((error: unknown) => space.confirm(error))
       } catch (error) {
         const isGone =
           error instanceof SpaceGoneError || (error instanceof Error && error.cause instanceof SpaceGoneError)

@@ -13,7 +13,8 @@ export function entriesOn(access: Access): Entries {
   const get = async (space: string, query: Query, options: Abortable | undefined): Promise<Found> => {
     const answer = await ask(access, parseSpace(space), query, options)
     const [found] = answer.versions
-    return { ...stateOf(answer), item: found && itemOf(found, answer.content) }
+    const { content, heads } = answer
+    return { ...stateOf(answer), item: found && { ...itemOf(found, content), ...(heads && { heads }) } }
   }
   const pages =
     (of: (Query & { type: 'list' })['of']) =>
@@ -78,8 +79,9 @@ export function entriesOn(access: Access): Entries {
           condition: verdict.condition,
           current: verdict.current ? itemOf(verdict.current) : undefined,
         }
-      const { timeMs, versioning, made } = verdict
-      return { ok: true, timeMs, versioning, made: made.map(([version, revision]) => ({ version, revision })) }
+      const { timeMs, versioning, ids } = verdict
+      const made = verdict.made.map(([version, revision], at) => ({ version, revision, ...(ids && { id: ids[at] }) }))
+      return { ok: true, timeMs, versioning, made }
     },
 
     open: (space, options) =>
@@ -116,9 +118,9 @@ function stepOf(space: string, operation: Operation): Binding | Edit {
   }
   const record = operation.record || undefined
   if (operation.op === 'unset') return { key, record, value: null, marker: operation.marker || undefined }
-  const { value, data } = operation
+  const { value, data, replaces } = operation
   if (value === undefined && !record) throw new InvalidInputError(`${space}/${key} must be bound to a value`)
-  return { op: 'set', key, record, ref: value?.ref, content: value?.content, data }
+  return { op: 'set', key, record, ref: value?.ref, content: value?.content, data, replaces }
 }
 
 function keyOf(space: string, { key, record }: Target): string {
@@ -130,7 +132,10 @@ function stateOf({ revision, recordStamp, policy }: Answer): SpaceState {
   return { revision, recordStamp, versioning: versioningOf(policy) }
 }
 
-function itemOf({ key, version, revision, timeMs, value, madeWhile, concurrent }: Version, content?: Uint8Array): Item {
+function itemOf(
+  { key, version, revision, timeMs, value, madeWhile, concurrent, id }: Version,
+  content?: Uint8Array,
+): Item {
   const stored = value?.ref && { ref: Ref.decode(value.ref), ...infoOf(value), content }
   const isUnversioned = madeWhile !== undefined
   return {
@@ -142,5 +147,6 @@ function itemOf({ key, version, revision, timeMs, value, madeWhile, concurrent }
     data: value?.data,
     isUnversioned,
     ...(concurrent && { concurrent }),
+    ...(id && { id }),
   }
 }

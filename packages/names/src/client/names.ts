@@ -95,8 +95,11 @@ export function namesOn(access: Access): Names {
       if (answer.versions.length === 0) throw new NotFoundError(`${name} is not bound`)
       if (answer.versions.length === 1)
         throw new InvalidInputError(`${name} has no concurrent versions, so there is nothing to resolve`)
-      const ref = await choose(conflictIn(space, answer))
-      const [made] = await change({ changes: [{ name, ref }], replaces: answer.heads }, options)
+      const conflict = conflictIn(space, answer)
+      const ref = await choose(conflict)
+      const chosen = answer.versions[conflict.versions.findIndex((each) => String(each.ref) === String(ref))]
+      const wish = { changes: [{ name, ref }], replaces: answer.heads, data: chosen?.value?.data }
+      const [made] = await change(wish, options)
       if (made) return made
       throw new NotFoundError(`${name} has been removed meanwhile`)
     },

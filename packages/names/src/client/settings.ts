@@ -52,12 +52,13 @@ export function parseSettings(settings: SpaceSettings): (old: SpacePolicy, usual
 }
 
 export function describePolicy(
-  { history, replication, availability, mode, quotaBytes, expireMs }: SpacePolicy,
+  { history, suspended, replication, availability, mode, quotaBytes, expireMs }: SpacePolicy,
   usual: Policy,
-): Pick<SpaceInfo, 'history' | 'replication' | 'availability' | 'mode' | 'quotaBytes' | 'expire'> {
+): Pick<SpaceInfo, 'history' | 'suspended' | 'replication' | 'availability' | 'mode' | 'quotaBytes' | 'expire'> {
   const { groups, perGroup } = replication ?? usual
   return {
     history: history ?? 'all',
+    ...(suspended && { suspended }),
     replication: { groups, perGroup },
     availability: availability
       ? { ...availability, uptime: availability.uptime ?? null, copies: groups * perGroup }

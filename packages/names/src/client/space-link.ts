@@ -90,6 +90,11 @@ export class SpaceLink {
     return this.#known.id
   }
 
+  /** Rejects with `error`, unless that turns out to be about a space that is no more. */
+  confirm(error: unknown): Promise<never> {
+    return Promise.reject(error)
+  }
+
   /** Tells the space of its rules. Whoever put them in the catalog may have died before doing so. */
   async configure(rules = this.rules, options?: Abortable): Promise<void> {
     this.rules = latestRules(this.rules, rules)

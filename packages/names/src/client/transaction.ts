@@ -22,13 +22,15 @@ export type Wish = Omit<Transaction, 'conditions'> & {
   readonly isBatch?: boolean | undefined
   /** In an available space, the versions that its one change replaces. */
   readonly replaces?: string[] | undefined
+  /** What its one change keeps beside the value, such as an object's metadata. */
+  readonly data?: Uint8Array | undefined
 }
 
 export async function transact(access: Access, wish: Wish, options: Abortable = {}): Promise<Change[]> {
   const { space, conditions, changes } = checked(wish)
   const read = wish.replaces && { replaces: wish.replaces }
   const steps = changes.map(({ key, ref }) =>
-    ref ? ({ op: 'set', key, ref, ...read } as const) : { key, value: null, ...read },
+    ref ? ({ op: 'set', key, ref, data: wish.data, ...read } as const) : { key, value: null, ...read },
   )
   const isAtomic = steps.length > 1 && !wish.isBatch
 

@@ -40,6 +40,8 @@ export const versionSchema = z.object({
   isOld: flag,
   /** Only in an available space: this is one side of a conflict. */
   concurrent: flag,
+  /** Only in an available space. */
+  id: versionIdSchema.optional(),
 })
 export type Version = z.infer<typeof versionSchema>
 
@@ -134,6 +136,8 @@ export const outcomeSchema = z.discriminatedUnion('type', [
     type: z.literal('changed'),
     timeMs: countSchema,
     made: z.array(z.tuple([countSchema, countSchema])),
+    /** Only in an available space: the id of each change's version. */
+    ids: z.array(versionIdSchema.optional()).optional(),
     versioning: z.enum(['off', 'on', 'suspended']),
   }),
   z.object({ type: z.literal('conflict'), condition: countSchema, current: versionSchema.nullable() }),
@@ -156,7 +160,7 @@ export const querySchema = z.discriminatedUnion('type', [
     type: z.literal('get'),
     key,
     record: flag,
-    version: z.union([countSchema, z.enum(['latest', 'unversioned'])]).optional(),
+    version: z.union([countSchema, z.enum(['latest', 'unversioned']), z.object({ id: versionIdSchema })]).optional(),
   }),
   z.object({
     type: z.literal('list'),

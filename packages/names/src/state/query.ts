@@ -80,6 +80,7 @@ function differing(area: Area, known: readonly [key: string, version: number, ti
 
 function get(area: Area, head: Head, { key, record, version }: Query & { type: 'get' }): Version | undefined {
   if (record || version === undefined) return area.getWritten<Version>((record ? keys.record : keys.bound)(key))
+  if (typeof version === 'object') return undefined
   const lineage = lineageIn(area, head, key)
   if (version === 'latest') return lineage.latest
   return lineage.kept(version === 'unversioned' ? lineage.unversioned : version)
