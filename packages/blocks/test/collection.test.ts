@@ -286,7 +286,7 @@ describe('collection', () => {
     assert.deepEqual([...copies(...parts), session.spaces.riders.sizeBytes], [0, 3, 46])
   })
 
-  it('keeps its marks on disk beyond a bound', async () => {
+  it('keeps its marks on disk beyond a bound, and none once the round is over', async () => {
     const world = await World.of(1, 1)
     const marks = new Marks(world.nodes[0].disk.mount(), 10)
     const refs = Array.from({ length: 25 }, () => world.block().ref)
@@ -302,6 +302,8 @@ describe('collection', () => {
       [marks.count, marks.get(refs[1].bytes), marks.get(world.block().ref.bytes)],
       [25, { groups: 3, perGroup: 2 }, undefined],
     )
+    await world.run(marks.discard())
+    assert.deepEqual([marks.count, refs.filter(({ bytes }) => marks.get(bytes))], [25, []])
   })
 })
 

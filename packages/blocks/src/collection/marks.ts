@@ -48,7 +48,11 @@ export class Marks {
     this.#recent.clear()
   }
 
+  /** A round is remembered for a while after it ends, for those who ask about it. Its marks must not be. */
   async discard(): Promise<void> {
-    if (this.#table) await this.#storage.remove('tables/marks')
+    const hasSpilled = this.#table !== undefined
+    this.#recent.clear()
+    this.#table = undefined
+    if (hasSpilled) await this.#storage.remove('tables/marks')
   }
 }
