@@ -3,6 +3,7 @@ import { randomBytes } from 'node:crypto'
 import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { startNode } from '@shoal/node'
 
 describe("the wiki's routes", () => {
@@ -157,6 +158,35 @@ describe("the wiki's routes", () => {
     }
     await ada.post('detach', { title: 'Home', name: 'a/b.svg' })
     assert.deepEqual((await ada.get('page', { title: 'Home' })).attachments, [])
+  })
+
+  it('sends a file after its renamed page, and never to the redirect', async () => {
+    const { id } = await ada.create('Staff', 'text')
+    await bob.post('rename', { title: 'Staff', to: 'People' })
+    const where = { title: 'Staff', name: 'pay.csv' }
+    const names = async (title) =>
+      (await ada.get('page', { title, redirect: 'no' })).attachments.map(({ name }) => name)
+    await assert.rejects(ada.json('PUT', 'attach', where, 'x'), { status: 409 })
+    await ada.json('PUT', 'attach', { ...where, id }, 'x')
+    assert.deepEqual([await names('Staff'), await names('People')], [[], ['pay.csv']])
+    await assert.rejects(ada.post('detach', where), { status: 409 })
+    await ada.post('detach', { ...where, id })
+    assert.deepEqual(await names('People'), [])
+  })
+
+  it('finds a page that ranks below many attachments', async () => {
+    await ada.save('Album', 'pictures')
+    for (let at = 0; at < 5; at++) await ada.json('PUT', 'attach', { title: 'Album', name: `holiday-${at}` }, 'x')
+    await ada.save('Policy', 'Staff get 25 days of holiday a year, and more after ten years.')
+    assert.deepEqual(titles(await ada.get('search', { words: 'holiday', limit: 1 })), ['Policy'])
+  })
+
+  it('merges the saves of eight editors, whenever each begins', async () => {
+    const lines = Array.from({ length: 8 }, (_, at) => `line ${at}`)
+    const base = await ada.create('Crowd', lines.join('\n'))
+    const edit = (line) => ada.save('Crowd', base.text.replace(line, line.toUpperCase()), base)
+    await Promise.all(lines.map((line, at) => sleep(3 * at).then(() => edit(line))))
+    assert.equal((await ada.page('Crowd')).text, base.text.toUpperCase())
   })
 
   it("shows a program's page, to those whose rights by path allow it", async () => {

@@ -10,6 +10,7 @@ import { useWiki } from './wiki.ts'
 
 export function Attachments({ view, onChange }: { view: PageView; onChange: () => void }): JSX.Element {
   const { title, attachments, mayWrite } = view
+  const owner = { title, id: view.page?.id }
   const wiki = useWiki()
   const action = useAction()
   const picker = useRef<HTMLInputElement>(null)
@@ -23,7 +24,7 @@ export function Attachments({ view, onChange }: { view: PageView; onChange: () =
         if (isThere && !confirm(`Replace the attachment “${file.name}”?`)) continue
         const onProgress = (sentBytes: number): void => setSending({ file, sentBytes, stop })
         onProgress(0)
-        await upload('console/wiki/attach', wiki.within({ title, name: file.name }), file, {
+        await upload('console/wiki/attach', wiki.within({ ...owner, name: file.name }), file, {
           onProgress,
           signal: stop.signal,
         })
@@ -42,7 +43,7 @@ export function Attachments({ view, onChange }: { view: PageView; onChange: () =
   }
   const remove = (name: string): void => {
     if (confirm(`Remove the attachment “${name}” for good?`))
-      action.run(() => wiki.post('detach', { title, name }).then(onChange))
+      action.run(() => wiki.post('detach', { ...owner, name }).then(onChange))
   }
 
   return (

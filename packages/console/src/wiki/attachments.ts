@@ -1,9 +1,9 @@
 /** The files of a page, which are its children. */
-import { NotFoundError, rawBlock } from '@shoal/core'
+import { ConflictError, NotFoundError, rawBlock } from '@shoal/core'
 import type { StoredValue } from '@shoal/names'
 import type { ContentNode, Session } from '@shoal/repository'
 import { saving } from './editing.ts'
-import { findNode, firstOf, nameOf, pathOf, requireLiveNode, titleOf } from './layout.ts'
+import { findNode, firstOf, isPagePath, nameOf, pageOf, pathOf, requireLiveNode, titleOf } from './layout.ts'
 import type { Attachment } from './types.ts'
 
 const MAX_LISTED = 200
@@ -24,6 +24,16 @@ export async function attachedValue(session: Session, title: string, name: strin
   return content
 }
 
+/** The page whose files are to change. A title may have become a redirect, which lacks the page's rights. */
+export async function ownerOf(session: Session, title: string, id: string | undefined): Promise<ContentNode> {
+  const node = await (id === undefined ? requireLiveNode(session, title) : findNode(session, id))
+  if (node === undefined || !isPagePath(node.path) || pageOf(node).isDeleted)
+    throw new NotFoundError(`the page “${title}” was deleted.`)
+  const { redirect } = pageOf(node)
+  if (id === undefined && redirect) throw new ConflictError(`the page “${title}” now leads to “${redirect}”.`)
+  return node
+}
+
 /** By id, since the page may be renamed during a long upload. */
 export function attach(session: Session, pageId: string, name: string, value: StoredValue): Promise<void> {
   return saving(session, '', async () => {
@@ -34,9 +44,10 @@ export function attach(session: Session, pageId: string, name: string, value: St
   })
 }
 
-export function detach(session: Session, title: string, name: string): Promise<void> {
+export function detach(session: Session, pageId: string, name: string): Promise<void> {
   return saving(session, '', async () => {
-    if (await session.exists(pathOf(title, name))) await session.remove(pathOf(title, name))
+    const path = `${(await session.get(pageId)).path}/${nameOf(name)}`
+    if (await session.exists(path)) await session.remove(path)
   })
 }
 

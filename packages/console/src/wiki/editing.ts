@@ -1,6 +1,7 @@
 /** Changes to pages. Each is one save of the repository, and is worked out again if another came first. */
 import { randomUUID } from 'node:crypto'
-import { ConflictError, InvalidInputError } from '@shoal/core'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { ConflictError, InvalidInputError, NotFoundError } from '@shoal/core'
 import { SaveError, type ContentNode, type PropertyInput, type Session } from '@shoal/repository'
 import {
   CHANGES,
@@ -22,7 +23,8 @@ import type { Edit, SaveResult, Source } from './types.ts'
 export const MAX_TEXT_BYTES = 256 * 1024
 export const MAX_LINES = 20_000
 export const MAX_TAGS = 32
-const MAX_ATTEMPTS = 12
+const MAX_ATTEMPTS = 16
+const MAX_BACKOFF_MS = 500
 const KEPT_SAVE_IDS = 32
 const MAX_REFERRERS = 16
 const END_OF_TIME_MS = 1e14
@@ -96,6 +98,7 @@ export async function saving<T>(session: Session, message: string, change: () =>
     } catch (error) {
       session.discard()
       if (!(error instanceof SaveError && error.rule === 'conflict') || attempt === MAX_ATTEMPTS) throw error
+      await sleep(Math.random() * Math.min(MAX_BACKOFF_MS, 5 * 2 ** attempt))
     }
   }
 }
@@ -133,8 +136,13 @@ async function noteChange(session: Session, id: string, isNew: boolean): Promise
   if (!(await session.exists(parent)) || !['write', 'admin'].includes((await session.permissions(parent)).own)) return
   if (!hasFolder) await session.add(CHANGES)
   for (const { path } of isNew ? [] : await firstOf(session.referrers(id), MAX_REFERRERS))
-    if (path.startsWith(`${CHANGES}/`)) await session.remove(path)
+    if (path.startsWith(`${CHANGES}/`)) await session.remove(path).catch(unlessGone)
   await session.add(`${CHANGES}/${END_OF_TIME_MS - Date.now()}-${randomUUID().slice(0, 8)}`, {
     properties: { page: { type: 'weak-reference', id } },
   })
+}
+
+/** A rival save has removed it first. That one changed the page too, so ours will conflict and be worked out again. */
+function unlessGone(error: unknown): void {
+  if (!(error instanceof NotFoundError)) throw error
 }

@@ -28,7 +28,9 @@ export const HISTORY = PAGE.extend({ before: wholeNumber.optional() })
 export const VERSION = PAGE.extend({ version: wholeNumber })
 export const DIFF = PAGE.extend({ from: wholeNumber, to: wholeNumber })
 export const RENAME = PAGE.extend({ to: title })
-export const ATTACHMENT = PAGE.extend({ name: title })
+const ATTACHMENT = PAGE.extend({ name: title })
+/** With `id`, it goes to that page even if it has been renamed. */
+export const ATTACHING = ATTACHMENT.extend({ id: z.guid().optional() })
 /** `at` only makes a browser fetch an image again. */
 export const DOWNLOAD = ATTACHMENT.extend({ inline: z.literal('true').optional(), at: wholeNumber.optional() })
 

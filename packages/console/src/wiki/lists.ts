@@ -1,5 +1,6 @@
 /** Lists of pages: all, recent, found, linking and missing. */
-import type { ContentNode, Reference, Session } from '@shoal/repository'
+import { pagesOf } from '@shoal/core'
+import type { ContentNode, Hit, Reference, Session } from '@shoal/repository'
 import {
   CHANGES,
   findNode,
@@ -20,6 +21,7 @@ import type { Listing, Page, Summary } from './types.ts'
 const PAGES_AT_ONCE = 100
 const MAX_CHANGES = 50
 const MAX_BACKLINKS = 200
+const MAX_HITS = 1000
 const READS_AT_ONCE = 16
 
 export async function listPages(session: Session, after?: string): Promise<Listing> {
@@ -52,22 +54,28 @@ export async function searchPages(
   { words, tag, limit }: { words: string; tag?: string | undefined; limit: number },
 ): Promise<Summary[]> {
   if (words.trim() === '' && tag === undefined) return []
-  // Some hits are attachments or deleted pages.
-  const ids = await idsFound(session, words, limit * 2, tag)
-  const pages = await pagesAt(session, ids.slice(0, limit + READS_AT_ONCE))
-  return pages
-    .filter(({ isDeleted }) => !isDeleted)
-    .slice(0, limit)
-    .map((page) => summaryOf(page, page.redirect ? undefined : snippetOf(page.text, words)))
+  // Some hits are attachments or deleted pages, so the search widens until there are enough others.
+  for (let asked = 2 * limit; ; asked = Math.min(MAX_HITS, 8 * asked)) {
+    const hits = await hitsFor(session, words, asked, tag)
+    const pages: Page[] = []
+    for (const batch of pagesOf(pageIdsIn(hits), READS_AT_ONCE)) {
+      if (pages.length >= limit) break
+      pages.push(...(await pagesAt(session, batch)).filter(({ isDeleted }) => !isDeleted))
+    }
+    if (pages.length >= limit || hits.length < asked || asked === MAX_HITS)
+      return pages
+        .slice(0, limit)
+        .map((page) => summaryOf(page, page.redirect ? undefined : snippetOf(page.text, words)))
+  }
 }
 
 export async function linksTo(session: Session, title: string): Promise<Summary[]> {
   // A page that a program wrote has no link words, but it has the title's own.
   const found = await Promise.all([
-    idsFound(session, linkWordOf(title), MAX_BACKLINKS),
-    idsFound(session, title, PAGES_AT_ONCE),
+    hitsFor(session, linkWordOf(title), MAX_BACKLINKS),
+    hitsFor(session, title, PAGES_AT_ONCE),
   ])
-  return (await pagesAt(session, [...new Set(found.flat())]))
+  return (await pagesAt(session, [...new Set(pageIdsIn(found.flat()))]))
     .filter(({ text }) => linksOf(text).includes(title))
     .sort((a, b) => a.title.localeCompare(b.title))
     .map((page) => summaryOf(page))
@@ -81,9 +89,12 @@ export async function missingOf(session: Session, titles: readonly string[]): Pr
   return titles.filter((title) => !pages.some((page) => page.title === title && !page.isDeleted))
 }
 
-async function idsFound(session: Session, words: string, limit: number, tag?: string): Promise<string[]> {
+async function hitsFor(session: Session, words: string, limit: number, tag?: string): Promise<Hit[]> {
   if (!(await session.exists(PAGES))) return []
-  const hits = await session.search(words, { path: PAGES, limit, tags: tag === undefined ? undefined : [nameOf(tag)] })
+  return session.search(words, { path: PAGES, limit, tags: tag === undefined ? undefined : [nameOf(tag)] })
+}
+
+function pageIdsIn(hits: readonly Hit[]): string[] {
   return hits.filter(({ path }) => isPagePath(path)).map(({ id }) => id)
 }
 

@@ -4,7 +4,7 @@ import { SaveError, type Session } from '@shoal/repository'
 import type { z } from 'zod'
 import { sendDownload } from '../download.ts'
 import type { ConsoleParts } from '../parts.ts'
-import { attach, attachedValue, detach } from './attachments.ts'
+import { attach, attachedValue, detach, ownerOf } from './attachments.ts'
 import { deletePage, renamePage, restorePage, savePage } from './editing.ts'
 import * as input from './input.ts'
 import { requireLiveNode, requireNode } from './layout.ts'
@@ -63,7 +63,9 @@ export function wikiRoutes({ repository, values }: ConsoleParts): Route[] {
       session.lock((await requireLiveNode(session, title)).id, { deep: true, ttlMs: LOCK_TTL_MS }),
     ),
     post('unlock', input.PAGE, async (session, { title }) => session.unlock((await requireNode(session, title)).id)),
-    post('detach', input.ATTACHMENT, (session, { title, name }) => detach(session, title, name)),
+    post('detach', input.ATTACHING, async (session, { title, id, name }) =>
+      detach(session, (await ownerOf(session, title, id)).id, name),
+    ),
 
     route('PUT', 'attach', 'write', (visit) => upload(visit, values), transfers),
     route('GET', 'attachment', 'read', (visit) => download(visit, values), transfers),
@@ -98,9 +100,9 @@ async function missing(visit: Visit): Promise<void> {
 
 async function upload(visit: Visit, values: ConsoleParts['values']): Promise<void> {
   const { call, caller, space } = visit
-  const { title, name } = parametersOf(call, input.ATTACHMENT)
+  const { title, id: pageId, name } = parametersOf(call, input.ATTACHING)
   const session = await visit.open()
-  const { id, path } = await requireLiveNode(session, title)
+  const { id, path } = await ownerOf(session, title, pageId)
   if ((await session.permissions(id)).own === 'read') throw new SaveError(path, 'permission', 'you may only read it')
   const body = caller.body({ maxBytes: MAX_ATTACHMENT_BYTES, recheck: () => visit.recheck() })
   const value = await values.putFile(space, body, { signal: call.signal })
