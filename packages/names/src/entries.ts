@@ -94,6 +94,8 @@ export type Operation =
       readonly op: 'set'
       readonly value?: StoredValue | undefined
       readonly data?: Uint8Array | undefined
+      /** For a record with no value: its data is bookkeeping, which a quota leaves out. */
+      readonly isUncounted?: boolean | undefined
       /** In an available space: the `heads` that the writer has read. Any other stays, as a conflict. */
       readonly replaces?: string[] | undefined
     })

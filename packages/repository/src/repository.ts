@@ -1,7 +1,7 @@
 /** Finds, makes and opens workspaces. */
 import { boundedMap, ConflictError, InvalidInputError, NotFoundError, type Abortable } from '@shoal/core'
 import { NoSuchSpaceError, parseSpace } from '@shoal/names'
-import { ANYONE, mintId, parseLabel } from './model/labels.ts'
+import { ANYONE, mintId, parseLabel, requireFields } from './model/labels.ts'
 import { EMPTY_STATE } from './model/properties.ts'
 import type { Ports } from './ports.ts'
 import { purgeSoon } from './save/purge.ts'
@@ -31,7 +31,9 @@ export function repositoryOn(ports: Ports): Repository {
       return names
     },
 
-    async open(name, { user: given, admin, create = true, signal } = {}) {
+    async open(name, options = {}) {
+      requireFields('the options of a session', options, ['user', 'admin', 'create', 'signal'])
+      const { user: given, admin, create = true, signal } = options
       const user = given === undefined ? null : parseLabel('a user', given)
       if (user === ANYONE) throw new InvalidInputError(`${ANYONE} stands for anyone, and cannot be a user`)
       if (!(await isWorkspace(ports, parseSpace(name), { signal }))) {

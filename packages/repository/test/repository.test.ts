@@ -243,6 +243,58 @@ describe('the content repository', () => {
     await assert.rejects(collect(await bob.observe({ after: 0 })), /no longer keeps the events/)
   })
 
+  test('refuses to remove a folder in which another save has changed a node', async () => {
+    await make('/d', '/d/e', '/d/e/x')
+    await ann.remove('/d')
+    await bob.update('/d/e/x', { properties: { text: 'new' } })
+    await bob.save()
+    await refused(ann, '/d', 'conflict')
+  })
+
+  test('lets a workspace that is over its quota unlock, change rules and be emptied, and counts no events', async () => {
+    const folder = `/${'long'.repeat(50)}`
+    await root.add(folder)
+    await root.add(`${folder}/big`, { properties: { bytes: randomBytes(sim.random, 200_000) } })
+    await root.save()
+    await root.lock(folder)
+    await shoals[0].spaces.set(name, { quota: '2KB' })
+    await root.add('/more')
+    await assert.rejects(root.save(), { code: 'FULL' })
+    root.discard()
+    await root.unlock(folder)
+    await root.permit(folder, 'bob', 'none')
+    await root.save()
+    await root.remove(`${folder}/big`)
+    await root.save()
+    await purged()
+    for (let count = 0; count < 20; count++)
+      await root.update(folder, { properties: { count } }).then(() => root.save())
+    assert.ok((await shoals[0].spaces.show(name)).usedBytes < 1000)
+  })
+
+  test('refuses a misspelt option or field, and takes a node that was read', async () => {
+    await make('/a')
+    const mistakes = [
+      () => shoals[0].repository.open(name, 'bob'),
+      () => shoals[0].repository.open(name, { username: 'bob' }),
+      () => root.update('/a', { text: 'two' }),
+      () => root.update('/a', { stamp: 9 }),
+      () => root.update('/a', {}, 9),
+      () => root.update('/a'),
+      () => root.add('/b', { properties: new Map([['x', 1]]) }),
+      () => root.add('/b', { properties: 'abc' }),
+      () => root.save('a message'),
+      () => root.search('x', { tag: 'y' }),
+      () => root.lock('/a', { ttl: 5 }),
+      () => root.observe({ event: 'added' }),
+      () => root.registerType({ name: 't', versionable: true }),
+      () => root.registerType({ name: 't', properties: { x: { type: 'number', requierd: true } } }),
+    ]
+    for (const mistake of mistakes) await assert.rejects(mistake, { code: 'INVALID_INPUT' }, String(mistake))
+    assert.ok(!root.hasChanges)
+    assert.equal((await root.add('/b', await root.get('/a'))).path, '/b')
+  })
+
   test('lets one of two clashing saves through', async () => {
     const races = {
       name: [(s, at) => s.add(`${at}/n`), (s, at) => s.add(`${at}/n`)],

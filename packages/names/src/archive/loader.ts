@@ -83,7 +83,7 @@ export class Loader {
 function stepOf(line: Exclude<Line, { type: 'replace' }>): Binding | Edit {
   const key = Buffer.from(line.key).toString()
   const value = { ref: line.value?.ref && Ref.decode(line.value.ref), data: line.value?.data }
-  if (line.type === 'record') return { op: 'set', key, record: true, ...value }
+  if (line.type === 'record') return { op: 'set', key, record: true, ...value, isUncounted: line.value.size === 0 }
   const { version, revision, timeMs, madeWhile } = line
   const as = { version, revision, timeMs, ...(madeWhile && { madeWhile }) }
   const place = { key, as, ...(line.isBeside && { replaces: [] }) }

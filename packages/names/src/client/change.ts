@@ -36,6 +36,7 @@ export interface Binding {
   readonly ref: Ref | undefined
   readonly content?: Uint8Array | undefined
   readonly data?: Uint8Array | undefined
+  readonly isUncounted?: boolean | undefined
   readonly as?: Extract<Edit, { op?: undefined }>['as']
   readonly replaces?: string[] | undefined
 }
@@ -65,10 +66,13 @@ export function change(
     let warrant = FULL_WARRANT
     edits = await mapLimited(steps, SECURED_AT_ONCE, async (step): Promise<Edit> => {
       if (step.op !== 'set') return step
-      const { key, record, ref, content, data, as, replaces } = step
+      const { key, record, ref, content, data, as, replaces, isUncounted } = step
       const secured = ref && (await access.secure(ref, { signal, demand, content, mayRide: mayRide && !record }))
       if (secured) warrant = joinedWarrant(warrant, secured.warrant)
-      const value = { ...(secured && { ref: ref.bytes, ...infoOf(secured) }), ...(data && { data }) }
+      const value = {
+        ...(secured ? { ref: ref.bytes, ...infoOf(secured) } : isUncounted && { size: 0 }),
+        ...(data && { data }),
+      }
       return {
         key,
         value,

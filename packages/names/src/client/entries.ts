@@ -118,9 +118,9 @@ function stepOf(space: string, operation: Operation): Binding | Edit {
   }
   const record = operation.record || undefined
   if (operation.op === 'unset') return { key, record, value: null, marker: operation.marker || undefined }
-  const { value, data, replaces } = operation
+  const { value, data, replaces, isUncounted } = operation
   if (value === undefined && !record) throw new InvalidInputError(`${space}/${key} must be bound to a value`)
-  return { op: 'set', key, record, ref: value?.ref, content: value?.content, data, replaces }
+  return { op: 'set', key, record, ref: value?.ref, content: value?.content, data, replaces, isUncounted }
 }
 
 function keyOf(space: string, { key, record }: Target): string {

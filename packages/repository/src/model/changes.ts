@@ -19,8 +19,8 @@ export interface Change {
   readonly place?: Place | undefined
   readonly state?: State | undefined
   readonly rules?: ReadonlyMap<string, Permission | null> | undefined
-  /** `seen` is what went with the node, unless that was too much to list. */
-  readonly removal?: { readonly seen: ReadonlySet<string> | undefined } | undefined
+  /** `seen` is what went with the node, each with its stamp, unless that was too much to list. */
+  readonly removal?: { readonly seen: ReadonlyMap<string, number | undefined> | undefined } | undefined
 }
 
 export class Changes {

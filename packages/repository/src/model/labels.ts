@@ -58,3 +58,25 @@ export function parseList<T>(what: string, list: readonly T[], most: number): re
   if (Array.isArray(list as unknown) && list.length <= most) return list
   throw new InvalidInputError(`${what} must be a list of at most ${most}`)
 }
+
+/** A misspelt field would be ignored in silence, and a misspelt `user` would open a session that may do everything. */
+export function requireFields(what: string, given: unknown, fields: readonly string[]): void {
+  if (given === undefined) return
+  const form = `${what} must be given as { ${fields.join(', ')} }`
+  if (!isPlain(given)) throw new InvalidInputError(form)
+  const unknown = Object.keys(given).find((key) => !fields.includes(key))
+  if (unknown !== undefined) throw new InvalidInputError(`${form}, with no ${quoted(unknown)}`)
+}
+
+export function parseEntries<T>(
+  what: string,
+  given: Readonly<Record<string, T>>,
+  most: number,
+): readonly [string, T][] {
+  if (isPlain(given)) return parseList(what, Object.entries<T>(given), most)
+  throw new InvalidInputError(`${what} must be an object, with a field for each`)
+}
+
+function isPlain(value: unknown): value is object {
+  return Object.prototype.toString.call(value) === '[object Object]'
+}

@@ -4,7 +4,7 @@ import type { StoredValue } from '@shoal/names'
 import type { Values } from '../ports.ts'
 import type { LargeScalar, State, StoredProperty, StoredScalar } from '../store/layout.ts'
 import type { NodeInput, PropertyInput, PropertyType, PropertyValue, Reference, Scalar } from '../types.ts'
-import { idIn, parseLabel, parseList } from './labels.ts'
+import { idIn, parseEntries, parseLabel, parseList, requireFields } from './labels.ts'
 
 const MAX_PROPERTIES = 256
 const MAX_LIST_LENGTH = 1000
@@ -17,14 +17,15 @@ export const EMPTY_STATE: State = { types: ['unstructured'], properties: [], tag
 
 /** Checks `input`, and gives the function that applies it to a state. */
 export async function parseInput(values: Values, input: NodeInput): Promise<(state: State) => State> {
-  if (typeof input !== 'object' || input === null)
-    throw new InvalidInputError('a node is given as { type, extraTypes, properties, tags }')
+  // A node that was read may be given whole.
+  const isWhole = input instanceof Object && 'modified' in input
+  if (!isWhole) requireFields('a node', input ?? null, ['type', 'extraTypes', 'properties', 'tags'])
   const labels = (what: string, list: readonly string[] | undefined, most: number): string[] | undefined =>
     list && [...new Set(parseList(`the ${what}s`, list, most).map((each) => parseLabel(`a ${what}`, each)))]
   const type = input.type === undefined ? undefined : parseLabel('a type', input.type)
   const extraTypes = labels('type', input.extraTypes, MAX_EXTRA_TYPES)
   const tags = labels('tag', input.tags, MAX_TAGS)
-  const given = parseList('the properties', Object.entries(input.properties ?? {}), 2 * MAX_PROPERTIES)
+  const given = parseEntries('the properties', input.properties ?? {}, 2 * MAX_PROPERTIES)
   const edits = await mapLimited(given, VALUES_AT_ONCE, async ([name, value]) => ({
     name: parseLabel('the name of a property', name),
     value: await parseProperty(values, name, value),

@@ -5,7 +5,7 @@ import type { View } from '../store/view.ts'
 import type { Workspace } from '../store/workspace.ts'
 import type { NodeType, PropertyRule, PropertyType, Session } from '../types.ts'
 import { requirePermission, type Actor } from './guards.ts'
-import { parseLabel, parseList, parsePath } from './labels.ts'
+import { parseEntries, parseLabel, parseList, parsePath, requireFields } from './labels.ts'
 import { Tree } from './tree.ts'
 
 const MAX_RULES = 256
@@ -21,6 +21,7 @@ const PROPERTY_TYPES: readonly PropertyType[] = [
   'file',
   'xml',
 ]
+const TYPE_FIELDS = ['name', 'extra', 'properties', 'otherProperties', 'childTypes', 'requiredChildren', 'versioned']
 const BUILT_IN: readonly NodeType[] = [
   { name: 'unstructured', otherProperties: true },
   { name: 'versionable', extra: true, versioned: true },
@@ -92,8 +93,9 @@ function register<T>(
 
 /** In one form, so that equal types have equal JSON. */
 function parseType(type: NodeType): NodeType {
+  requireFields('a type', type, TYPE_FIELDS)
   const name = parseLabel('the name of a type', type?.name)
-  const rules = parseList('the properties', Object.entries(type.properties ?? {}), MAX_RULES)
+  const rules = parseEntries('the properties', type.properties ?? {}, MAX_RULES)
     .map(([property, rule]): [string, PropertyRule] => [
       parseLabel('the name of a property', property),
       parseRule(rule),
@@ -120,6 +122,7 @@ function parseChildName(given: string): string {
 }
 
 function parseRule(rule: PropertyRule): PropertyRule {
+  requireFields("a property's rule", rule, ['type', 'required', 'multiple'])
   if (!PROPERTY_TYPES.includes(rule?.type))
     throw new InvalidInputError(`a property's type is one of ${PROPERTY_TYPES.join(', ')}`)
   return { type: rule.type, ...(rule.required && { required: true }), ...(rule.multiple && { multiple: true }) }

@@ -1,6 +1,7 @@
 /** Finds what is below a node without walking all of a large subtree. */
 import type { Abortable } from '@shoal/core'
-import { decode, prefixes } from '../store/layout.ts'
+import { decode, keys, prefixes } from '../store/layout.ts'
+import type { View } from '../store/view.ts'
 import type { Workspace } from '../store/workspace.ts'
 import type { Changes } from './changes.ts'
 
@@ -29,6 +30,10 @@ export async function smallSubtree(
     }
   }
   return ids
+}
+
+export async function stampsOf(view: View, ids: ReadonlySet<string>): Promise<Map<string, number | undefined>> {
+  return new Map(await Promise.all([...ids].map(async (id) => [id, (await view.get(keys.body(id)))?.stamp] as const)))
 }
 
 /** For each record under `prefix`, the UUIDs in its key, a page at a time. */

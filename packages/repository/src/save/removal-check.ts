@@ -6,7 +6,7 @@ import type { Abortable } from '@shoal/core'
 import { SaveError } from '../errors.ts'
 import { may, requireWritable, type Actor } from '../model/guards.ts'
 import { strongTargetsOf } from '../model/properties.ts'
-import { idsUnder, smallSubtree } from '../model/subtree.ts'
+import { idsUnder, smallSubtree, stampsOf } from '../model/subtree.ts'
 import { pathOf, Tree, type Chain } from '../model/tree.ts'
 import { keys, prefixes } from '../store/layout.ts'
 import type { Step } from './step.ts'
@@ -15,7 +15,7 @@ export async function checkRemoval(actor: Actor, tree: Tree, step: Step, options
   const { workspace } = actor
   const seen = step.removal?.seen
   // The fences are read first, and stand in the commit for all that the other views read.
-  await Promise.all([keys.fence, ...[...(seen ?? [])].map(keys.childFence)].map((key) => tree.view.get(key)))
+  await Promise.all([keys.fence, ...[...(seen?.keys() ?? [])].map(keys.childFence)].map((key) => tree.view.get(key)))
   const checkAll = (rows: readonly string[][], check: typeof checkGuards): Promise<unknown> =>
     workspace.read(options, (view) =>
       Promise.all(rows.map((ids) => check(actor, new Tree(view, tree.changes), step, ids))),
@@ -24,6 +24,8 @@ export async function checkRemoval(actor: Actor, tree: Tree, step: Step, options
   const small = seen && (await smallSubtree(workspace, tree.changes, step.id, options))
   if (seen && (!small || [...small].some((id) => !seen.has(id))))
     throw new SaveError(step.path, 'conflict', 'another save has put a node below it')
+  if (small && [...(await stampsOf(tree.view, small))].some(([id, stamp]) => stamp !== seen.get(id)))
+    throw new SaveError(step.path, 'conflict', 'another save has changed a node below it')
   if (small)
     await checkAll(
       [...small].map((id) => [id]),

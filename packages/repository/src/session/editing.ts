@@ -3,9 +3,9 @@ import { InvalidInputError } from '@shoal/core'
 import { SaveError } from '../errors.ts'
 import type { Change, Changes, Place } from '../model/changes.ts'
 import { findReadable, PERMISSIONS, requireReadable, type Actor } from '../model/guards.ts'
-import { joinPath, mintId, parseLabel, parsePath } from '../model/labels.ts'
+import { joinPath, mintId, parseLabel, parsePath, requireFields } from '../model/labels.ts'
 import { EMPTY_STATE, isReference, mapScalars, parseInput } from '../model/properties.ts'
-import { smallSubtree } from '../model/subtree.ts'
+import { smallSubtree, stampsOf } from '../model/subtree.ts'
 import { pathOf, Tree, type Chain } from '../model/tree.ts'
 import type { State } from '../store/layout.ts'
 import { MAX_OPERATIONS, tooLarge } from '../store/workspace.ts'
@@ -26,8 +26,10 @@ export async function update(
   changes: Changes,
   address: string,
   input: NodeInput,
-  stamp: number | undefined,
+  options: { readonly stamp?: number | undefined } = {},
 ): Promise<Found> {
+  requireFields('the options of an update', options, ['stamp'])
+  const { stamp } = options
   const apply = await parseInput(actor.workspace.ports.values, input)
   const found = await find(actor, changes, address)
   if (stamp !== undefined && stamp !== found.stamp)
@@ -93,8 +95,11 @@ export async function remove(actor: Actor, changes: Changes, address: string): P
     (each) => each.stamp !== 0,
   )
   const removals: Change[] = []
-  for (const { id, path, stamp } of tops)
-    removals.push({ id, path, stamp, removal: { seen: await smallSubtree(workspace, changes, id) } })
+  for (const { id, path, stamp } of tops) {
+    const ids = await smallSubtree(workspace, changes, id)
+    const seen = ids && (await workspace.read(undefined, (view) => stampsOf(view, ids)))
+    removals.push({ id, path, stamp, removal: { seen } })
+  }
   changes.put(...removals)
   for (const { id } of [{ id: top }, ...below]) if (!changes.get(id)?.removal) changes.drop(id)
 }

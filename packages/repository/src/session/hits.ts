@@ -1,7 +1,7 @@
 /** Turns the index's matches into the hits that a user may see. */
 import { InvalidInputError, type Abortable } from '@shoal/core'
 import { findReadable, type Actor } from '../model/guards.ts'
-import { depthBelow, joinPath, parseCount, parseLabel, parseList, parsePath } from '../model/labels.ts'
+import { depthBelow, joinPath, parseCount, parseLabel, parseList, parsePath, requireFields } from '../model/labels.ts'
 import { pathOf, Tree } from '../model/tree.ts'
 import type { SearchIndex } from '../search/types.ts'
 import type { Hit, SearchOptions } from '../types.ts'
@@ -21,6 +21,7 @@ const lastStamps = new WeakMap<SearchIndex, number>()
 
 export async function search(actor: Actor, words: string, options: SearchOptions = {}): Promise<Hit[]> {
   if (typeof words !== 'string') throw new InvalidInputError(`a search is text, not ${typeof words}`)
+  requireFields('the options of a search', options, ['tags', 'path', 'limit', 'signal'])
   const { workspace } = actor
   const { signal } = options
   const limit = parseCount('a limit', options.limit ?? DEFAULT_HITS, 1, MAX_HITS)

@@ -2,7 +2,7 @@
 import type { Abortable } from '@shoal/core'
 import { locksOn, may, requireReadable, requireUnlocked, requireWritable, type Actor } from '../model/guards.ts'
 import { SaveError } from '../errors.ts'
-import { parseCount } from '../model/labels.ts'
+import { parseCount, requireFields } from '../model/labels.ts'
 import { idsUnder } from '../model/subtree.ts'
 import { pathOf, Tree, type Chain } from '../model/tree.ts'
 import { eventWrites, readersOf, trimEventsSometimes } from '../store/events.ts'
@@ -18,6 +18,7 @@ export async function lock(
   address: string,
   options: Parameters<Session['lock']>[1] = {},
 ): Promise<NodeLock> {
+  requireFields('the options of a lock', options, ['deep', 'ttlMs', 'signal'])
   const { workspace, owner, user } = actor
   const ttlMs = parseCount('ttlMs', options.ttlMs ?? DEFAULT_TTL_MS, 1, MAX_TTL_MS)
   const { taken, written } = await workspace.write(options, async (view) => {

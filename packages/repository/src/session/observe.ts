@@ -1,6 +1,6 @@
 import { InvalidInputError } from '@shoal/core'
 import { may, type Actor } from '../model/guards.ts'
-import { depthBelow, joinPath, parseCount, parseList, parsePath } from '../model/labels.ts'
+import { depthBelow, joinPath, parseCount, parseList, parsePath, requireFields } from '../model/labels.ts'
 import { Tree } from '../model/tree.ts'
 import { batchesOf, type Batch, type Readers, type StoredEvent } from '../store/events.ts'
 import { prefixes } from '../store/layout.ts'
@@ -9,6 +9,7 @@ import type { EventType, ObserveOptions, RepositoryEvent } from '../types.ts'
 const EVENT_TYPES: readonly EventType[] = ['added', 'changed', 'moved', 'removed', 'locked', 'unlocked']
 
 export async function observe(actor: Actor, options: ObserveOptions = {}): Promise<AsyncIterable<RepositoryEvent>> {
+  requireFields('the options of an observer', options, ['path', 'depth', 'events', 'after', 'signal'])
   const { workspace } = actor
   const { entries } = workspace.ports
   const { signal } = options

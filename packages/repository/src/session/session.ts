@@ -1,6 +1,7 @@
 import { InvalidInputError, type Abortable } from '@shoal/core'
 import { Changes } from '../model/changes.ts'
 import { findReadable, type Actor } from '../model/guards.ts'
+import { requireFields } from '../model/labels.ts'
 import { registerNamespace, registerType, schemaOf } from '../model/schema.ts'
 import { Tree } from '../model/tree.ts'
 import { save } from '../save/save.ts'
@@ -61,7 +62,7 @@ export function sessionOf(actor: Actor): Session {
     },
 
     add: (path, input) => shown(inTurn(() => add(actor, changes, path, input))),
-    update: (node, input, options) => shown(inTurn(() => update(actor, changes, node, input, options?.stamp))),
+    update: (node, input, options) => shown(inTurn(() => update(actor, changes, node, input, options))),
     remove: (node) => inTurn(() => remove(actor, changes, node)),
     move: (node, path) => shown(inTurn(() => move(actor, changes, node, path))),
     copy: (node, path) => shown(inTurn(() => copy(actor, changes, node, path))),
@@ -69,6 +70,7 @@ export function sessionOf(actor: Actor): Session {
     permit: (node, user, permission) => inTurn(() => permit(actor, changes, node, user, permission)),
     save: (options) =>
       inTurn(async () => {
+        requireFields('the options of a save', options, ['message', 'signal'])
         await save(actor, changes, options?.message ?? null, { signal: options?.signal })
         changes = new Changes()
       }),

@@ -102,8 +102,17 @@ export const keys = {
   namespace: (prefix: string): Key<string> => prefixes.namespaces + prefix,
 }
 
+/** A quota leaves these out, so that a full workspace can still remove, unlock and change its rules. */
+const BOOKKEEPING = /^(head|child|guarded|trash|event|search)\/|^fence$|^own\/.*\/children$/
+
 export function set<T>(key: Key<T>, value: NoInfer<T>): Operation {
-  return { op: 'set', key, record: true, data: Buffer.from(JSON.stringify([FORMAT, value])) }
+  return {
+    op: 'set',
+    key,
+    record: true,
+    data: Buffer.from(JSON.stringify([FORMAT, value])),
+    isUncounted: BOOKKEEPING.test(key),
+  }
 }
 
 export function unset(key: string): Operation {
