@@ -119,6 +119,10 @@ describe('entries', () => {
     assert.deepEqual(await linesOf(world, entries.versions), ['k 5*', 'k 3'])
     await commit({ op: 'set', key: 'k', value: small('f') })
     assert.deepEqual(await linesOf(world, entries.versions), ['k 6*', 'k 5', 'k 3'])
+    for (const history of ['all', 3]) {
+      const { usedBytes } = await world.run((await world.shoal()).spaces.set('s', { history }))
+      assert.deepEqual([usedBytes, await linesOf(world, entries.versions)], [3, ['k 6*', 'k 5', 'k 3']])
+    }
   })
 
   for (const [seed, history] of [Infinity, Infinity, Infinity, 2, 3, 4].entries()) {

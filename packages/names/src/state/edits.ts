@@ -2,6 +2,7 @@
 import { decode, encode } from '../store/area.ts'
 import type { Edit, Value, Version } from './commands.ts'
 import type { Draft } from './draft.ts'
+import { withGap, type Gap } from './gaps.ts'
 import { FEED_WINDOW, keys, pastAll, versioningOf } from './layout.ts'
 import { isListed, Lineage } from './lineage.ts'
 
@@ -35,7 +36,7 @@ function bind(draft: Draft, { key, value: given, content, marker }: Binding): Ma
   const { unversioned } = before
   if (versioning === 'suspended' && unversioned !== undefined) {
     forget(draft, key, unversioned)
-    area.set(keys.gaps(key), before.gapsWith(unversioned, unversioned))
+    leaveGap(draft, key, [unversioned, unversioned])
   }
   if (unversioned !== undefined) area.set(keys.unversioned(key), versioning === 'on' ? unversioned : undefined)
 
@@ -61,8 +62,7 @@ function load(draft: Draft, { key, value, content }: Binding, as: NonNullable<Bi
   if (as.version <= before.highest) return [0, 0]
   const { unversioned } = before
   if (unversioned !== undefined) area.set(keys.unversioned(key), as.madeWhile ? undefined : unversioned)
-  if (before.highest > 0 && as.version > before.highest + 1)
-    area.set(keys.gaps(key), before.gapsWith(as.version - 1, before.highest + 1))
+  if (before.highest > 0 && as.version > before.highest + 1) leaveGap(draft, key, [as.version - 1, before.highest + 1])
   const loaded: Version = { key, ...as, value: value && draft.keep(value, content) }
   area.set(keys.history(key, as.version), loaded)
   head.revision = Math.max(head.revision, as.revision)
@@ -101,7 +101,10 @@ function erase(draft: Draft, key: string, version: number): Made {
   if (erased === undefined) return [0, 0]
   const wasLatest = version === before.latest?.version
   forget(draft, key, version)
-  area.set(keys.gaps(key), before.gapsWith(version, version))
+  leaveGap(draft, key, [version, version])
+  // What a lowered history hides is due to go, and would now come back in this one's place.
+  for (const { value } of area.range(keys.history(key, before.lastDropped), keys.history(key, 0), MAX_CLEARED))
+    forget(draft, key, decode<Version>(value).version)
   if (version === area.get(keys.unversioned(key))) area.set(keys.unversioned(key), undefined)
   if (!wasLatest) return [version, head.revision]
 
@@ -148,6 +151,10 @@ function forget(draft: Draft, key: string, version: number): void {
   if (old === undefined) return
   draft.area.set(keys.history(key, version), undefined)
   draft.release(old.value)
+}
+
+function leaveGap({ area }: Draft, key: string, gap: Gap): void {
+  area.set(keys.gaps(key), withGap(area.get<Gap[]>(keys.gaps(key)) ?? [], gap))
 }
 
 function setRecord(draft: Draft, { key, value }: Binding): Made {

@@ -1,5 +1,5 @@
 import type { SpacePolicy, Version } from './commands.ts'
-import { firstBeyond, withRun, type Gaps } from './gaps.ts'
+import { firstBeyond, type Gap } from './gaps.ts'
 import { keys } from './layout.ts'
 
 type Get = <T>(key: Uint8Array) => T | undefined
@@ -31,14 +31,7 @@ export class Lineage {
   firstBeyondHistory(highest: number): number {
     const history = this.#history
     if (history === null || highest <= history) return 0
-    return firstBeyond(history, highest, history > 1 ? this.#get<Gaps>(keys.gaps(this.#key)) : undefined)
-  }
-
-  /** The name's gaps, once these versions are gone. */
-  gapsWith(highest: number, lowest: number): Gaps {
-    const history = this.#history
-    const runs = withRun(this.#get<Gaps>(keys.gaps(this.#key))?.runs ?? [], [highest, lowest])
-    return { runs, ...(history !== null && { hidden: { upTo: this.lastDropped, history } }) }
+    return firstBeyond(history, highest, history > 1 ? this.#get<Gap[]>(keys.gaps(this.#key)) : undefined)
   }
 
   /** The number of the one version that was made while versioning was not on. */
