@@ -131,6 +131,15 @@ describe("the console's routes", () => {
     assert.ok(body.equals(await (await send('GET', 'data/download', { name, version: 1 })).bytes()))
   })
 
+  it('removes a name from an available space too', async () => {
+    const name = 'camp/list'
+    await shoal.spaces.create('camp', { mode: 'available' })
+    await send('PUT', 'data/file', { name }, { body: 'tent' })
+    assert.equal(await statusOf('POST', 'data/remove', { name, ifVersion: 2 }), 409)
+    assert.equal(await statusOf('POST', 'data/remove', { name, ifVersion: 1 }), 200)
+    assert.equal(await statusOf('GET', 'data/download', { name }), 404)
+  })
+
   it('says that a value is encrypted, however small', async () => {
     const key = randomBytes(32)
     await bind('sea/sealed.xml', '<a/>', { key })

@@ -36,9 +36,11 @@ describe('S3 on an available space', () => {
 
   it('keeps the metadata of the version that resolves a conflict', async () => {
     const at = { Bucket, Key: 'page' }
-    await clash('page', () => s3.putObject({ ...at, Body: 'ours', ContentType: 'text/html', Metadata: { by: 'us' } }))
+    const put = (by) => s3.putObject({ ...at, Body: 'ours', ContentType: 'text/html', Metadata: { by } })
+    await clash('page', () => put('us'))
+    await put('them')
     await refused(s3.headObject(at), 409)
-    await shoal.names.resolve('field/page', ({ versions }) => versions.find(({ size }) => size === 4).ref)
+    await shoal.names.resolve('field/page', ({ versions }) => versions.findLast(({ size }) => size === 4))
     const { ContentType, Metadata } = await s3.headObject(at)
     assert.deepEqual([ContentType, Metadata], ['text/html', { by: 'us' }])
   })
@@ -54,6 +56,7 @@ describe('S3 on an available space', () => {
       [Deleted.length, Errors.map(({ Key, Code }) => [Key, Code]), Contents.map(({ Key }) => Key)],
       [109, [['batch/105', 'OperationAborted']], ['batch/105']],
     )
+    assert.equal((await s3.listObjectVersions({ Bucket, Prefix: 'batch/' })).DeleteMarkers.length, 109)
   })
 
   it('takes conditions once a consistent space has replaced it', async () => {

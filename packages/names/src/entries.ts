@@ -88,19 +88,20 @@ export type Target = { readonly key: string; readonly record?: boolean | undefin
 /** `version: 0` means that the key is not bound. `lock` is the fencing token of a name's lock. */
 export type Requirement = Target & { readonly version?: number | undefined; readonly lock?: number | undefined }
 
+/** In an available space, `replaces` are the `heads` that the writer has read. Any other stays, as a conflict. */
+type Replacing = Target & { readonly replaces?: string[] | undefined }
+
 export type Operation =
   /** A name needs a value. A record needs neither, and keeps its value from collection as a name does. */
-  | (Target & {
+  | (Replacing & {
       readonly op: 'set'
       readonly value?: StoredValue | undefined
       readonly data?: Uint8Array | undefined
       /** For a record with no value: its data is bookkeeping, which a quota leaves out. */
       readonly isUncounted?: boolean | undefined
-      /** In an available space: the `heads` that the writer has read. Any other stays, as a conflict. */
-      readonly replaces?: string[] | undefined
     })
   /** Unbinding what is not bound does nothing, unless `marker` asks for a version that says so. */
-  | (Target & { readonly op: 'unset'; readonly marker?: boolean | undefined })
+  | (Replacing & { readonly op: 'unset'; readonly marker?: boolean | undefined })
   /** Forgets one version of a name for good. If it was the latest, the one before it is current again. */
   | { readonly op: 'erase'; readonly key: string; readonly version: number }
   /** Replaces the data of one kept version of a name, and makes no new one. */

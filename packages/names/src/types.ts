@@ -101,10 +101,13 @@ export interface Names {
   transaction(transaction: Transaction, options?: Abortable): Promise<Change[]>
   /** A transaction with no conditions, which an available space takes too: there, a failure may leave a part made. */
   updateAll(changes: Transaction['changes'], options?: Abortable): Promise<Change[]>
-  /** Replaces a name's concurrent versions by what `choose` gives: `null` removes it. One that arrives meanwhile stays. */
+  /**
+   * Replaces a name's concurrent versions by what `choose` gives: one of them, a ref, or `null` to remove it. One that
+   * arrives meanwhile stays.
+   */
   resolve(
     name: string,
-    choose: (conflict: Conflict) => RefLike | null | Promise<RefLike | null>,
+    choose: (conflict: Conflict) => Change | RefLike | null | Promise<Change | RefLike | null>,
     options?: Abortable,
   ): Promise<Change>
   /** The bound names that start with `SPACE` or `SPACE/PREFIX`, in the order of their UTF-8 bytes. */

@@ -22,7 +22,9 @@ export async function resolve(name: string, text: string | undefined, flags: Res
   const key = flags.keyFile === undefined ? undefined : await readKeyFile(flags.keyFile)
 
   return withShoal(flags, async (shoal) => {
-    const choose = async (conflict: Conflict): Promise<Ref | null> => {
+    const choose = async (conflict: Conflict): Promise<Change | Ref | null> => {
+      const kept = (text ?? name) === name && conflict.versions.find(({ version }) => version === flags.version)
+      if (kept) return kept
       if (source) return (await resolveSource(shoal, source)).ref
       if (flags.remove) return null
       return merge(shoal, name, conflict, key).catch(async (error: unknown) => {

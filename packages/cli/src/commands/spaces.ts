@@ -81,9 +81,11 @@ function report(flags: CommonFlags, work: (spaces: Shoal['spaces']) => Promise<S
 
 function describeRecovery(what: string, { survivor, revision, time, abandoned, recovered }: Recovery): string[] {
   const [verb, when] = [recovered ? 'was' : 'would be', time ? ` (${time.toISOString()})` : '']
+  // A workspace has only records, which move no revision.
+  const end = revision === 0 && time ? `its change of ${time.toISOString()}` : `revision ${revision}${when}`
   const others = abandoned.length > 0 ? listed(abandoned) : 'the other voters'
   return [
-    `${what} ${verb} rebuilt from ${survivor}, which has it up to revision ${revision}${when}.`,
+    `${what} ${verb} rebuilt from ${survivor}, which has it up to ${end}.`,
     `Later changes that reached only ${others} may be lost, even if they were acknowledged.`,
     recovered
       ? `Do not start ${others} again with the same data. \`shoal retire\` forgets a node that is gone.`

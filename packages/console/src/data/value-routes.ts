@@ -60,12 +60,12 @@ async function download({ entries, values }: ConsoleParts, seats: Seats, call: C
 async function remove({ entries }: ConsoleParts, call: Call): Promise<void> {
   const { name, ifVersion } = parametersOf(call, REMOVE)
   const { space, key } = await permit(call, 'write', name)
-  const conditions = [{ key, version: ifVersion }]
-  const { ok } = await entries.commit(
-    space,
-    { conditions, operations: [{ op: 'unset', key }] },
-    { signal: call.signal },
-  )
+  const { signal } = call
+  const { item } = await entries.get(space, key, { signal })
+  // An available space takes no condition. There, a version that arrives meanwhile stays, as a conflict.
+  const conditions = item?.heads ? [] : [{ key, version: ifVersion }]
+  const operations = [{ op: 'unset' as const, key, replaces: item?.heads }]
+  const ok = item?.version === ifVersion && (await entries.commit(space, { conditions, operations }, { signal })).ok
   if (!ok) throw new ConflictError(`${name} is no longer at version ${ifVersion}. Nothing was removed.`)
   await sendJson(call, {})
 }

@@ -1,5 +1,5 @@
 /** DeleteObject and DeleteObjects. */
-import { ConflictError, invariant, mapLimited, UnknownOutcomeError } from '@shoal/core'
+import { ConflictError, invariant, mapLimited } from '@shoal/core'
 import type { Operation } from '@shoal/names'
 import type { HttpError } from '../http-error.ts'
 import { checkAddress, type Call } from './call.ts'
@@ -108,8 +108,7 @@ async function carryOutBatch(call: Call, steps: readonly Step[]): Promise<Refuse
     await carryOut(call, steps, { key: '' })
     return []
   } catch (error) {
-    // After a part of the batch is done, the conflict comes as the cause of an unknown outcome.
-    if (!((error instanceof UnknownOutcomeError ? error.cause : error) instanceof ConflictError)) throw error
+    if (!(error instanceof ConflictError)) throw error
   }
   const outcomes = await mapLimited(steps, CONCURRENCY, (step) =>
     carryOut(call, [step], { key: '' }).catch((error: unknown) => refusedFor(call, step.deletion, error)),

@@ -11,7 +11,7 @@ import { Peers, type Heard } from './peers.ts'
 import { KEYS_AT_ONCE, latestCharter, type Charter, type Request } from './protocol.ts'
 import { needsConsensus, requireUnconditional } from './refusals.ts'
 import { RollCall } from './roll-call.ts'
-import { emptyRow, highestIn, pathOf, written, type Row } from './row.ts'
+import { emptyRow, highestIn, pathOf, written, type Row, type Write } from './row.ts'
 import { currentOf, lookUp, versionsOf } from './view.ts'
 import { writeOf, type Binding } from './writes.ts'
 
@@ -21,6 +21,14 @@ const REFRESH_WAIT_MS = 1000
 
 type Change = Command & { type: 'change' }
 type Made = [version: number, revision: number]
+type Step = { readonly edit: Binding; readonly id: string }
+
+interface Plan {
+  readonly heard: readonly Heard[]
+  readonly known: Row[]
+  /** For each step, unless it has nothing to do. */
+  readonly planned: readonly ({ path: string; write: Write; least: number } | undefined)[]
+}
 
 /** A caller's way to an available space: it reads from every mirror that answers, and writes to one. */
 export class AvailableLink extends SpaceLink {
@@ -154,8 +162,12 @@ export class AvailableLink extends SpaceLink {
       for await (const { key } of this.scan('records', prefix))
         steps.push({ edit: { key, record: true, value: null }, id: mintId(random) })
     }
+    const pages = [...pagesOf(steps, KEYS_AT_ONCE)]
+    // A removal that meets a conflict is refused, and that should come before any page is written.
+    for (const page of pages.slice(1))
+      if (page.some(({ edit }) => edit.value === null && !edit.record)) await this.#plan(page, timeMs)
     const made: Made[] = []
-    for (const page of pagesOf(steps, KEYS_AT_ONCE)) {
+    for (const page of pages) {
       const numbers = await this.#writePage(page, command, attempt, timeMs)
       if (numbers === undefined) return { type: 'outdated', ...this.rules }
       made.push(...numbers)
@@ -177,13 +189,7 @@ export class AvailableLink extends SpaceLink {
     return undefined
   }
 
-  /** Undefined if the mirror has later rules than the change was made for. */
-  async #writePage(
-    steps: readonly { edit: Binding; id: string }[],
-    { policyAsOf, provenance }: Change,
-    attempt: Attempt,
-    timeMs: number,
-  ): Promise<Made[] | undefined> {
+  async #plan(steps: readonly Step[], timeMs: number): Promise<Plan> {
     const paths = [...new Set(steps.map(({ edit }) => pathOf(edit.key, edit.record)))]
     const heard = await this.#gather({ type: 'get', paths, withPast: false })
     const known = rowsIn(heard)
@@ -197,6 +203,17 @@ export class AvailableLink extends SpaceLink {
       rows.set(path, written(row, write, 'planned', least))
       return { path, write, least }
     })
+    return { heard, known, planned }
+  }
+
+  /** Undefined if the mirror has later rules than the change was made for. */
+  async #writePage(
+    steps: readonly Step[],
+    { policyAsOf, provenance }: Change,
+    attempt: Attempt,
+    timeMs: number,
+  ): Promise<Made[] | undefined> {
+    const { heard, known, planned } = await this.#plan(steps, timeMs)
     const writes = planned.filter((each) => each !== undefined)
     if (writes.length === 0) return planned.map(() => [0, 0])
     for (const { mirror } of heard) {

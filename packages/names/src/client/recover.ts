@@ -43,7 +43,7 @@ export async function recover(parts: Parts, name: string, confirm: boolean): Pro
   return {
     survivor: best.node.name,
     revision: best.revision,
-    time: best.revision > 0 ? new Date(best.timeMs) : null,
+    time: best.timeMs > 0 ? new Date(best.timeMs) : null,
     abandoned: missing.map((voter) => nodes.find(({ id }) => id === homeOf(voter).node)?.name ?? homeOf(voter).node),
     recovered: confirm,
   }
