@@ -6,16 +6,23 @@ const WINDOW_BYTES = 16 * 1024 * 1024
 /** Small blocks are charged this much, which bounds their number too. */
 const MIN_CHARGE_BYTES = 32 * 1024
 
+export interface WriterOptions extends Abortable {
+  /** Bytes that many writers share for the blocks that are on their way. */
+  readonly writeAhead?: Budget | undefined
+}
+
 /** Stores the blocks of one value, many at a time, in bounded memory. */
 export class BlockWriter {
   readonly #store: BlockStore
   readonly #options: Abortable
   readonly #window = new Budget(WINDOW_BYTES)
+  readonly #shared: Budget | undefined
   readonly #inFlight = new Set<string>()
   #failure: { error: unknown } | undefined
   #newBytes = 0
 
-  constructor(store: BlockStore, { signal }: Abortable = {}) {
+  constructor(store: BlockStore, { signal, writeAhead }: WriterOptions = {}) {
+    this.#shared = writeAhead
     this.#store = store
     this.#options = { signal }
   }
@@ -26,10 +33,13 @@ export class BlockWriter {
     const key = block.ref.toString()
     if (this.#inFlight.has(key)) return
     this.#inFlight.add(key)
-    const release = await this.#window.take(Math.max(block.bytes.length, MIN_CHARGE_BYTES))
+    const chargeBytes = Math.max(block.bytes.length, MIN_CHARGE_BYTES)
+    const release = await this.#window.take(chargeBytes)
+    const releaseShared = this.#shared && (await this.#shared.take(chargeBytes))
     void this.#put(block).finally(() => {
       this.#inFlight.delete(key)
       release()
+      releaseShared?.()
     })
   }
 

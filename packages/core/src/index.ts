@@ -1,6 +1,5 @@
 export * from './public.ts'
 
-export * from './block-writer.ts'
 export * from './bounded-map.ts'
 export * from './clock.ts'
 export * from './hash.ts'

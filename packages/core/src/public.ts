@@ -1,5 +1,6 @@
 /** What the SDK's declarations lead to. Users may lack Node's types, so no signature here names one. */
 export * from './block-store.ts'
+export * from './block-writer.ts'
 export * from './block.ts'
 export * from './budget.ts'
 export * from './byte-source.ts'

@@ -15,6 +15,22 @@ describe('a block writer', () => {
     assert.deepEqual(await writer.finish(), { newBytes: 2 * 2 ** 20 })
   })
 
+  it('shares a bound with other writers', async () => {
+    const [gate, writeAhead] = [core.deferred(), new core.Budget(3 * 2 ** 20)]
+    let started = 0
+    const store = { put: () => (started++, gate.promise) }
+    const writing = Array.from({ length: 5 }, async (_, at) => {
+      const writer = new core.BlockWriter(store, { writeAhead })
+      await writer.write(megabyte(at))
+      await writer.finish()
+    })
+    await turn()
+    assert.equal(started, 3)
+    gate.resolve({ added: true })
+    await Promise.all(writing)
+    assert.equal(started, 5)
+  })
+
   it('holds its caller back while the store is slow, and reports a failure', async () => {
     const gate = core.deferred()
     let started = 0

@@ -8,6 +8,7 @@ import {
   type KeyOptions,
   type OperationOptions,
   type Ref,
+  type WriterOptions,
 } from '@shoal/core'
 import { chunksOf } from './chunker.ts'
 import { plainFileBuilder, sealedFileBuilder } from './file-builder.ts'
@@ -24,7 +25,7 @@ interface StoredFile {
 export async function putFile(
   store: BlockStore,
   source: ByteSource,
-  options: OperationOptions & KeyOptions = {},
+  options: OperationOptions & KeyOptions & Pick<WriterOptions, 'writeAhead'> = {},
 ): Promise<StoredFile> {
   options.signal?.throwIfAborted()
   const key = ContentKey.from(options.key)

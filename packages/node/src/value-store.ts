@@ -19,11 +19,13 @@ import type { Tools } from './tools.ts'
 
 /** For all downloads together. Beyond it, each has one chunk in memory. */
 const READ_AHEAD_BYTES = 32 * 1024 * 1024
+/** The same, for uploads. */
+const WRITE_AHEAD_BYTES = 32 * 1024 * 1024
 const PARTS_AT_ONCE = 32
 
 export function valueStoreOn(tools: Tools): ValueStore {
   const { store, values } = tools
-  const readAhead = new Budget(READ_AHEAD_BYTES)
+  const [readAhead, writeAhead] = [new Budget(READ_AHEAD_BYTES), new Budget(WRITE_AHEAD_BYTES)]
   /** `parts` are the values whose blocks the new one may link to. */
   const storeFor = <T extends { ref: Ref; size?: number }>(
     space: string,
@@ -49,7 +51,7 @@ export function valueStoreOn(tools: Tools): ValueStore {
     async putFile(space, source, options) {
       const { content, all } = await tools.guard(options, () => peekAt(source))
       if (content) return { ref: rawBlock(content).ref, kind: 'file', size: content.length, content }
-      const { ref, size } = await storeFor(space, [], options, (into) => putFile(into, all, options))
+      const { ref, size } = await storeFor(space, [], options, (into) => putFile(into, all, { ...options, writeAhead }))
       return { ref, kind: 'file', size }
     },
     async joinFiles(space, files, options) {
