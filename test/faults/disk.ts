@@ -1,11 +1,13 @@
 /** A node's own small file system, which something else can fill. */
 import assert from 'node:assert/strict'
 import { readdirSync, statSync } from 'node:fs'
-import { mkdir, open, rm } from 'node:fs/promises'
+import { link, mkdir, open, rm } from 'node:fs/promises'
 import { join } from 'node:path'
+import { until } from '../support/shell.ts'
 import { command } from './system.ts'
 
 const PIECE_BYTES = 4 * 2 ** 20
+const RESERVE_BYTES = 16 * 2 ** 20
 
 export class Disk {
   static async mount(path, sizeMib) {
@@ -34,6 +36,15 @@ export class Disk {
       for (let sizeBytes = startBytes; sizeBytes < 2 ** 33;) sizeBytes += (await file.write(piece)).bytesWritten
     }
     await assert.rejects(writeAll, { code: 'ENOSPC' }).finally(() => file.close())
+  }
+
+  /** A node that gave up its reserve while the filler was still writing would lose that room too. A link holds it meanwhile. */
+  async fillBesideReserve() {
+    const [reserve, held] = [join(this.data, 'reserve'), `${this.filler}.held`]
+    await until(() => statSync(reserve, { throwIfNoEntry: false })?.size === RESERVE_BYTES)
+    await link(reserve, held)
+    await this.fill()
+    await rm(held)
   }
 
   free() {

@@ -8,6 +8,15 @@ import { s3Door, sdkDoor } from './files.ts'
 const BALLAST_BYTES = 12 * 2 ** 20
 const PATIENCE_MS = 60_000
 
+/** Moves as much at once as `fillEveryDisk` will, so that the allocator's high-water mark is not taken for growth. */
+export async function warmUp({ clients: [client], gateways: [gateway] }) {
+  for (const door of [sdkDoor(client), s3Door(gateway)]) {
+    await door.put('warm-up', randomBytes(BALLAST_BYTES))
+    await door.get('warm-up')
+    await door.remove('warm-up')
+  }
+}
+
 export async function fillEveryDisk({ nodes, clients: [client], gateways: [gateway] }) {
   const [sdk, s3] = [sdkDoor(client), s3Door(gateway)]
   const ballast = new Map(
@@ -15,7 +24,7 @@ export async function fillEveryDisk({ nodes, clients: [client], gateways: [gatew
   )
   const segmentBytes = () => nodes.reduce((sum, { disk }) => sum + disk.segmentBytes, 0)
   for (const [door, { key, bytes }] of ballast) await eventually(() => door.put(key, bytes), PATIENCE_MS)
-  await Promise.all(nodes.map(({ disk }) => disk.fill()))
+  await Promise.all(nodes.map(({ disk }) => disk.fillBesideReserve()))
 
   for (const sizeBytes of [500_000, 100]) {
     const isFull = (error) => error instanceof FullError || error.$metadata?.httpStatusCode === 507

@@ -7,6 +7,7 @@ import { seededRandom } from '@shoal/core'
 import { Cluster } from './cluster.ts'
 import { Documents } from './documents.ts'
 import { Files } from './files.ts'
+import { warmUp } from './full-cluster.ts'
 import { Load } from './load.ts'
 import { Names } from './names.ts'
 import { inflict } from './schedule.ts'
@@ -41,6 +42,7 @@ async function run() {
   const names = new Names(cluster, randomFor('names'))
   const documents = new Documents(cluster)
   for (const users of [files, names, documents]) await users.start(load)
+  await warmUp(cluster)
   load.add('collection', COLLECTION_PACE_MS, collect)
 
   const usage = new Usage(cluster.witness.pid)
