@@ -17,8 +17,6 @@ const PROBE =
 const PROBE_TIMEOUT_MS = 30_000
 /** For starting, for the faults that must come however short the run is, and for the checks. */
 const OVERTIME_MS = 600_000
-/** The load of a longer run would outgrow the disks. */
-const MAX_MINUTES = 20
 
 const plan = planFromFlags()
 const probe = spawnSync('unshare', [...UNSHARE, 'sh', '-c', PROBE], { encoding: 'utf8', timeout: PROBE_TIMEOUT_MS })
@@ -48,11 +46,11 @@ function planFromFlags() {
     nodes: { type: 'string', default: '1' },
     seed: { type: 'string', default: randomBytes(4).toString('hex') },
   }
-  const usage = `it takes --minutes (up to ${MAX_MINUTES}), --nodes (in each group, 1 to 8) and --seed`
+  const usage = 'it takes --minutes (up to 60), --nodes (in each group, 1 to 8) and --seed'
   try {
     const { values } = parseArgs({ options })
     const [minutes, nodesPerGroup] = [Number(values.minutes), Number(values.nodes)]
-    const isValid = minutes > 0 && minutes <= MAX_MINUTES && Number.isInteger(nodesPerGroup) && nodesPerGroup >= 1
+    const isValid = minutes > 0 && minutes <= 60 && Number.isInteger(nodesPerGroup) && nodesPerGroup >= 1
     return isValid && nodesPerGroup <= 8 ? { minutes, nodesPerGroup, seed: values.seed } : leave(USAGE_STATUS, usage)
   } catch (error) {
     return leave(USAGE_STATUS, `${error.message}: ${usage}`)

@@ -14,8 +14,6 @@ import { inflict } from './schedule.ts'
 import { within } from './system.ts'
 import { Usage } from './usage.ts'
 
-/** A segment is 1/64 of the disk, and only one whose living blocks fit in the reserve is compacted on a full disk. */
-const MAX_DISK_MIB = 576
 const COLLECTION_PACE_MS = 5000
 const AUDIT_TIMEOUT_MS = 240_000
 /** The pace asks for about 60 removals a minute, and for more of every other kind but collection. */
@@ -37,7 +35,7 @@ if (score.failed > 0) keepLogs()
 process.stdout.write(`${score.passed} passed, ${score.failed} failed\n`, () => process.exit(score.failed > 0 ? 1 : 0))
 
 async function run() {
-  await cluster.start({ nodesPerGroup, diskMib: Math.min(MAX_DISK_MIB, Math.ceil(256 + 32 * minutes)) })
+  await cluster.start({ nodesPerGroup, diskMib: Math.ceil(256 + 32 * minutes) })
   const files = new Files(cluster, randomFor('files'))
   const names = new Names(cluster, randomFor('names'))
   const documents = new Documents(cluster)
