@@ -303,7 +303,8 @@ describe('collection', () => {
       [25, { groups: 3, perGroup: 2 }, undefined],
     )
     await world.run(marks.discard())
-    assert.deepEqual([marks.count, refs.filter(({ bytes }) => marks.get(bytes))], [25, []])
+    assert.equal(marks.count, 25)
+    assert.throws(() => marks.get(refs[24].bytes), { code: 'CLOSED' })
   })
 })
 

@@ -1,4 +1,13 @@
-import { coversPolicy, keyText, raisedPolicy, type Policy, type Ref, type Storage, type Table } from '@shoal/core'
+import {
+  ClosedError,
+  coversPolicy,
+  keyText,
+  raisedPolicy,
+  type Policy,
+  type Ref,
+  type Storage,
+  type Table,
+} from '@shoal/core'
 
 /** Beyond this, marks go to the disk. A small cluster can thus be collected with no room at all. */
 const MAX_IN_MEMORY = 65_536
@@ -10,6 +19,7 @@ export class Marks {
   readonly #maxInMemory: number
   readonly #recent = new Map<string, Policy>()
   #table: Table | undefined
+  #isDiscarded = false
 
   constructor(storage: Storage, maxInMemory = MAX_IN_MEMORY) {
     this.#storage = storage
@@ -17,6 +27,8 @@ export class Marks {
   }
 
   get(ref: Uint8Array): Policy | undefined {
+    // To answer that a block is unmarked would condemn it.
+    if (this.#isDiscarded) throw new ClosedError('the round of collection is over')
     const recent = this.#recent.get(keyText(ref))
     if (recent) return recent
     const [groups, perGroup] = this.#table?.get(ref) ?? []
@@ -50,9 +62,8 @@ export class Marks {
 
   /** A round is remembered for a while after it ends, for those who ask about it. Its marks must not be. */
   async discard(): Promise<void> {
-    const hasSpilled = this.#table !== undefined
+    this.#isDiscarded = true
     this.#recent.clear()
-    this.#table = undefined
-    if (hasSpilled) await this.#storage.remove('tables/marks')
+    if (this.#table) await this.#storage.remove('tables/marks')
   }
 }

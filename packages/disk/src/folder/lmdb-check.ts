@@ -90,7 +90,10 @@ class TreeCheck {
       const known = meta.readUInt32LE(META.version) === DATA_VERSION
       expect(isMeta && known && meta.readUInt32LE(META.pageBytes) === this.#pageBytes, 'a header is wrong')
       const claimedBytes = Math.max(u64(meta, META.mapBytes), u64(meta, META.lastPage) * this.#pageBytes)
-      expect(claimedBytes < 64 * sizeBytes + FIRST_MAP_BYTES && u64(meta, META.txn) < 2 ** 48, 'a header is out of range')
+      expect(
+        claimedBytes < 64 * sizeBytes + FIRST_MAP_BYTES && u64(meta, META.txn) < 2 ** 48,
+        'a header is out of range',
+      )
     }
     this.#meta = u64(first, META.txn) >= u64(second, META.txn) ? first : second
     // LMDB picks a header by the parity of the last transaction's number.
