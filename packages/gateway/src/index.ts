@@ -2,7 +2,7 @@ export type * from './ports.ts'
 export { startGateway } from './server.ts'
 
 // The rest is for those who add routes.
-export { changeOf, lookUp, lookUpDocument, type Name } from './api/bound-name.ts'
+export { lookUp, lookUpDocument, type Name } from './api/bound-name.ts'
 export { failureOf } from './api/failure.ts'
 export { jsonOf, parametersOf, versionNumber, wholeNumber } from './api/input.ts'
 export { eventOf, sendJson, sendText } from './api/output.ts'

@@ -1,5 +1,5 @@
 export * from './archive/index.ts'
-export { demandIn, type Access, type Secured, type SecureOptions } from './client/access.ts'
+export { changeOfItem, demandIn, type Access, type Secured, type SecureOptions } from './client/access.ts'
 export { Catalog } from './client/catalog.ts'
 export { entriesOn } from './client/entries.ts'
 export { findReplicas, spaceWarnings } from './client/health.ts'

@@ -1,7 +1,14 @@
 /** Spaces, folders and names, with what the caller may do to them. */
 import { EncryptionKeyError, messageOf, ShoalError } from '@shoal/core'
-import { changeOf, parametersOf, sendJson, versionNumber, type Call, type Name, type Route } from '@shoal/gateway'
-import { ConcurrentVersionsError, parsePrefix, parseSpace, type Change, type StoredValue } from '@shoal/names'
+import { parametersOf, sendJson, versionNumber, type Call, type Name, type Route } from '@shoal/gateway'
+import {
+  changeOfItem,
+  ConcurrentVersionsError,
+  parsePrefix,
+  parseSpace,
+  type Change,
+  type StoredValue,
+} from '@shoal/names'
 import { z } from 'zod'
 import type { ConsoleParts } from '../parts.ts'
 import { permit } from './permit.ts'
@@ -63,7 +70,7 @@ async function standingOf(
   try {
     const { item } = await parts.entries.get(space, key, { version, signal })
     if (!item?.value) return { versions: [] }
-    return { versions: [changeOf(space, item)], ...(await probe(parts, item.value, signal)) }
+    return { versions: [changeOfItem(space, item)], ...(await probe(parts, item.value, signal)) }
   } catch (error) {
     if (error instanceof ConcurrentVersionsError) return { versions: error.versions }
     throw error

@@ -1,6 +1,6 @@
 /** Lists of pages: all, recent, found, linking and missing. */
 import { pagesOf } from '@shoal/core'
-import type { ContentNode, Hit, Reference, Session } from '@shoal/repository'
+import { MAX_HITS, type ContentNode, type Hit, type Reference, type Session } from '@shoal/repository'
 import {
   CHANGES,
   findNode,
@@ -21,7 +21,6 @@ import type { Listing, Page, Summary } from './types.ts'
 const PAGES_AT_ONCE = 100
 const MAX_CHANGES = 50
 const MAX_BACKLINKS = 200
-const MAX_HITS = 1000
 const READS_AT_ONCE = 16
 
 export async function listPages(session: Session, after?: string): Promise<Listing> {

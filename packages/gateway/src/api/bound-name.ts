@@ -1,6 +1,6 @@
-/** A name's versions, as the API finds and shows them. */
+/** A name's versions, as the API finds them. */
 import { InvalidInputError, NotFoundError, type Abortable } from '@shoal/core'
-import type { Change, Entries, Item, StoredValue } from '@shoal/names'
+import type { Entries, Item, StoredValue } from '@shoal/names'
 
 export interface Name {
   readonly space: string
@@ -30,17 +30,4 @@ export async function lookUpDocument(
   const bound = await lookUp(entries, name, options)
   if (bound.value.kind === 'xml') return bound
   throw new InvalidInputError(`${name.space}/${name.key} is a file, not an XML document. Import it to make it one.`)
-}
-
-/** The shape that the SDK gives. */
-export function changeOf(space: string, item: Omit<Item, 'data' | 'isUnversioned'>): Change {
-  const { key, version, revision, timeMs, value, concurrent } = item
-  const stamp = {
-    name: `${space}/${key}`,
-    version,
-    revision,
-    time: new Date(timeMs),
-    ...(concurrent && { concurrent }),
-  }
-  return value ? { ...stamp, ref: value.ref, kind: value.kind, size: value.size } : { ...stamp, ref: null }
 }

@@ -1,11 +1,11 @@
 /** Importing, querying and updating XML documents. Each is reached by its name, since grants say nothing of refs. */
 import { setTimeout as sleep } from 'node:timers/promises'
 import { ConflictError, invariant, Ref } from '@shoal/core'
-import { NoSuchSpaceError, parseName, type Change, type Item, type StoredValue } from '@shoal/names'
+import { changeOfItem, NoSuchSpaceError, parseName, type Change, type Item, type StoredValue } from '@shoal/names'
 import { z } from 'zod'
 import type { Caller } from '../caller.ts'
 import type { Services } from '../ports.ts'
-import { changeOf, lookUpDocument, type Name } from './bound-name.ts'
+import { lookUpDocument, type Name } from './bound-name.ts'
 import { jsonOf, parametersOf, versionNumber, wholeNumber } from './input.ts'
 import { sendJson } from './output.ts'
 import type { QueryPool } from './queries/pool.ts'
@@ -155,7 +155,7 @@ class Documents {
     if (!committed.ok) return undefined
     const [made] = committed.made
     invariant(made, 'a binding makes a version')
-    return changeOf(space, { ...made, key, value, timeMs: committed.timeMs })
+    return changeOfItem(space, { ...made, key, value, timeMs: committed.timeMs })
   }
 }
 

@@ -1,9 +1,9 @@
 /** Reading spaces, names and their history. */
 import { InvalidInputError, NotFoundError } from '@shoal/core'
-import { parseName, parsePrefix, type Entries } from '@shoal/names'
+import { changeOfItem, parseName, parsePrefix, type Entries } from '@shoal/names'
 import { z } from 'zod'
 import type { Services } from '../ports.ts'
-import { changeOf, lookUp } from './bound-name.ts'
+import { lookUp } from './bound-name.ts'
 import { pageLimit, parametersOf, versionNumber } from './input.ts'
 import { sendJson } from './output.ts'
 import type { Call, Route } from './route.ts'
@@ -50,7 +50,7 @@ async function listNames(entries: Entries, call: Call): Promise<void> {
   const options = { prefix: key, delimiter, after: from && { key: from.key }, limit, signal: call.signal }
   const { items, prefixes, revision, next } = await entries.list(space, options)
   await sendJson(call, {
-    names: items.map((item) => changeOf(space, item)),
+    names: items.map((item) => changeOfItem(space, item)),
     prefixes: prefixes.map((common) => `${space}/${common}`),
     revision,
     next: next ? `${space}/${next.key}` : null,
@@ -62,7 +62,7 @@ async function showName(entries: Entries, call: Call): Promise<void> {
   const { name, version } = parametersOf(call, LOOKUP)
   const { space, key } = parseName(name)
   await caller.require((principal) => principal.may('read', space, key))
-  await sendJson(call, changeOf(space, await lookUp(entries, { space, key }, { version, signal: call.signal })))
+  await sendJson(call, changeOfItem(space, await lookUp(entries, { space, key }, { version, signal: call.signal })))
 }
 
 async function showHistory(entries: Entries, call: Call): Promise<void> {
@@ -73,7 +73,7 @@ async function showHistory(entries: Entries, call: Call): Promise<void> {
   const cursor = after === undefined ? undefined : { key, version: after }
   // A key sorts before all the others that start with it.
   const page = await entries.versions(space, { prefix: key, after: cursor, limit, signal: call.signal })
-  const versions = page.items.filter((item) => item.key === key).map((item) => changeOf(space, item))
+  const versions = page.items.filter((item) => item.key === key).map((item) => changeOfItem(space, item))
   const next = page.next?.key === key ? (page.next.version ?? null) : null
   if (versions.length === 0 && after === undefined && next === null)
     throw new NotFoundError(`no version of ${name} is kept`)

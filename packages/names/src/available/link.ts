@@ -3,7 +3,7 @@ import type { Abortable, Runtime } from '@shoal/core'
 import type { Overlay } from '@shoal/overlay'
 import { Attempt, SpaceGoneError, SpaceLink, type Reading } from '../client/space-link.ts'
 import type { SpaceRecord } from '../protocol.ts'
-import type { Answer, Command, Outcome, Query } from '../state/commands.ts'
+import type { Answer, Command, Edit, Outcome, Query } from '../state/commands.ts'
 import { latestRules, versioningOf } from '../state/layout.ts'
 import { mintId } from '../voter.ts'
 import { listPage, rowsIn } from './listing.ts'
@@ -175,7 +175,8 @@ export class AvailableLink extends SpaceLink {
       if (made.length < steps.length) attempt.isInDoubt = true
     }
     const inOrder = command.changes.map(({ op }): Made => (op === undefined ? made.shift() : undefined) ?? [0, 0])
-    const ids = command.changes.map((edit) => steps.find((step) => step.edit === edit)?.id)
+    const idOf = new Map<Edit, string>(steps.map(({ edit, id }) => [edit, id]))
+    const ids = command.changes.map((edit) => idOf.get(edit))
     return { type: 'changed', timeMs, made: inOrder, ids, versioning: versioningOf(this.rules.policy) }
   }
 

@@ -13,7 +13,7 @@ import {
 } from '@shoal/core'
 import type { Overlay } from '@shoal/overlay'
 import { ConcurrentVersionsError } from '../concurrent.ts'
-import { NoSuchSpaceError } from '../entries.ts'
+import { NoSuchSpaceError, type Item } from '../entries.ts'
 import type { Answer, Command, Outcome, Query, Rules, SpacePolicy, Value, Version } from '../state/commands.ts'
 import { NEW_HEAD } from '../state/layout.ts'
 import type { Change, Conflict, ValueInfo } from '../types.ts'
@@ -144,7 +144,13 @@ export function infoOf({ kind, size = 0 }: Pick<Value, 'kind' | 'size'>): ValueI
   return { kind: kind === 'xml' ? 'xml' : 'file', size }
 }
 
-export function changeOf(space: string, { key, version, revision, timeMs, value, concurrent }: Version): Change {
+export function changeOf(space: string, { value, ...stamp }: Version): Change {
+  return changeOfItem(space, { ...stamp, value: value?.ref && { ref: Ref.decode(value.ref), ...infoOf(value) } })
+}
+
+/** The shape that the SDK and the JSON API give. */
+export function changeOfItem(space: string, item: Omit<Item, 'data' | 'isUnversioned'>): Change {
+  const { key, version, revision, timeMs, value, concurrent } = item
   const stamp = {
     name: `${space}/${key}`,
     version,
@@ -152,8 +158,7 @@ export function changeOf(space: string, { key, version, revision, timeMs, value,
     time: new Date(timeMs),
     ...(concurrent && { concurrent }),
   }
-  if (value?.ref === undefined) return { ...stamp, ref: null }
-  return { ...stamp, ref: Ref.decode(value.ref), ...infoOf(value) }
+  return value ? { ...stamp, ref: value.ref, kind: value.kind, size: value.size } : { ...stamp, ref: null }
 }
 
 export function requireCount(

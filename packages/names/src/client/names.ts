@@ -95,12 +95,10 @@ export function namesOn(access: Access): Names {
       if (answer.versions.length === 0) throw new NotFoundError(`${name} is not bound`)
       if (answer.versions.length === 1)
         throw new InvalidInputError(`${name} has no concurrent versions, so there is nothing to resolve`)
-      const conflict = conflictIn(space, answer)
-      const choice = await choose(conflict)
+      const choice = await choose(conflictIn(space, answer))
       const { ref, version } = choice instanceof Object && 'version' in choice ? choice : { ref: choice, version: 0 }
-      const equals = conflict.versions.filter((each) => String(each.ref) === String(ref))
-      const kept = equals.find((each) => each.version === version) ?? equals[0]
-      const chosen = answer.versions.find((each) => each.version === kept?.version)
+      const equals = answer.versions.filter((each) => String(changeOf(space, each).ref) === String(ref))
+      const chosen = equals.find((each) => each.version === version) ?? equals[0]
       const wish = { changes: [{ name, ref }], replaces: answer.heads, data: chosen?.value?.data }
       const [made] = await change(wish, options)
       if (made) return made

@@ -7,7 +7,7 @@ import type { SearchIndex } from '../search/types.ts'
 import type { Hit, SearchOptions } from '../types.ts'
 
 const DEFAULT_HITS = 20
-const MAX_HITS = 1000
+export const MAX_HITS = 1000
 const MAX_TAGS = 64
 
 interface Query extends Abortable {
