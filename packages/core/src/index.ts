@@ -2,6 +2,7 @@ export * from './public.ts'
 
 export * from './bounded-map.ts'
 export * from './clock.ts'
+export * from './damage.ts'
 export * from './hash.ts'
 export * from './lists.ts'
 export * from './promises.ts'

@@ -1,7 +1,7 @@
 /** The layers of a node or a client, wired together on whatever world they are given: real or simulated. */
 import { ClusterStore, openEpochFile } from '@shoal/blocks'
 import type { Profile, Roster } from '@shoal/carp'
-import { RefusedError, stoppableClock, type Runtime, type Storage } from '@shoal/core'
+import { DamageLog, RefusedError, stoppableClock, type Runtime, type Storage } from '@shoal/core'
 import { BlockLog } from '@shoal/disk'
 import { Catalog, homeOf, pin, SpaceKeeper } from '@shoal/names'
 import { connectOverlay, Participant, viewFile, type ClusterView, type Overlay } from '@shoal/overlay'
@@ -28,6 +28,7 @@ export interface Session {
 export interface NodeSession extends Session {
   readonly participant: Participant
   readonly blockLog: BlockLog
+  readonly damage: DamageLog
   readonly spaces: SpaceKeeper
   report(): Report
 }
@@ -52,6 +53,7 @@ export async function assembleNode(world: Runtime, storage: Storage, plan: NodeP
   const { transport, log } = world
   const clock = stoppableClock(world.clock)
   const runtime = { ...world, clock }
+  const damage = new DamageLog(log)
   const blockLog = await BlockLog.open({
     storage,
     log,
@@ -125,7 +127,7 @@ export async function assembleNode(world: Runtime, storage: Storage, plan: NodeP
       await spaces.gossip.idle()
       await storage.close()
     }
-    return { ...parts, participant, blockLog, spaces, report: ownReport, close }
+    return { ...parts, participant, blockLog, damage, spaces, report: ownReport, close }
   } catch (error) {
     await halt()
     throw error
