@@ -4,10 +4,12 @@ import type {
   Abortable,
   Block,
   BlockStore,
+  DamageLog,
   Durability,
   GetOptions,
   Ref,
   Runtime,
+  Scrubbable,
   ScrubOptions,
   ScrubResult,
   Storage,
@@ -24,6 +26,7 @@ import { Keeper } from './keeper.ts'
 import { locate, type Location } from './locate.ts'
 import { Peers, type Context } from './peers.ts'
 import { Reader } from './reader.ts'
+import { BadCopies } from './repair/bad-copies.ts'
 import { Compactor } from './repair/compactor.ts'
 import { Mender } from './repair/mender.ts'
 import { Repairer } from './repair/repairer.ts'
@@ -36,6 +39,9 @@ import { Writer } from './writer.ts'
 interface LocalParts {
   readonly log: BlockLog
   readonly storage: Storage
+  readonly damage: DamageLog
+  /** What a scrub checks besides the copies. */
+  readonly scrubbables: readonly Scrubbable[]
   readonly cacheBytes: number
   readonly epochFile: EpochFile
   /** None until the node's spaces are open. */
@@ -65,13 +71,14 @@ export class ClusterStore implements BlockStore {
 
     const shelf = new Shelf(runtime, local.storage, local.log, local.riders)
     const mender = new Mender(context, shelf, this.#reader)
+    const badCopies = new BadCopies(runtime, shelf, mender, local.damage)
     const cache = new GroupCache(runtime, local.storage, this.#reader, local.cacheBytes)
-    this.warden = new Warden(runtime, shelf, cache, local.epochFile)
+    this.warden = new Warden(runtime, shelf, cache, badCopies, local.epochFile)
     new Keeper(context, shelf, this.warden)
     this.#shelf = shelf
     this.workers = [
       new Repairer(context, shelf, mender, local.groups),
-      new Scrubber(runtime, local.storage, shelf, mender),
+      new Scrubber(runtime, { ...local, shelf, mender, badCopies }),
       new Compactor(runtime, shelf),
     ]
   }

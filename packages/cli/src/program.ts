@@ -74,7 +74,7 @@ function addCareCommands(program: Command): void {
     .action(async (target: string, _, command: Command) => (await care()).retire(target, command.optsWithGlobals()))
   program
     .command('scrub')
-    .description('check every copy now, and mend the bad ones')
+    .description('check every file of every node now, and mend what is damaged')
     .action(async (_, command: Command) => (await care()).scrub(command.optsWithGlobals()))
   program
     .command('simulate')

@@ -17,10 +17,12 @@ export interface Worker {
 export interface ScrubResult {
   /** Copies read. */
   checked: number
-  /** Copies that were bad. */
+  /** Copies, files and replicas that were found damaged, or were still so when the scrub began. */
   damaged: number
-  /** Bad copies that were replaced by sound ones. */
+  /** Those of them that are sound again. */
   mended: number
+  /** The nodes that still have damage, by name, each with a few sentences about it. */
+  readonly unmended: { readonly node: string; readonly damage: readonly string[] }[]
   /** The names of the nodes that did not answer, or not to the end. */
   readonly skipped: string[]
 }

@@ -1,5 +1,5 @@
 /** What a node says about itself when `status` asks. */
-import { countSchema, method, nodeIdSchema, nothingSchema, type JobStatus } from '@shoal/core'
+import { countSchema, damageSummarySchema, method, nodeIdSchema, nothingSchema, type JobStatus } from '@shoal/core'
 import { z } from 'zod'
 import { MAX_SHORTFALLS } from './availability/governor.ts'
 
@@ -18,6 +18,9 @@ const reportSchema = z.object({
   retired: z.boolean(),
   full: z.boolean(),
   jobs: z.array(jobSchema),
+  /** What it has found wrong on its disk and not yet mended, as sentences. */
+  damage: damageSummarySchema,
+  wallTimeMs: z.number(),
   usedBytes: countSchema,
   blocks: countSchema,
   /** The spaces that it votes in, and how many of them have other voters than the ring nominates. */

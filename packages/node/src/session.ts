@@ -1,7 +1,7 @@
 /** The layers of a node or a client, wired together on whatever world they are given: real or simulated. */
 import { ClusterStore, openEpochFile } from '@shoal/blocks'
 import type { Profile, Roster } from '@shoal/carp'
-import { DamageLog, RefusedError, stoppableClock, type Runtime, type Storage } from '@shoal/core'
+import { DamageLog, RefusedError, stoppableClock, type Runtime, type Scrubbable, type Storage } from '@shoal/core'
 import { BlockLog } from '@shoal/disk'
 import { Catalog, homeOf, pin, SpaceKeeper } from '@shoal/names'
 import { connectOverlay, Participant, viewFile, type ClusterView, type Overlay } from '@shoal/overlay'
@@ -29,6 +29,7 @@ export interface NodeSession extends Session {
   readonly participant: Participant
   readonly blockLog: BlockLog
   readonly damage: DamageLog
+  readonly scrubbables: readonly Scrubbable[]
   readonly spaces: SpaceKeeper
   report(): Report
 }
@@ -54,6 +55,7 @@ export async function assembleNode(world: Runtime, storage: Storage, plan: NodeP
   const clock = stoppableClock(world.clock)
   const runtime = { ...world, clock }
   const damage = new DamageLog(log)
+  const scrubbables: Scrubbable[] = []
   const blockLog = await BlockLog.open({
     storage,
     log,
@@ -81,6 +83,8 @@ export async function assembleNode(world: Runtime, storage: Storage, plan: NodeP
     const local = {
       log: blockLog,
       storage,
+      damage,
+      scrubbables,
       cacheBytes: plan.cacheBytes,
       epochFile,
       groups,
@@ -104,7 +108,9 @@ export async function assembleNode(world: Runtime, storage: Storage, plan: NodeP
       refusal: participant.refusal?.message,
       retired: participant.membership.self.retired,
       full: store.isFull,
-      jobs: [...store.workers, spaces, collector].map(({ status }) => status),
+      jobs: [...store.workers, spaces, collector, damage].map(({ status }) => status),
+      damage: damage.summary,
+      wallTimeMs: clock.wallTime(),
       usedBytes: store.usedBytes,
       blocks: blockLog.blockCount,
       ...spaces.counts,
@@ -127,7 +133,7 @@ export async function assembleNode(world: Runtime, storage: Storage, plan: NodeP
       await spaces.gossip.idle()
       await storage.close()
     }
-    return { ...parts, participant, blockLog, damage, spaces, report: ownReport, close }
+    return { ...parts, participant, blockLog, damage, scrubbables, spaces, report: ownReport, close }
   } catch (error) {
     await halt()
     throw error

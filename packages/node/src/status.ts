@@ -16,6 +16,8 @@ export interface RollCall {
   readonly groups: readonly Roster[]
   /** By node id, for the nodes that answered. */
   readonly reports: ReadonlyMap<string, Report>
+  /** By node id, its wall time less our steady clock when it answered. Only their differences mean anything. */
+  readonly clockOffsetsMs: ReadonlyMap<string, number>
 }
 
 /** The costly part of a status: what the living nodes really hold. */
@@ -27,11 +29,14 @@ export interface Stock {
 export async function callRoll({ runtime, overlay }: Session): Promise<RollCall> {
   const groups = await overlay.survey()
   const reports = new Map<string, Report>()
+  const clockOffsetsMs = new Map<string, number>()
   await mapLimited(holdersOn({ groups }), NODES_AT_ONCE, async (node) => {
     const answer = await answerOf(runtime.transport.call(node, report, null))
-    if (answer) reports.set(node.id, answer)
+    if (answer === undefined) return
+    reports.set(node.id, answer)
+    clockOffsetsMs.set(node.id, answer.wallTimeMs - runtime.clock.now())
   })
-  return { groups, reports }
+  return { groups, reports, clockOffsetsMs }
 }
 
 export async function statusOf(session: Session): Promise<Status> {
@@ -45,7 +50,11 @@ export async function takeStock({ store, runtime }: Session, { groups, reports }
 }
 
 /** With no stock, it counts no blocks and says nothing of the spaces. */
-export function statusFrom(session: Session, { groups: rosters, reports }: RollCall, stock?: Stock): Status {
+export function statusFrom(
+  session: Session,
+  { groups: rosters, reports, clockOffsetsMs }: RollCall,
+  stock?: Stock,
+): Status {
   const { settings } = session.overlay
   const census = stock?.census ?? { blocks: 0, underReplicated: 0, onlyInGroup: new Map(), onlyOnNode: new Map() }
   const groups = rosters.map((roster): GroupStatus => {
@@ -60,7 +69,7 @@ export function statusFrom(session: Session, { groups: rosters, reports }: RollC
     blocks: census.blocks,
     underReplicated: census.underReplicated,
     warnings: [
-      ...warningsFor({ groups, reports, census, policy: settings.replication }),
+      ...warningsFor({ groups, reports, clockOffsetsMs, census, policy: settings.replication }),
       ...(stock ? spaceWarnings(stock.replicas, rosters.flatMap(unretired).length) : []),
     ],
   }

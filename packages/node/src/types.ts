@@ -50,7 +50,7 @@ export interface Shoal extends Backups {
    * does not answer is forgotten at once, and its copies are rebuilt from the others.
    */
   retire(target: string, options?: RetireOptions): Promise<Retirement>
-  /** Has every node check all of its copies now, and replace the bad ones. */
+  /** Has every node check all of its files now, and mend what is damaged. */
   scrub(options?: ScrubOptions): Promise<ScrubResult>
   /** Waits up to 10 s for copies that are still on their way, then frees everything, so that the process can exit. */
   close(): Promise<void>

@@ -4,9 +4,12 @@ import { listed, plural, type Policy } from '@shoal/core'
 import type { Report } from './report.ts'
 import type { GroupStatus } from './types.ts'
 
+const MAX_SKEW_MS = 30_000
+
 interface Findings {
   readonly groups: readonly GroupStatus[]
   readonly reports: ReadonlyMap<string, Report>
+  readonly clockOffsetsMs: ReadonlyMap<string, number>
   readonly census: Census
   readonly policy: Policy
 }
@@ -32,6 +35,8 @@ export function warningsFor(findings: Findings): string[] {
   const shortfalls = new Set([...findings.reports.values()].flatMap((report) => report.shortfalls))
   return [
     ...absences(findings),
+    ...damage(findings),
+    ...clockSkew(findings),
     ...writeRisks(nodes, findings.policy),
     ...dataRisks(nodes, findings),
     ...absentMirrors(findings),
@@ -57,6 +62,43 @@ function* absences({ groups, reports }: Findings): Generator<string> {
       if (cutOff) yield `Node ${name} is cut off: it can reach no other node.`
     }
   }
+}
+
+function* damage({ groups, reports }: Findings): Generator<string> {
+  for (const { id, name } of groups.flatMap(({ nodes }) => nodes)) {
+    const sentences = reports.get(id)?.damage ?? []
+    if (sentences.length > 0) yield `Node ${name} has damage that is not mended yet: ${sentences.join(' ')}`
+  }
+}
+
+function* clockSkew({ groups, clockOffsetsMs }: Findings): Generator<string> {
+  const clocks = groups
+    .flatMap(({ nodes }) => nodes)
+    .flatMap(({ id, name }) => {
+      const offsetMs = clockOffsetsMs.get(id)
+      return offsetMs === undefined ? [] : [{ name, offsetMs }]
+    })
+    .sort((a, b) => a.offsetMs - b.offsetMs)
+  const [lower, upper] = [clocks[Math.floor((clocks.length - 1) / 2)], clocks[Math.floor(clocks.length / 2)]]
+  if (lower === undefined || upper === undefined) return
+  if (clocks.length === 2) {
+    const gapMs = upper.offsetMs - lower.offsetMs
+    if (gapMs > MAX_SKEW_MS)
+      yield `The clocks of nodes ${lower.name} and ${upper.name} differ by ${roughly(gapMs)}. Set them right, with NTP.`
+    return
+  }
+  for (const { name, offsetMs } of clocks) {
+    const skewMs = offsetMs - (lower.offsetMs + upper.offsetMs) / 2
+    if (Math.abs(skewMs) <= MAX_SKEW_MS) continue
+    const way = skewMs > 0 ? 'ahead of' : 'behind'
+    yield `The clock of node ${name} is ${roughly(Math.abs(skewMs))} ${way} the cluster's. Set it right, with NTP.`
+  }
+}
+
+function roughly(timeMs: number): string {
+  const units = { day: 86_400_000, hour: 3_600_000, minute: 60_000 }
+  const [unit, unitMs] = Object.entries(units).find(([, ms]) => timeMs >= 2 * ms) ?? ['second', 1000]
+  return plural(Math.round(timeMs / unitMs), unit)
 }
 
 /** Such a replica may have writes that no other has, so collection cannot do without it. */

@@ -11,6 +11,7 @@ import {
   wireErrorSchema,
 } from '@shoal/core'
 import { z } from 'zod'
+import { MAX_BAD_COPIES } from '../repair/bad-copies.ts'
 import { MAX_CACHED_BLOCKS } from '../protocol.ts'
 
 export const SWEEP_PAGE = 4096
@@ -65,19 +66,19 @@ export const sweep = method({
   response: z.object({ removed: countSchema, removedBytes: countSchema, spared: countSchema, replaced: countSchema }),
 })
 
-/** Ends the sweep at a node, and gives what it has in its group's cache. */
+/** Ends the sweep at a node, and gives what it has in its group's cache, and the bad copies that it would replace. */
 export const conclude = method({
   ...bulk,
   name: 'collection.conclude',
   request: nothingSchema,
-  response: z.array(refSchema).max(MAX_CACHED_BLOCKS),
+  response: z.array(refSchema).max(MAX_CACHED_BLOCKS + MAX_BAD_COPIES),
 })
 
-/** Evicts these from the cache, and compacts for a while. True once there is no more room to give back. */
+/** Lets go of these, and compacts for a while. True once there is no more room to give back. */
 export const reclaim = method({
   ...bulk,
   name: 'collection.reclaim',
-  request: z.array(refSchema).max(MAX_CACHED_BLOCKS),
+  request: z.array(refSchema).max(MAX_CACHED_BLOCKS + MAX_BAD_COPIES),
   response: z.boolean(),
 })
 

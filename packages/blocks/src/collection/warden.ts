@@ -15,6 +15,7 @@ import {
 import type { Fence, NodeId, Runtime, Storage, Terms } from '@shoal/core'
 import { z } from 'zod'
 import type { GroupCache } from '../group-cache.ts'
+import type { BadCopies } from '../repair/bad-copies.ts'
 import type { Shelf } from '../shelf.ts'
 import { advance, conclude, hold, POLL_MS, reclaim, survey, sweep, SWEEP_PAGE } from './protocol.ts'
 
@@ -50,7 +51,7 @@ export class Warden {
   readonly #holds = boundedMap<NodeId, { since: number | null; turn: number; atMs: number }>(MAX_WRITERS)
   #pause = { fromSlot: 0, toSlot: 0, floor: 0, untilMs: -Infinity }
 
-  constructor(runtime: Runtime, shelf: Shelf, cache: GroupCache, file: EpochFile) {
+  constructor(runtime: Runtime, shelf: Shelf, cache: GroupCache, badCopies: BadCopies, file: EpochFile) {
     const { clock, transport } = runtime
     this.#runtime = runtime
     this.#shelf = shelf
@@ -74,9 +75,10 @@ export class Warden {
     transport.handle(sweep, (request) => this.#sweep(request))
     transport.handle(conclude, () => {
       this.#pause.untilMs = -Infinity
-      return cache.refs.map(({ bytes }) => bytes)
+      return [...cache.refs, ...badCopies.refs].map(({ bytes }) => bytes)
     })
     transport.handle(reclaim, async (refs) => {
+      for (const ref of refs) badCopies.forget(Ref.decode(ref))
       await mapLimited(refs, 1, (ref) => cache.evict(Ref.decode(ref)))
       return this.#compact()
     })

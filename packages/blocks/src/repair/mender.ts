@@ -1,5 +1,5 @@
 import { isPlaceable, rank } from '@shoal/carp'
-import { answerOf, Budget, FullError, inBackground, isPeerFailure, Ref, SingleFlight, type Peer } from '@shoal/core'
+import { answerOf, Budget, FullError, isPeerFailure, Ref, SingleFlight, type Peer } from '@shoal/core'
 import type { BlockRecord } from '@shoal/disk'
 import { holdersIn, place, type Holder } from '@shoal/overlay'
 import type { Context } from '../peers.ts'
@@ -35,9 +35,8 @@ export class Mender {
     this.#context = context
     this.#shelf = shelf
     this.#reader = reader
-    const { transport, log } = context.runtime
+    const { transport } = context.runtime
     transport.handle(mend, (items) => Promise.all(items.map((item) => this.#mend(item))))
-    shelf.log.onDamage((record) => inBackground(log, 'replacing a damaged block', this.fetch(record)))
   }
 
   get isWorking(): boolean {

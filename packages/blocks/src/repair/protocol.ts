@@ -1,6 +1,7 @@
 /** Repair's messages. Two nodes narrow their difference from one digest, to ranges, to buckets, to refs. */
 import {
   countSchema,
+  damageSummarySchema,
   MAX_BLOCK_BYTES,
   method,
   nodeIdSchema,
@@ -67,11 +68,17 @@ export const confirm = batched(
   z.boolean(),
 )
 
-/** Checks a bounded number of the node's blocks after a ref, and mends the bad ones. No `next` means the end. */
-export const scrubStep = method({
-  name: 'scrub.step',
+/**
+ * Has a node check all of its files, or joins the run in progress. The caller asks again, with the same random number,
+ * until the answer has `findings`.
+ */
+export const scrub = method({
+  name: 'scrub.run',
   lane: 'control',
-  timeoutMs: 300_000,
-  request: refSchema.nullable(),
-  response: z.object({ checked: countSchema, damaged: countSchema, mended: countSchema, next: refSchema.nullable() }),
+  timeoutMs: 30_000,
+  request: countSchema,
+  response: z.object({
+    checked: countSchema,
+    findings: z.object({ damaged: countSchema, mended: countSchema, unmended: damageSummarySchema }).optional(),
+  }),
 })

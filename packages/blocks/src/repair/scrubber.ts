@@ -1,67 +1,169 @@
-import { answerOf, mapLimited, Ref, repeat, StateFile } from '@shoal/core'
-import type { JobStatus, Runtime, Storage, Worker } from '@shoal/core'
+import {
+  answerOf,
+  boundedMap,
+  Budget,
+  inBackground,
+  mapLimited,
+  Ref,
+  repeat,
+  sleep,
+  StateFile,
+  UnreachableError,
+  within,
+} from '@shoal/core'
+import type { Clock, DamageLog, JobStatus, Runtime, Scrubbable, Storage, Worker } from '@shoal/core'
 import { z } from 'zod'
 import type { Shelf } from '../shelf.ts'
+import type { BadCopies } from './bad-copies.ts'
 import type { Mender } from './mender.ts'
-import { scrubStep } from './protocol.ts'
+import { scrub } from './protocol.ts'
 
 const STEP_INTERVAL_MS = 60_000
 const STEPS_PER_PASS = 7 * 24 * 60
 const MAX_STEP_BLOCKS = 1024
 const MAX_STEP_BYTES = 64 * 1024 * 1024
 const READS_AT_ONCE = 4
+const FILES_INTERVAL_MS = 24 * 3_600_000
+const POLL_MS = 1000
+/** A run that nobody has asked about for this long is given up. */
+const ABANDONED_MS = 60_000
+/** How long a run waits for what it has found to be mended. */
+const MENDING = { patienceMs: 30_000, lookMs: 100 }
+const MAX_CALLERS = 256
 
-export type ScrubStep = ReturnType<typeof scrubStep.response.parse>
+type Findings = NonNullable<ReturnType<typeof scrub.response.parse>['findings']>
 
-const cursorSchema = z.object({ after: z.string().optional() })
+interface Run {
+  readonly progress: { checked: number; askedAtMs: number }
+  readonly findings: Promise<Findings>
+}
 
-/** Reads every copy about once a week, or at once when asked, so that rot is found while other copies are sound. */
+interface ScrubberParts {
+  readonly storage: Storage
+  readonly shelf: Shelf
+  readonly mender: Mender
+  readonly badCopies: BadCopies
+  readonly damage: DamageLog
+  readonly scrubbables: readonly Scrubbable[]
+}
+
+const placeSchema = z.object({ after: z.string().optional(), filesAtMs: z.number().optional() })
+
+/**
+ * Reads every copy about once a week and the node's other files about once a day, or all at once when asked, so that rot
+ * is found while other copies are sound.
+ */
 export class Scrubber implements Worker {
-  readonly #shelf: Shelf
-  readonly #mender: Mender
+  readonly #runtime: Runtime
+  readonly #clock: Clock
+  readonly #parts: ScrubberParts
   readonly #counts = { checked: 0, damaged: 0, mended: 0 }
-  #steps = 0
+  readonly #filesTurn = new Budget(1)
+  #run: Run | undefined
+  #tasks = 0
 
-  constructor(runtime: Runtime, storage: Storage, shelf: Shelf, mender: Mender) {
-    this.#shelf = shelf
-    this.#mender = mender
-    runtime.transport.handle(scrubStep, (after) => this.#step(after ? Ref.decode(after) : undefined, MAX_STEP_BLOCKS))
+  constructor(runtime: Runtime, parts: ScrubberParts) {
+    const { clock, transport } = runtime
+    this.#runtime = runtime
+    this.#clock = clock
+    this.#parts = parts
+    const runByCaller = boundedMap<number, Run>(MAX_CALLERS)
+    transport.handle(scrub, async (caller) => {
+      const run = runByCaller.get(caller) ?? (this.#run ??= this.#start())
+      runByCaller.set(caller, run)
+      run.progress.askedAtMs = clock.now()
+      const findings = await within(clock, POLL_MS, run.findings)
+      return { checked: run.progress.checked, findings }
+    })
 
     // The place is kept on disk, or a node that restarts daily would never reach the end.
-    const cursor = new StateFile(storage, 'scrub.json', cursorSchema)
+    const file = new StateFile(parts.storage, 'scrub.json', placeSchema)
     repeat(runtime, 'scrubbing', STEP_INTERVAL_MS, async () => {
-      if (shelf.log.blockCount === 0) return
-      let after = await answerOf(cursor.load().then((saved) => (saved?.after ? Ref.from(saved.after) : undefined)))
-      for (let left = Math.ceil(shelf.log.blockCount / STEPS_PER_PASS); left > 0;) {
-        const { checked, next } = await this.#step(after, Math.min(left, MAX_STEP_BLOCKS))
-        after = next ? Ref.decode(next) : undefined
-        left = next ? left - checked : 0
+      const place = (await answerOf(file.load())) ?? {}
+      const after = await this.#routineStep(place.after ? Ref.from(place.after) : undefined)
+      const { filesAtMs = clock.wallTime() } = place
+      const isDue = Math.abs(clock.wallTime() - filesAtMs) >= FILES_INTERVAL_MS
+      if (isDue) {
+        const check = this.#checkFiles()
+        inBackground(runtime.log, 'scrubbing', check)
+        await Promise.allSettled([check])
       }
-      await answerOf(cursor.save({ after: after?.toString() }))
+      const next = { after: after?.toString(), filesAtMs: isDue ? clock.wallTime() : filesAtMs }
+      if (next.after !== place.after || next.filesAtMs !== place.filesAtMs) await answerOf(file.save(next))
     })
   }
 
   get status(): JobStatus {
-    return { job: 'scrub', state: this.#steps > 0 ? 'working' : 'idle', counts: { ...this.#counts } }
+    return { job: 'scrub', state: this.#tasks > 0 ? 'working' : 'idle', counts: { ...this.#counts } }
   }
 
-  async #step(after: Ref | undefined, maxBlocks: number): Promise<ScrubStep> {
-    const { log } = this.#shelf
+  #start(): Run {
+    const progress = { checked: 0, askedAtMs: this.#clock.now() }
+    const findings = this.#working(() => this.#checkAll(progress)).finally(() => (this.#run = undefined))
+    inBackground(this.#runtime.log, 'scrubbing', findings)
+    return { progress, findings }
+  }
+
+  async #checkAll(progress: Run['progress']): Promise<Findings> {
+    const { damage, badCopies } = this.#parts
+    const mendedBefore = damage.counts.mended
+    inBackground(this.#runtime.log, 'replacing damaged blocks', badCopies.retry())
+    // The index comes before the copies, which are found through it.
+    await this.#checkFiles()
+    let after: Ref | undefined
+    do {
+      if (this.#clock.now() - progress.askedAtMs > ABANDONED_MS)
+        throw new UnreachableError('the scrub was given up, because its caller has gone')
+      const step = await this.#checkCopies(after, MAX_STEP_BLOCKS)
+      progress.checked += step.checked
+      after = step.next
+    } while (after)
+
+    const deadlineMs = this.#clock.now() + MENDING.patienceMs
+    while (damage.unmended.length > 0 && this.#clock.now() < deadlineMs) await sleep(this.#clock, MENDING.lookMs)
+    const { found, mended } = damage.counts
+    return { damaged: found - mendedBefore, mended: mended - mendedBefore, unmended: damage.summary }
+  }
+
+  /** A part that cannot be checked does not keep the others from it. */
+  async #checkFiles(): Promise<void> {
+    const checks = this.#parts.scrubbables.map((part) => this.#filesTurn.spend(1, () => part.scrub()))
+    await this.#working(() => Promise.allSettled(checks))
+    await Promise.all(checks)
+  }
+
+  /** Checks one minute's share of the copies, and gives the place from which to go on. */
+  async #routineStep(from: Ref | undefined): Promise<Ref | undefined> {
+    let after = from
+    for (let left = Math.ceil(this.#parts.shelf.log.blockCount / STEPS_PER_PASS); left > 0;) {
+      const { checked, next } = await this.#working(() => this.#checkCopies(after, Math.min(left, MAX_STEP_BLOCKS)))
+      after = next
+      left = next ? left - checked : 0
+    }
+    return after
+  }
+
+  async #checkCopies(after: Ref | undefined, maxBlocks: number): Promise<{ checked: number; next: Ref | undefined }> {
+    const { shelf, mender } = this.#parts
+    const { log } = shelf
     let sizeBytes = 0
     const records = log.scan(after, maxBlocks).filter((record) => (sizeBytes += record.sizeBytes) <= MAX_STEP_BYTES)
-    this.#steps++
+    // A block that was handed over since the scan is not a damaged one.
+    const sound = await mapLimited(records, READS_AT_ONCE, async ({ ref }) => !log.record(ref) || log.verify(ref))
+    const damaged = records.filter((_, at) => !sound[at])
+    const outcomes = await Promise.all(damaged.map((record) => mender.fetch(record)))
+    this.#counts.checked += records.length
+    this.#counts.damaged += damaged.length
+    this.#counts.mended += outcomes.filter((outcome) => outcome === 'held').length
+    return { checked: records.length, next: records.at(-1)?.ref }
+  }
+
+  async #working<T>(task: () => Promise<T>): Promise<T> {
+    this.#tasks++
     try {
-      // A block that was handed over since the scan is not a damaged one.
-      const sound = await mapLimited(records, READS_AT_ONCE, async ({ ref }) => !log.record(ref) || log.verify(ref))
-      const damaged = records.filter((_, at) => !sound[at])
-      const outcomes = await Promise.all(damaged.map((record) => this.#mender.fetch(record)))
-      const mended = outcomes.filter((outcome) => outcome === 'held').length
-      this.#counts.checked += records.length
-      this.#counts.damaged += damaged.length
-      this.#counts.mended += mended
-      return { checked: records.length, damaged: damaged.length, mended, next: records.at(-1)?.ref.bytes ?? null }
+      return await task()
     } finally {
-      this.#steps--
+      this.#tasks--
     }
   }
 }

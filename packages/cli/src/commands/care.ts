@@ -29,12 +29,16 @@ export function scrub(flags: CommonFlags): Promise<void> {
   return withShoal(flags, async (shoal) => {
     const copies = (count: number): string => plural(count, 'copy', 'copies')
     const result = await withProgress((show) => shoal.scrub({ onProgress: ({ checked }) => show(copies(checked)) }))
-    const { checked, damaged, mended, skipped } = result
-    await print(flags, result, () => [`${copies(checked)} checked, ${damaged} damaged, ${mended} mended`])
-    if (skipped.length > 0) tell(`${listed(skipped)} did not answer, so the copies there were not checked.`)
-    if (mended < damaged) {
+    const { checked, damaged, mended, unmended, skipped } = result
+    await print(flags, result, () => [
+      `${copies(checked)} checked, ${damaged} damaged, ${mended} mended`,
+      ...unmended.flatMap(({ node, damage }) => damage.map((sentence) => `${node}: ${sentence}`)),
+    ])
+    if (skipped.length > 0) tell(`${listed(skipped)} did not answer to the end, so not all files there were checked.`)
+    if (unmended.length > 0) {
       throw new CorruptError(
-        `${copies(damaged - mended)} could not be mended now. Repair does it once a sound copy, and room, can be had.`,
+        `the damage on ${listed(unmended.map(({ node }) => node))} could not be mended now. ` +
+          'It is once a sound copy, and room, can be had. `shoal status` shows it until then.',
       )
     }
   })
