@@ -35,6 +35,9 @@ export class SimDisk {
   capacityBytes: number
   /** Makes `StorageFile.sync` and `Table.flush` lie: they resolve, and do nothing. */
   ignoreSync = false
+  /** Asked before each write. One that it loses is acknowledged, and never made. */
+  losesWrite: ((path: string) => boolean) | undefined
+  onSync: ((path: string) => void) | undefined
 
   readonly #clock: Clock
   readonly #random: Random
@@ -89,6 +92,21 @@ export class SimDisk {
     file.flipBit(offset ?? randomInt(this.#random, file.sizeBytes), randomInt(this.#random, 8))
   }
 
+  /** Changes a file in place, as the medium itself might: open handles see it. With no `bytes`, it unlinks the file. */
+  overwrite(path: string, bytes: Uint8Array | undefined): void {
+    if (bytes === undefined) return this.#remove(path)
+    const file = this.#files.get(path) ?? new DiskFile()
+    this.#files.set(path, file)
+    file.write(0, new Uint8Array(bytes))
+    file.truncate(bytes.length)
+    file.sync()
+  }
+
+  /** The paths of all files, sorted. */
+  get allPaths(): string[] {
+    return [...this.#files.keys()].sort()
+  }
+
   /** For checkers: a file's content, or with `synced`, the part of it that would survive a power cut. */
   peek(path: string, { synced } = { synced: false }): Buffer {
     return this.#files.get(path)?.view(synced) ?? Buffer.alloc(0)
@@ -116,13 +134,17 @@ export class SimDisk {
     return {
       size: () => perform(ACCESS_MS, () => file.sizeBytes),
       read: (offset, length) => perform(ACCESS_MS, () => file.read(offset, length)),
-      write: (offset, pieces) => perform(ACCESS_MS, () => this.#write(file, offset, Buffer.concat(pieces))),
+      write: (offset, pieces) =>
+        perform(ACCESS_MS, () => {
+          if (!this.losesWrite?.(path)) this.#write(file, offset, Buffer.concat(pieces))
+        }),
       truncate: (sizeBytes) => perform(ACCESS_MS, () => file.truncate(sizeBytes)),
       sync: () => {
         // A sync promises nothing about writes that finish while it runs.
         const { changeCount } = file
         return perform(SYNC_MS, () => {
           if (!this.ignoreSync) file.sync(changeCount)
+          this.onSync?.(path)
         })
       },
       close: async () => {
@@ -178,6 +200,7 @@ export class SimDisk {
   }
 
   #replace(path: string, bytes: Uint8Array, durable: boolean): void {
+    if (this.losesWrite?.(path)) return
     const file = new DiskFile()
     this.#write(file, 0, new Uint8Array(bytes))
     if (durable) file.sync()

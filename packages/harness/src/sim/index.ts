@@ -2,6 +2,6 @@
 
 export { SimClock } from './clock.ts'
 export { SimDisk } from './disk.ts'
-export { SimNetwork, type SimMessage } from './network.ts'
+export { SimNetwork, type ServedCall, type SimMessage } from './network.ts'
 export { SimTransport } from './transport.ts'
 export { NodeClock } from './node-clock.ts'

@@ -21,6 +21,14 @@ export interface SimMessage {
   readonly body: unknown
 }
 
+export interface ServedCall {
+  readonly caller: NodeId
+  readonly callee: NodeId
+  readonly method: string
+  readonly request: unknown
+  readonly response: unknown
+}
+
 interface AttachOptions {
   /** The node's id, unless given. */
   readonly address?: string | undefined
@@ -39,6 +47,8 @@ export class SimNetwork {
   validate = true
   /** Sees each message as it is sent, whether or not it arrives. */
   onMessage: ((message: SimMessage) => void) | undefined
+  /** Sees each call that a node has served, its own too, before the response leaves. */
+  onServed: ((call: ServedCall) => void) | undefined
 
   readonly #clock: Clock
   readonly #random: Random

@@ -19,7 +19,7 @@ import { Uplink } from './uplink.ts'
 /** What a transport needs from its network. */
 export interface Medium {
   readonly clock: Clock
-  readonly settings: Pick<SimNetwork, 'validate' | 'onMessage'>
+  readonly settings: Pick<SimNetwork, 'validate' | 'onMessage' | 'onServed'>
   listenerAt(address: string): SimTransport | undefined
   /** Calls `arrive` after the link's latency, or never. */
   carry(from: NodeId, to: NodeId, arrive: () => void): void
@@ -137,7 +137,11 @@ export class SimTransport implements Transport {
   async #invoke(call: Call, request: unknown): Promise<unknown> {
     const handler = this.#handlers.get(call.method.name)
     if (handler === undefined) throw call.unreachable('it is still starting')
-    return handler(request, call.caller.id)
+    const { onServed } = this.#medium.settings
+    if (onServed === undefined) return handler(request, call.caller.id)
+    const response = await handler(request, call.caller.id)
+    onServed({ caller: call.caller.id, callee: this.self.id, method: call.method.name, request, response })
+    return response
   }
 
   #respond(call: Call, body: unknown, arrive: () => void): void {
