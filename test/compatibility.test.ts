@@ -2,9 +2,20 @@
 import assert from 'node:assert/strict'
 import { cpSync, createReadStream, readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { rawBlock } from '@shoal/core'
 import { startNode } from '@shoal/node'
+import {
+  LAST_WRITE,
+  LET_GO,
+  NODES,
+  OPEN_UPLOAD,
+  readCluster,
+  STALE,
+  startNodes,
+} from './compatibility/cluster-sample.ts'
 import { readAll, readSpace } from './compatibility/sample.ts'
-import { ROOT, Shell } from './support/shell.ts'
+import { s3Client, textOf } from './support/s3.ts'
+import { ROOT, Shell, until } from './support/shell.ts'
 
 const RELEASES = join(ROOT, 'test/compatibility/releases')
 
@@ -63,5 +74,53 @@ for (const release of readdirSync(RELEASES)) {
         assert.equal(readFileSync(sh.path('data', file), 'utf8'), text)
       })
     }
+  })
+
+  describe(`a cluster that release ${release} wrote until it was killed`, () => {
+    const { access, holds } = JSON.parse(readFileSync(join(RELEASES, release, 'cluster-sample.json'), 'utf8'))
+    const running = []
+    let sh, shoal, s3
+    before(async () => {
+      sh = new Shell()
+      cpSync(join(RELEASES, release, 'cluster'), sh.dir, { recursive: true })
+      await startNodes(sh.dir, NODES, running)
+      shoal = running[NODES.indexOf(STALE)]
+      s3 = s3Client(shoal.http, access)
+      await until(async () => (await shoal.status()).warnings.length === 0)
+    })
+    after(async () => {
+      s3?.destroy()
+      await Promise.all(running.map((node) => node.close()))
+      await sh.remove()
+    })
+
+    it('opens whole, with its last write and what it had let go', async () => {
+      assert.deepEqual(await readCluster(shoal, access), holds)
+      assert.equal(await textOf(s3.getObject({ Bucket: LAST_WRITE.Bucket, Key: LAST_WRITE.Key })), LAST_WRITE.Body)
+      for (const text of LET_GO)
+        assert.equal(String(Buffer.from(await shoal.files.get(rawBlock(Buffer.from(text)).ref))), text)
+    })
+
+    it('has no damage, and replicas that agree', async () => {
+      const { damaged, skipped } = await shoal.scrub()
+      assert.deepEqual([damaged, skipped], [0, []])
+    })
+
+    it('outlasts a collection', async () => {
+      await shoal.gc({ grace: '0s', uploads: '36500d' })
+      assert.deepEqual(await readCluster(shoal, access), holds)
+    })
+
+    it('completes its open upload, and takes new writes', async () => {
+      const { Bucket, Key, Body } = OPEN_UPLOAD
+      const [{ UploadId }] = (await s3.listMultipartUploads({ Bucket })).Uploads
+      const { Parts } = await s3.listParts({ Bucket, Key, UploadId })
+      const MultipartUpload = { Parts: Parts.map(({ ETag, PartNumber }) => ({ ETag, PartNumber })) }
+      await s3.completeMultipartUpload({ Bucket, Key, UploadId, MultipartUpload })
+      assert.equal(await textOf(s3.getObject({ Bucket, Key })), Body)
+      const ref = await shoal.files.put('new')
+      assert.equal((await shoal.names.update('docs/file', ref)).version, 3)
+      assert.equal((await shoal.names.update('field/notes', ref)).version, 2)
+    })
   })
 }
