@@ -7,6 +7,8 @@ export interface Storage {
   readonly room?: Room | undefined
   /** A whole small file, or undefined if there is none. */
   read(path: string): Promise<Uint8Array | undefined>
+  /** Part of a file, without waiting. Fewer bytes come back, or none, if the file is short, missing or unreadable. */
+  readNow(path: string, offset: number, length: number): Uint8Array
   /** Replaces a whole small file. After a crash it is the old or the new one; with `durable: false`, anything. */
   write(path: string, bytes: Uint8Array, options?: { readonly durable: boolean }): Promise<void>
   /** Opens a file for reading and writing in place. A missing one is created, and its name made durable. */

@@ -3,10 +3,12 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import {
   randomBytes,
+  randomInt,
   rawBlock,
   seededRandom,
   silentLogger,
   type Block,
+  type Random,
   type Storage,
   type StorageFile,
   type Terms,
@@ -69,4 +71,33 @@ export function intercepted(storage: Storage, replace: (file: StorageFile) => Pa
 
 export function systemError(code: string): Error {
   return Object.assign(new Error(code), { code })
+}
+
+type Damage = (storage: Storage, path: string, random: Random) => Promise<void>
+
+/** Tries `edit` until it has changed the file. */
+function edited(edit: (bytes: Buffer, at: number, random: Random) => Uint8Array): Damage {
+  return async (storage, path, random) => {
+    const before = Buffer.from((await storage.read(path))!)
+    let after: Uint8Array = before
+    while (before.equals(after)) after = edit(Buffer.from(before), randomInt(random, before.length), random)
+    const file = await storage.open(path)
+    await file.write(0, [after])
+    await file.truncate(after.length)
+    await file.sync()
+    await file.close()
+  }
+}
+
+/** What a disk may do to a file, at a seeded place. */
+export const DAMAGES: Record<string, Damage> = {
+  'a flipped bit': edited((bytes, at, random) => bytes.fill(bytes[at]! ^ (1 << randomInt(random, 8)), at, at + 1)),
+  'a zeroed page': edited((bytes, at) => bytes.fill(0, at, Math.min(bytes.length, at + 256))),
+  'two swapped pages': edited((bytes, at) => {
+    const size = Math.min(256, at >> 1)
+    const [first, second] = [bytes.subarray(at - 2 * size, at - size), bytes.subarray(at - size, at)]
+    return Buffer.concat([bytes.subarray(0, at - 2 * size), second, first, bytes.subarray(at)])
+  }),
+  'a truncation': edited((bytes, at) => bytes.subarray(0, at)),
+  'a deletion': (storage, path) => storage.remove(path),
 }

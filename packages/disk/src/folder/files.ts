@@ -10,6 +10,8 @@ export const FILE_MODE = 0o600
 const FOLDER_MODE = 0o700
 /** Copying this much into the system's cache is quicker than handing it to another thread. */
 const MAX_DIRECT = { bytes: 128 * 1024, pieces: 256 }
+/** These say something about the process, and nothing about the file. */
+const PROCESS_FAULTS = new Set(['EMFILE', 'ENFILE', 'ENOMEM', 'EAGAIN', 'EINTR', 'EACCES', 'EPERM'])
 
 export class RealFile implements StorageFile {
   readonly #path: string
@@ -141,6 +143,11 @@ export async function unlessMissing<T>(operation: Promise<T>): Promise<T | undef
     if (systemCodeOf(error) === 'ENOENT') return undefined
     throw error
   }
+}
+
+/** Whether a read failed because the file is gone or the disk cannot give its bytes. File systems have many codes for that. */
+export function isMediumFault(error: unknown): boolean {
+  return error instanceof Error && 'syscall' in error && !PROCESS_FAULTS.has(systemCodeOf(error) ?? '')
 }
 
 /** A `FullError` for the system's ways of saying "no room"; any other error as it is. */

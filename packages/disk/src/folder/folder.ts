@@ -13,6 +13,7 @@ import {
   type Table,
 } from '@shoal/core'
 import { BufferedTable } from './buffered-table.ts'
+import { Descriptors } from './descriptors.ts'
 import { explained, makeFolder, RealFile, replaceFile, syncFolder, unlessMissing } from './files.ts'
 import { LmdbTable } from './lmdb-table.ts'
 import { lockFolder } from './lock.ts'
@@ -58,6 +59,7 @@ class Folder implements Storage {
   readonly #root: string
   readonly #unlock: () => Promise<void>
   readonly #files = new Set<RealFile>()
+  readonly #descriptors: Descriptors
   readonly #tables = new Map<string, BufferedTable>()
   /** The last operation on each path that has any in progress. */
   readonly #busy = new Map<string, Promise<unknown>>()
@@ -66,6 +68,7 @@ class Folder implements Storage {
   constructor(root: string, unlock: () => Promise<void>, reserve: Reserve) {
     this.#root = root
     this.#unlock = unlock
+    this.#descriptors = new Descriptors(root)
     this.room = reserve
     reserve.start()
   }
@@ -75,6 +78,11 @@ class Folder implements Storage {
       const bytes = await unlessMissing(readFile(fullPath))
       return bytes && new Uint8Array(bytes)
     })
+  }
+
+  readNow(path: string, offset: number, length: number): Uint8Array {
+    if (this.#closing) throw new ClosedError(`the data folder ${this.#root} is closed`)
+    return this.#descriptors.read(path, offset, length)
   }
 
   write(path: string, bytes: Uint8Array, { durable } = { durable: true }): Promise<void> {
@@ -127,6 +135,7 @@ class Folder implements Storage {
   async #close(): Promise<void> {
     await Promise.all(this.#busy.values())
     const outcomes = await Promise.allSettled([...this.#files, ...this.#tables.values()].map((open) => open.close()))
+    this.#descriptors.closeAll()
     await this.room.stop()
     await this.#unlock()
     for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason
@@ -145,6 +154,8 @@ class Folder implements Storage {
     } catch (error) {
       throw explained(error, fullPath)
     } finally {
+      // The path may now name another file, or none.
+      this.#descriptors.close(path)
       if (this.#busy.get(fullPath) === done) this.#busy.delete(fullPath)
     }
   }

@@ -64,6 +64,10 @@ export class SimDisk {
     this.#liveMount = mount
     return {
       read: (path) => this.#inTurn(mount, ACCESS_MS, () => this.#files.get(path)?.read(0, Infinity)),
+      readNow: (path, offset, length) => {
+        if (mount.closed) throw new ClosedError('the disk is closed')
+        return this.#files.get(path)?.read(offset, length) ?? new Uint8Array()
+      },
       write: (path, bytes, { durable } = { durable: true }) =>
         this.#inTurn(mount, durable ? SYNC_MS : ACCESS_MS, () => this.#replace(path, bytes, durable)),
       open: (path) => this.#inTurn(mount, ACCESS_MS, () => this.#openFile(mount, path)),
