@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict'
-import { randomInt, sleep } from '@shoal/core'
+import { CorruptError, randomInt, sleep } from '@shoal/core'
 import { ConcurrentVersionsError } from '@shoal/names'
 import { collect, groupOf, watchForErrors, World } from '../../harness/test/world.ts'
 
@@ -141,6 +141,48 @@ describe('an available space', () => {
       [...all.slice(0, 5), ...all.slice(140, 142)],
     )
   })
+
+  it('moves a name on by a second after a version from the future, and lets no other time drift', async () => {
+    const { sim, nodes, on, put } = await withSpace(3)
+    const [wrong, right] = nodes
+    const { clock } = sim.nodes.find(({ name }) => name === wrong).power
+    const { names } = await on(right)
+    clock.wallOffsetMs = 86_400_000
+    const future = await sim.run(put(wrong, 's/k', 'early'))
+    const changes = ['s/k', 's/other'].map((name) => ({ name, ref: future.ref }))
+    const [next, other] = await sim.run(names.updateAll(changes))
+    assert.equal(next.time - future.time, 1000)
+    assert.deepEqual((await sim.run(names.lookup('s/k'))).time, next.time)
+    assert.ok(other.time <= sim.clock.wallTime() + 1)
+    await sim.run(names.unbind('s/k'))
+    assert.equal((await sim.run(put(right, 's/k', 'again'))).time - next.time, 2000)
+
+    clock.wallOffsetMs = 3000
+    for (let [n, last] = [0, other]; n < 20; n++) {
+      const made = await sim.run(put(nodes[n % 2], 's/other', `${n}`))
+      assert.ok(made.time >= last.time && made.time <= clock.wallTime() + 1)
+      last = made
+    }
+  })
+
+  for (const [step, types] of Object.entries({ read: ['get', 'write'], write: ['write'] })) {
+    it(`passes on the damage that a ${step} meets, once no sound replica answers`, async () => {
+      const { sim, nodes, put, mirrors } = await withSpace(3)
+      const damage = (mirror) => {
+        const serve = mirror.serve.bind(mirror)
+        mirror.serve = (request) =>
+          types.includes(request.type) ? Promise.reject(new CorruptError('a page is damaged')) : serve(request)
+      }
+      const [first, second, third] = mirrors()
+      damage(first)
+      damage(second)
+      const { ref } = await sim.run(put(nodes[0], 's/k', 'value'))
+      damage(third)
+      sim.crash(nodes[1])
+      const { names } = await sim.shoal(nodes[0])
+      await assert.rejects(sim.run(names.update('s/k', ref)), { code: 'CORRUPT', message: /a page is damaged/ })
+    })
+  }
 
   for (let seed = 1; seed <= Number(process.env.SHOAL_SEEDS ?? 2); seed++) {
     it(`loses no acknowledged write to partitions, crashes and collection (seed ${seed})`, async () => {

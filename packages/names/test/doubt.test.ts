@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict'
-import { FullError, sleep, UnreachableError } from '@shoal/core'
+import { CorruptError, FullError, sleep, UnreachableError } from '@shoal/core'
 import { backendOf, shoalOn } from '@shoal/node'
 import { watchForErrors, World } from '../../harness/test/world.ts'
 import { Ledger } from '../src/store/ledger.ts'
@@ -25,6 +25,14 @@ describe('a change that was sent', () => {
     cut(sim, (_, to) => to === 'client1')
     sim.clock.after(100, () => void session.runtime.transport.close())
     await assert.rejects(sim.run(shoal.names.bind('s/k', ref)), { code: 'UNKNOWN_OUTCOME' })
+  })
+
+  it('is refused, not unknown, by a leader that is damaged', async () => {
+    const { sim, shoal, ref, leader } = await withSpace()
+    leader.replica.propose = () => {
+      throw new CorruptError('a page is damaged')
+    }
+    await assert.rejects(sim.run(shoal.names.bind('s/k', ref)), { code: 'CORRUPT', message: /a page is damaged/ })
   })
 
   it('stays unknown if a second run, on another session, cannot even find the space', async () => {

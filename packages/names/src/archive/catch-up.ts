@@ -1,7 +1,10 @@
 /** Brings a scan, during which writers went on, to one point in the space's time. */
-import { ConflictError, mapLimited, pagesOf } from '@shoal/core'
+import { ConflictError, mapLimited, pagesOf, type Abortable } from '@shoal/core'
 import { PARTS, UPLOADS } from '../collection/uploads.ts'
-import { MAX_PAGE, type Answer, type Query, type Version } from '../state/commands.ts'
+import { NoSuchSpaceError } from '../entries.ts'
+import type { VersionPage } from '../space/listing.ts'
+import type { Moment, Transactions } from '../space/space.ts'
+import { MAX_PAGE, type Version } from '../state/commands.ts'
 import { MAX_REPLACED, recordLine, replaceLine, versionLine, type Line } from './lines.ts'
 
 export const READS_AT_ONCE = 64
@@ -10,7 +13,8 @@ const MAX_CHANGED_KEY_BYTES = 32 * 1024 * 1024
 const KEYS_AT_ONCE = 256
 const FIRST_VERSIONS = 4
 
-type Asker = (query: Query) => Promise<Answer>
+export type Asker = <T>(read: (space: Transactions, options: Abortable) => Promise<T>) => Promise<T>
+type Reading = Moment & Pick<VersionPage, 'versions' | 'next'>
 
 /** A key, with the version that a feed last gave it. */
 interface Changed {
@@ -33,19 +37,19 @@ export class CatchUp {
   readonly #ask: Asker
   readonly #changed = new Map<string, Changed>()
   readonly #hot = new Map<string, Changed>()
-  #point: Answer
+  #point: Moment
   #keyBytes = 0
   #replaced = 0
 
   /** `start` is from before the scan. */
-  constructor(space: string, ask: Asker, start: Answer) {
+  constructor(space: string, ask: Asker, start: Moment) {
     this.#space = space
     this.#ask = ask
     this.#point = start
   }
 
   /** Gives the lines that replace the scan's, and returns the point that they bring it to. */
-  async *lines(): AsyncGenerator<{ line: Line }, Answer> {
+  async *lines(): AsyncGenerator<{ line: Line }, Moment> {
     for (let round = 0; round < MAX_ROUNDS; round++) {
       const early = await this.#advance()
       for (const page of pagesOf([...this.#changed], KEYS_AT_ONCE)) {
@@ -62,10 +66,11 @@ export class CatchUp {
   }
 
   /** Moves the point to now, and gives what the hot keys were then. */
-  async #advance(): Promise<Map<string, Answer>> {
+  async #advance(): Promise<Map<string, Reading>> {
     const reads = Array.from(this.#hot, async ([id, changed]) => [id, await this.#read(changed)] as const)
     const early = new Map(await Promise.all(reads))
-    const answers = early.size > 0 ? [...early.values()] : [await this.#ask({ type: 'describe' })]
+    const answers: Moment[] =
+      early.size > 0 ? [...early.values()] : [await this.#ask((space, options) => space.describe(options))]
     const point = answers.reduce((a, b) => (b.revision + b.recordStamp > a.revision + a.recordStamp ? b : a))
     await Promise.all([
       this.#follow(false, this.#point.revision, point.revision),
@@ -77,9 +82,11 @@ export class CatchUp {
 
   async #follow(record: boolean, from: number, upTo: number): Promise<void> {
     for (let after = from; after < upTo;) {
-      const answer = await this.#ask({ type: 'changes', prefix: '', after, record: record || undefined })
-      if (answer.lost) throw this.#tooBusy('it has had more changes than its feed keeps')
-      for (const { key, version, revision, value } of answer.versions) {
+      const query = { prefix: '', after, record: record || undefined }
+      const feed = await this.#ask((space, options) => space.changes(query, options))
+      if (feed.isClosed) throw new NoSuchSpaceError(`there is no space ${this.#space}`)
+      if (feed.isLost) throw this.#tooBusy('it has had more changes than its feed keeps')
+      for (const { key, version, revision, value } of feed.versions) {
         if (revision > upTo || (record && isOfUpload(key))) continue
         const id = `${record} ${key}`
         if (!this.#changed.has(id)) this.#keyBytes += Buffer.byteLength(key)
@@ -87,15 +94,17 @@ export class CatchUp {
       }
       if (this.#replaced + this.#changed.size > MAX_REPLACED || this.#keyBytes > MAX_CHANGED_KEY_BYTES)
         throw this.#tooBusy('too many of its keys have changed')
-      after = answer.revision
+      after = feed.upTo
     }
   }
 
-  #read({ key, record }: Changed, below?: number, limit = FIRST_VERSIONS): Promise<Answer> {
-    return this.#ask(record ? { type: 'get', key, record } : { type: 'history', key, below, limit })
+  #read({ key, record }: Changed, below?: number, limit = FIRST_VERSIONS): Promise<Reading> {
+    return this.#ask<Reading>((space, options) =>
+      record ? space.get({ key, record }, options) : space.history({ key, below, limit }, options),
+    )
   }
 
-  async *#settle(id: string, changed: Changed, first: Answer): AsyncGenerator<{ line: Line }> {
+  async *#settle(id: string, changed: Changed, first: Reading): AsyncGenerator<{ line: Line }> {
     const { key, record, version, isRemoval } = changed
     const isPast = (each: Version): boolean => each.version <= version
     const latest = first.versions.find(isPast)

@@ -1,7 +1,7 @@
 /** Makes a space from the lines of a backup that has been verified and stored. */
 import { createHash } from 'node:crypto'
 import { ConflictError, Ref, type Abortable } from '@shoal/core'
-import { ask, infoOf, type Access } from '../client/access.ts'
+import { infoOf, lookUp, statusOf, type Access } from '../client/access.ts'
 import { change, type Binding } from '../client/change.ts'
 import { NoSuchSpaceError } from '../entries.ts'
 import { parseSpace } from '../name.ts'
@@ -28,8 +28,8 @@ export class Loader {
 
   /** Refuses what cannot succeed. If an earlier restore is unfinished, gives the id of its backup. */
   async check(): Promise<Uint8Array | undefined> {
-    const answer = await ask(this.#access, this.#space, { type: 'get', ...MARKER }, this.#options).catch(
-      (error: unknown) => (error instanceof NoSuchSpaceError ? undefined : Promise.reject(error)),
+    const answer = await lookUp(this.#access, this.#space, MARKER, this.#options).catch((error: unknown) =>
+      error instanceof NoSuchSpaceError ? undefined : Promise.reject(error),
     )
     const unfinished = answer?.versions[0]?.value?.data
     if (answer === undefined || unfinished) return unfinished
@@ -66,7 +66,7 @@ export class Loader {
     if (steps.length === 0) return
     const plan = { conditions: [{ ...MARKER, bound: true }], steps }
     const { verdict } = await change(this.#access, this.#space, plan, this.#options)
-    if (verdict.type === 'conflict' || (!this.#mayRepeat && verdict.made.some(([version]) => version === 0)))
+    if (verdict.type === 'conflict' || (!this.#mayRepeat && verdict.made.some(({ version }) => version === 0)))
       throw new ConflictError(
         `something else wrote to space ${this.#space} during its restore. Remove it and try again.`,
       )
@@ -74,7 +74,7 @@ export class Loader {
 
   async finish(policy: SpacePolicy): Promise<{ names: number; versions: number }> {
     await this.#access.use(this.#options, ({ catalog }) => catalog.configure(this.#space, () => policy))
-    const { names } = await ask(this.#access, this.#space, { type: 'describe' }, this.#options)
+    const { names } = await statusOf(this.#access, this.#space, this.#options)
     await change(this.#access, this.#space, { conditions: [], steps: [{ ...MARKER, value: null }] }, this.#options)
     return { names, versions: this.#versions }
   }

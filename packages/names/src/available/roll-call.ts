@@ -1,6 +1,7 @@
-import { UnreachableError } from '@shoal/core'
+import { CorruptError, UnreachableError } from '@shoal/core'
 import type { Overlay } from '@shoal/overlay'
-import type { Answer, Command, Outcome } from '../state/commands.ts'
+import type { Space } from '../space/space.ts'
+import type { CommandOf } from '../state/commands.ts'
 import { homeOf, nodeOf } from '../voter.ts'
 import type { Peers } from './peers.ts'
 import type { Charter, Reply, Request } from './protocol.ts'
@@ -20,29 +21,28 @@ export class RollCall {
   }
 
   /** The fence travels in the charter. */
-  async fence(): Promise<Outcome> {
+  async fence(): Promise<void> {
     this.#fenced = this.#space.charter.roll.mirrors
     await this.#askAll(this.#fenced, { type: 'greet', isWhole: false })
-    return { type: 'done' }
   }
 
-  async purge(command: Command & { type: 'purge' }): Promise<Outcome> {
-    const replies = await this.#askAll(this.#fenced, command)
-    return { type: replies.some(({ isMore }) => isMore) ? 'refused' : 'done' }
+  async purge(terms: CommandOf<'purge'>): Promise<boolean> {
+    const replies = await this.#askAll(this.#fenced, { type: 'purge', ...terms })
+    return !replies.some(({ isMore }) => isMore)
   }
 
   /** One mirror after another. A cursor is the mirror's place in the list, and then the mirror's own cursor. */
-  async roots(from: Uint8Array = Uint8Array.of(0)): Promise<Partial<Answer>> {
+  async roots(from: Uint8Array = Uint8Array.of(0)): ReturnType<Space['roots']> {
     const [index = 0] = from
     const request = { type: 'roots', from: from.length > 1 ? from.subarray(1) : undefined } as const
-    const { roots, resume, charter } = await this.#ask(this.#fenced[index] ?? '', request)
+    const { roots = [], resume, charter } = await this.#ask(this.#fenced[index] ?? '', request)
     const next = index + 1 < this.#fenced.length ? Uint8Array.of(index + 1) : undefined
     return { roots, fence: charter.fence, resume: resume ? Buffer.concat([Uint8Array.of(index), resume]) : next }
   }
 
-  async requireEmpty(revision = Infinity): Promise<Outcome> {
+  async isEmpty(revision = Infinity): Promise<boolean> {
     const replies = await this.#askAll(this.#space.charter.roll.mirrors, { type: 'greet', isWhole: false })
-    return { type: replies.every(({ tally }) => tally.names === 0 && tally.revision <= revision) ? 'done' : 'refused' }
+    return replies.every(({ tally }) => tally.names === 0 && tally.revision <= revision)
   }
 
   #askAll(mirrors: readonly string[], request: Request): Promise<Reply[]> {
@@ -50,7 +50,8 @@ export class RollCall {
   }
 
   async #ask(mirror: string, request: Request): Promise<Reply> {
-    const reply = await this.#peers.ask(mirror, request)
+    const reply = await this.#peers.call(mirror, request)
+    if (reply instanceof CorruptError) throw reply
     if (reply) return reply
     const node = (await nodeOf(this.#overlay, mirror))?.name ?? homeOf(mirror).node
     throw new UnreachableError(

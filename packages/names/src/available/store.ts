@@ -1,7 +1,8 @@
 /** A mirror's rows on disk, with a tree of digests over them and the values that they have let go. */
-import { hash48, minuteOf, sum, type Clock, type TableEntry } from '@shoal/core'
-import { MAX_PAGE, type Answer } from '../state/commands.ts'
-import { justPast, keys, RANGES, type Dropped } from '../state/layout.ts'
+import { hash48, minuteOf, sum, type Clock } from '@shoal/core'
+import { purge, rootsPage, type RootsPage } from '../space/roots.ts'
+import { MAX_PAGE, type Root } from '../state/commands.ts'
+import { keys, type Dropped } from '../state/layout.ts'
 import { decode, type Area } from '../store/area.ts'
 import { FAN_OUT, PAGE_BYTES, type Charter, type Tally } from './protocol.ts'
 import { dotOf, emptyRow, isBound, isName, trimmed, type Kept, type Row } from './row.ts'
@@ -55,8 +56,10 @@ export class RowStore {
   }
 
   page(from: Uint8Array = ROWS[0], to: Uint8Array = ROWS[1], limit = MAX_PAGE): { rows: Row[]; isMore: boolean } {
-    const { entries, isMore } = this.#entries(from, to, limit)
-    return { rows: entries.map(({ value }) => decode<Row>(value)), isMore }
+    const found = this.#area.range(from, to, limit + 1)
+    let sizeBytes = 0
+    const entries = found.slice(0, limit).filter(({ value }) => (sizeBytes += value.length) - value.length < PAGE_BYTES)
+    return { rows: entries.map(({ value }) => decode<Row>(value)), isMore: entries.length < found.length }
   }
 
   /** Of all rows, or of those whose paths' hashes start with these one or two bytes. */
@@ -73,44 +76,13 @@ export class RowStore {
     return this.#area.range(start, Uint8Array.of(...start, 0xff), Infinity).map(({ value }) => decode<string>(value))
   }
 
-  /** Rows come before dropped values, so one pass misses no value that is let go meanwhile. */
-  roots(from: Uint8Array = ROWS[0]): Pick<Answer, 'roots' | 'resume'> {
-    const isInRows = Buffer.compare(from, ROWS[1]) < 0
-    const { entries, isMore } = this.#entries(from, isInRows ? ROWS[1] : RANGES.dropped[1], MAX_PAGE)
-    const roots: NonNullable<Answer['roots']> = []
-    for (const { key, value } of entries) {
-      const found = isInRows ? rootsIn(decode<Row>(value)) : [{ ref: decode<Dropped>(value).ref }]
-      if (roots.length > 0 && roots.length + found.length > MAX_PAGE) return { roots, resume: key }
-      roots.push(...found)
-    }
-    const last = entries.at(-1)
-    if (isMore && last) return { roots, resume: justPast(last.key) }
-    return { roots, resume: isInRows ? RANGES.dropped[0] : undefined }
+  roots(from: Uint8Array | undefined): RootsPage {
+    return rootsPage(this.#area, [ROWS], (stored) => rootsIn(decode<Row>(stored)), from)
   }
 
   /** Forgets the oldest of the values that were let go. False if there are more to forget. */
   purge(floor: number, beforeMs: number): boolean {
-    const { entries, isMore } = this.#entries(...RANGES.dropped, MAX_PAGE)
-    let spared = 0
-    for (const { key, value } of entries) {
-      const { epoch, minute } = decode<Dropped>(value)
-      if (minute >= minuteOf(beforeMs)) return true
-      // Within a minute they are in the order of their refs, so older epochs may follow.
-      if (epoch >= floor) {
-        spared++
-        continue
-      }
-      this.#area.change({ key })
-      this.changes++
-    }
-    return !isMore || spared > entries.length / 2
-  }
-
-  #entries(from: Uint8Array, to: Uint8Array, limit: number): { entries: TableEntry[]; isMore: boolean } {
-    const found = this.#area.range(from, to, limit + 1)
-    let sizeBytes = 0
-    const entries = found.slice(0, limit).filter(({ value }) => (sizeBytes += value.length) - value.length < PAGE_BYTES)
-    return { entries, isMore: entries.length < found.length }
+    return purge(this.#area, floor, beforeMs, () => this.changes++)
   }
 }
 
@@ -118,7 +90,7 @@ function versionsIn({ heads, past }: Row): Kept[] {
   return [...heads, ...past]
 }
 
-function rootsIn(row: Row): NonNullable<Answer['roots']> {
+function rootsIn(row: Row): Root[] {
   return versionsIn(row).flatMap(({ value }) => (value?.ref ? [{ ref: value.ref, key: row.path.slice(1) }] : []))
 }
 

@@ -1,10 +1,17 @@
 /** Rows as the versions that callers know. */
-import type { Answer, Query, SpacePolicy, Version } from '../state/commands.ts'
+import type { KeyView } from '../space/listing.ts'
+import type { Lookup } from '../space/space.ts'
+import type { QueryOf, SpacePolicy, Version } from '../state/commands.ts'
 import { isListed } from '../state/lineage.ts'
 import { highestIn, isConflicted, pastShown, type Kept, type Row } from './row.ts'
 
+export function viewOf(row: Row, policy: SpacePolicy): KeyView {
+  const history = (below: number): Version[] => versionsOf(row, policy).filter(({ version }) => version < below)
+  return { key: row.path.slice(1), current: currentOf(row), history }
+}
+
 /** Newest first, and the heads before all others. The numbers follow from the row alone, so equal rows agree on them. */
-export function versionsOf(row: Row, { history }: SpacePolicy): Version[] {
+function versionsOf(row: Row, { history }: SpacePolicy): Version[] {
   return numbered(row).slice(0, row.heads.length + pastShown(row, history))
 }
 
@@ -13,7 +20,7 @@ export function currentOf(row: Row): Version | undefined {
   return numbered({ ...row, past: [] }).find(({ value }) => value !== null)
 }
 
-export function lookUp(row: Row, policy: SpacePolicy, { version }: Query & { type: 'get' }): Partial<Answer> {
+export function lookUp(row: Row, policy: SpacePolicy, { version }: QueryOf<'get'>): Lookup {
   const versions = versionsOf(row, policy)
   if (typeof version === 'number') return { versions: versions.filter((each) => each.version === version) }
   // A retry may have left a twin, which has the same id and the same value.

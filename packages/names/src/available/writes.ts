@@ -4,6 +4,10 @@ import type { Edit, SpacePolicy } from '../state/commands.ts'
 import { isBound, isConflicted, isName, knows, MAX_ANCESTRY, MAX_HEADS, type Row, type Write } from './row.ts'
 
 const OLDER_ANCESTORS = 16
+/** Clocks that are about right differ by less than this. */
+const MAX_SKEW_MS = 10_000
+/** HTTP gives times in whole seconds. */
+const VISIBLE_STEP_MS = 1000
 
 export type Binding = Extract<Edit, { op?: undefined }>
 
@@ -42,7 +46,7 @@ export function writeOf(
   return {
     id,
     value,
-    timeMs: as?.timeMs ?? now.timeMs,
+    timeMs: as?.timeMs ?? timeOf(row, id, now.timeMs),
     revision: as?.revision ?? Math.max(now.timeMs, ...row.heads.map(({ revision }) => revision + 1)),
     depth: 1 + Math.max(0, ...row.heads.map(({ depth }) => depth)),
     ancestry: [...new Set([...replaces, ...older])].slice(0, MAX_ANCESTRY),
@@ -50,4 +54,13 @@ export function writeOf(
     isApart,
     ...(madeWhile && { madeWhile }),
   }
+}
+
+/** A name's time never goes back. After a version from a wrong clock, it moves on by enough to show in `Last-Modified`. */
+function timeOf(row: Row, id: string, nowMs: number): number {
+  if (!isName(row)) return nowMs
+  const earlierTry = row.heads.find((head) => head.id === id)
+  if (earlierTry) return earlierTry.timeMs
+  const latestMs = Math.max(nowMs, ...row.heads.map(({ timeMs }) => timeMs))
+  return latestMs > nowMs + MAX_SKEW_MS ? latestMs + VISIBLE_STEP_MS : latestMs
 }

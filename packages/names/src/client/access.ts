@@ -4,7 +4,6 @@ import {
   InvalidInputError,
   Ref,
   sleep,
-  UnreachableError,
   type Abortable,
   type Durability,
   type Fence,
@@ -14,16 +13,14 @@ import {
 import type { Overlay } from '@shoal/overlay'
 import { ConcurrentVersionsError } from '../concurrent.ts'
 import { NoSuchSpaceError, type Item } from '../entries.ts'
-import type { Answer, Command, Outcome, Query, Rules, SpacePolicy, Value, Version } from '../state/commands.ts'
+import type { VersionPage } from '../space/listing.ts'
+import { Attempt, type Lookup, type Space, type Status } from '../space/space.ts'
+import type { QueryOf, Rules, SpacePolicy, Value, Version } from '../state/commands.ts'
 import { NEW_HEAD } from '../state/layout.ts'
 import type { Change, Conflict, ValueInfo } from '../types.ts'
 import type { Catalog } from './catalog.ts'
-import { Attempt, SpaceClosedError, type SpaceLink } from './space-link.ts'
 
 export const KEEP_ALL: SpacePolicy = { history: null }
-
-const OBJECTIONS: readonly Outcome['type'][] = ['outdated', 'crowded']
-const MAX_OBJECTIONS = 8
 
 export interface Parts {
   readonly runtime: Runtime
@@ -71,73 +68,84 @@ export function demandIn(access: Access, space: string | undefined, options?: Ab
   })
 }
 
-/** Makes the command to send: at first, and again whenever the space has objected to the last. */
-type Drafter = (link: SpaceLink, objection?: Outcome) => Promise<Command>
-
-export async function ask(access: Access, space: string, query: Query, options: Abortable = {}): Promise<Answer> {
-  const answer = await askAllowingConflict(access, space, query, options)
-  if (query.type === 'get' && answer.versions.length > 1)
-    throw new ConcurrentVersionsError(`${space}/${query.key}`, conflictIn(space, answer))
-  return answer
+/** Runs `work` on a space. It may run again, so it should only read. */
+export function ask<T>(
+  access: Access,
+  name: string,
+  options: Abortable | undefined,
+  work: (space: Space, parts: Parts) => Promise<T>,
+): Promise<T> {
+  return access.use(options, (parts) => parts.catalog.use(name, (space) => work(space, parts)))
 }
 
-export function conflictIn(space: string, { versions, ancestor }: Answer): Conflict {
+/** Runs `work`, which changes a space. All of its runs share one attempt, so that it takes effect once. */
+export function tell<T>(
+  access: Access,
+  name: string,
+  options: Abortable & { create?: boolean | undefined },
+  work: (space: Space, attempt: Attempt) => Promise<T>,
+): Promise<T> {
+  const attempt = new Attempt()
+  const policy = options.create ? KEEP_ALL : undefined
+  // A second run, on other parts, can fail before it gets as far as the space. The first may still have taken effect.
+  return access
+    .use(options, ({ catalog }) => catalog.use(name, (space) => work(space, attempt), policy))
+    .catch((error: unknown) => Promise.reject(attempt.verdictOn(error)))
+}
+
+export function statusOf(access: Access, name: string, options?: Abortable): Promise<Status> {
+  return ask(access, name, options, (space) => space.describe(options))
+}
+
+export async function lookUp(
+  access: Access,
+  name: string,
+  query: QueryOf<'get'>,
+  options?: Abortable,
+): Promise<Status & Lookup> {
+  const found = await lookUpAllowingConflict(access, name, query, options)
+  if (found.versions.length > 1) throw new ConcurrentVersionsError(`${name}/${query.key}`, conflictIn(name, found))
+  return found
+}
+
+export function lookUpAllowingConflict(
+  access: Access,
+  name: string,
+  query: QueryOf<'get'>,
+  options?: Abortable,
+): Promise<Status & Lookup> {
+  return ask(access, name, options, async (space, { overlay }) => {
+    const found = await space.get(query, options)
+    noteValues(access, found, overlay)
+    return found
+  })
+}
+
+export function listPage(
+  access: Access,
+  name: string,
+  query: QueryOf<'list'>,
+  options?: Abortable,
+): Promise<Status & VersionPage> {
+  return ask(access, name, options, async (space, { overlay }) => {
+    const page = await space.list(query, options)
+    if (query.of === 'records') noteValues(access, page, overlay)
+    return page
+  })
+}
+
+export function conflictIn(space: string, { versions, ancestor }: Lookup): Conflict {
   return { versions: versions.map((each) => changeOf(space, each)), ancestor: ancestor && changeOf(space, ancestor) }
 }
 
-export function askAllowingConflict(
-  access: Access,
-  space: string,
-  query: Query,
-  options: Abortable = {},
-): Promise<Answer> {
-  return access.use(options, ({ catalog, overlay }) =>
-    catalog.use(space, async (link) => {
-      const { answer } = await link.read(query, { signal: options.signal })
-      if (answer.closed) throw new SpaceClosedError(`space ${space} has been removed`)
-      if (query.type === 'get' || (query.type === 'list' && query.of === 'records')) noteValues(access, answer, overlay)
-      return answer
-    }),
-  )
-}
-
 /** What has been looked up is likely to be bound again, or edited. */
-function noteValues(access: Access, answer: Answer, overlay: Overlay): void {
+function noteValues(access: Access, answer: Rules & Lookup, overlay: Overlay): void {
   const { fence, ...durability } = demandOf(answer, overlay)
   const warrant = { ...FULL_WARRANT, ...durability, seenIn: fence.epoch }
   for (const { value } of answer.versions) {
     const known = value?.rides ? answer.content && { content: answer.content } : { warrant }
     if (value?.ref && known) access.noteBound(Ref.decode(value.ref), infoOf(value), known)
   }
-}
-
-export function tell(
-  access: Access,
-  space: string,
-  command: Command | Drafter,
-  options: Abortable & { create?: boolean } = {},
-): Promise<Outcome> {
-  const attempt = new Attempt()
-  const write = async (link: SpaceLink): Promise<Outcome> => {
-    let outcome: Outcome | undefined
-    for (let tries = 0; outcome === undefined || OBJECTIONS.includes(outcome.type); tries++) {
-      if (tries === MAX_OBJECTIONS) throw new UnreachableError(`space ${space} keeps changing its terms. Try again.`)
-      outcome = await link.write(
-        typeof command === 'function' ? await command(link, outcome) : command,
-        attempt,
-        options,
-      )
-    }
-    if (outcome.type !== 'closed') return outcome
-    // The answer is that of the first try to arrive, so none took effect.
-    attempt.isInDoubt = false
-    attempt.since = undefined
-    throw new SpaceClosedError(`space ${space} has been removed`)
-  }
-  // A second run, on other parts, can fail before it gets as far as the space. The first may still have taken effect.
-  return access
-    .use(options, ({ catalog }) => catalog.use(space, write, options.create ? KEEP_ALL : undefined))
-    .catch((error: unknown) => Promise.reject(attempt.verdictOn(error)))
 }
 
 export function infoOf({ kind, size = 0 }: Pick<Value, 'kind' | 'size'>): ValueInfo {

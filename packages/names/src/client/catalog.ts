@@ -15,20 +15,23 @@ import {
 } from '@shoal/core'
 import type { Fence, Runtime } from '@shoal/core'
 import { holdersOn, place, type Holder, type Overlay } from '@shoal/overlay'
-import { AvailableLink } from '../available/link.ts'
+import { AvailableSpace } from '../available/available-space.ts'
 import { charterInstead, foundingRoll } from '../available/opening.ts'
 import { fitted } from '../available/refusals.ts'
 import { NoSuchSpaceError } from '../entries.ts'
 import { CATALOG, spaceRecordSchema, start, swapCatalogRecord } from '../protocol.ts'
 import type { CatalogRecord, SpaceRecord, Whereabouts } from '../protocol.ts'
 import { isNewer } from '../replica/catalog-record.ts'
-import { type Command, type Outcome, type Query, type SpacePolicy, type Version } from '../state/commands.ts'
+import { scan, SpaceClosedError, SpaceGoneError, transactionsOf } from '../space/space.ts'
+import type { Space, Transactions } from '../space/space.ts'
+import type { CommandOf, SpacePolicy, Version } from '../state/commands.ts'
 import { decode, encode } from '../store/area.ts'
 import { mintId, nodeOf, slotOf, VOTERS } from '../voter.ts'
+import { ConsistentSpace } from './consistent-space.ts'
 import { prepareVoters } from './first-voters.ts'
-import { SpaceClosedError, SpaceGoneError, SpaceLink, type Reading } from './space-link.ts'
+import { LeaderLink } from './leader-link.ts'
 
-const MAX_LINKS = 4096
+const MAX_OPEN = 4096
 const MAX_TRIES = 8
 const NODES_ASKED = 8
 const [SPACES, REMOVED] = ['space/', 'removed/']
@@ -42,8 +45,8 @@ type Stored = SpaceRecord & { readonly version: number }
 export class Catalog {
   readonly #runtime: Runtime
   readonly #overlay: Overlay
-  readonly #links = boundedMap<string, SpaceLink>(MAX_LINKS)
-  readonly #openings = new SingleFlight<string, SpaceLink>()
+  readonly #opened = boundedMap<string, Space>(MAX_OPEN)
+  readonly #openings = new SingleFlight<string, Space>()
   #record: CatalogRecord | undefined
 
   constructor(runtime: Runtime, overlay: Overlay) {
@@ -52,15 +55,15 @@ export class Catalog {
   }
 
   /** Runs `work` on a space, and again on its successor if it turns out to have been replaced. */
-  async use<T>(name: string, work: (space: SpaceLink) => Promise<T>, create?: SpacePolicy): Promise<T> {
+  async use<T>(name: string, work: (space: Space) => Promise<T>, create?: SpacePolicy): Promise<T> {
     for (let tries = 1; ; tries++) {
-      const space = this.#links.get(name) ?? (await this.#openShared(name, create))
+      const space = this.#opened.get(name) ?? (await this.#openShared(name, create))
       try {
         return await work(space).catch((error: unknown) => space.confirm(error))
       } catch (error) {
         const isGone =
           error instanceof SpaceGoneError || (error instanceof Error && error.cause instanceof SpaceGoneError)
-        if (isGone && this.#links.get(name) === space) this.#links.delete(name)
+        if (isGone && this.#opened.get(name) === space) this.#opened.delete(name)
         if (error instanceof SpaceClosedError) await this.strike(name, space.id)
         if (!(error instanceof SpaceGoneError) || tries === MAX_TRIES) throw error
       }
@@ -68,12 +71,12 @@ export class Catalog {
   }
 
   async recordOf(name: string): Promise<Stored | undefined> {
-    const [found] = (await this.#read({ type: 'get', key: SPACES + name })).answer.versions
+    const [found] = (await this.#own((own) => own.get({ key: SPACES + name }))).versions
     return found && storedIn(found)
   }
 
   async wasRemoved(id: string): Promise<boolean> {
-    return (await this.#read({ type: 'get', key: REMOVED + id })).answer.versions.length > 0
+    return (await this.#own((own) => own.get({ key: REMOVED + id }))).versions.length > 0
   }
 
   async *list(): AsyncGenerator<{ name: string; record: SpaceRecord }> {
@@ -82,26 +85,25 @@ export class Catalog {
   }
 
   async *scan(of: 'names' | 'records', prefix: string): AsyncGenerator<Version> {
-    // The first read replaces a link to a catalog that is no more.
-    const link = await this.use(CATALOG, async (each) => (await each.read({ type: 'describe' }), each))
-    yield* link.scan(of, prefix)
+    // The first read replaces a catalog that is no more.
+    yield* scan(await this.use(CATALOG, async (space) => (await space.describe(), space)), of, prefix)
   }
 
   /** The node that leads the catalog. It runs collection, so that rounds take turns. */
   async leader(): Promise<Holder> {
-    const { members } = await this.#read({ type: 'describe' })
-    const node = members && (await nodeOf(this.#overlay, members.leader))
+    const { leader } = await this.#own((own) => own.describe())
+    const node = leader && (await nodeOf(this.#overlay, leader))
     if (node) return node
     throw new UnreachableError('the leader of the catalog of spaces cannot be found. Try again.')
   }
 
   /** It is another whenever a record has changed. */
   recordStamp(): Promise<string> {
-    return this.use(CATALOG, async (link) => `${link.id} ${(await link.read({ type: 'describe' })).answer.recordStamp}`)
+    return this.use(CATALOG, async (space) => `${space.id} ${(await space.describe()).recordStamp}`)
   }
 
   async getRecord(key: string): Promise<{ data: Uint8Array | undefined; version: number }> {
-    const [found] = (await this.#read({ type: 'get', key, record: true })).answer.versions
+    const [found] = (await this.#own((own) => own.get({ key, record: true }))).versions
     return { data: found?.value?.data, version: found?.version ?? 0 }
   }
 
@@ -109,7 +111,7 @@ export class Catalog {
   async setRecord(key: string, version: number | undefined, data: Uint8Array | undefined): Promise<boolean> {
     const conditions = [{ key, record: true as const, version }]
     const changes = [{ key, record: true as const, value: data ? { data } : null }]
-    return (await this.#write({ type: 'change', conditions, changes })).type === 'changed'
+    return this.#commit({ conditions, changes })
   }
 
   /** The replicas are made first, blank, so that the one entry can fix both the space's id and its first voters. */
@@ -130,22 +132,22 @@ export class Catalog {
     await Promise.all(
       prepared.map(({ node }) => answerOf(transport.call(node, start, { space: id, firstVoters: voters }))),
     )
-    // A link to an earlier space of this name may not find out by itself that it is gone.
-    if (this.#links.get(name)?.id !== id) this.#links.delete(name)
+    // An earlier space of this name may not find out by itself that it is gone.
+    if (this.#opened.get(name)?.id !== id) this.#opened.delete(name)
     await this.use(name, (space) => space.configure())
   }
 
   async configure(name: string, change: (policy: SpacePolicy) => SpacePolicy): Promise<void> {
     // After a recovery of the catalog, the space may know of later policies than its record does.
-    const { answer } = await this.use(name, (space) => space.read({ type: 'describe' }))
+    const status = await this.use(name, (space) => space.describe())
     const amended = await this.amend(name, (record) => {
       if (record === undefined) throw notFound(name)
-      const latest = answer.policyAsOf > record.policyAsOf ? answer : record
+      const latest = status.policyAsOf > record.policyAsOf ? status : record
       return { ...record, policy: fitted(name, change(latest.policy)), policyAsOf: latest.policyAsOf + 1 }
     })
     if (amended === undefined) return
     await this.use(name, (space) => space.configure(amended))
-    const [was, is] = [answer.policy, amended.policy].map(
+    const [was, is] = [status.policy, amended.policy].map(
       ({ replication }) => replication ?? this.#overlay.settings.replication,
     )
     if (was && is && !samePolicy(was, is)) await this.setRecord(MISPLACED + name, undefined, new Uint8Array())
@@ -171,10 +173,8 @@ export class Catalog {
     change: (record: SpaceRecord | undefined, fence: Fence) => SpaceRecord | null | undefined,
   ): Promise<SpaceRecord | undefined> {
     for (let tries = 0; tries < MAX_TRIES; tries++) {
-      const {
-        versions: [found],
-        fence,
-      } = (await this.#read({ type: 'get', key: SPACES + name })).answer
+      const { versions, fence } = await this.#own((own) => own.get({ key: SPACES + name }))
+      const [found] = versions
       const stored = found && storedIn(found)
       const changed = change(stored && spaceRecordSchema.parse(stored), fence)
       if (changed === undefined) return undefined
@@ -188,7 +188,7 @@ export class Catalog {
   follow(record: CatalogRecord): void {
     if (!isNewer(record, this.#record)) return
     this.#record = record
-    if (this.#links.get(CATALOG)?.id !== record.id) this.#links.delete(CATALOG)
+    if (this.#opened.get(CATALOG)?.id !== record.id) this.#opened.delete(CATALOG)
   }
 
   /** The catalog's own record: the newest that a few nodes have. Each is also told the newest that we have. */
@@ -212,9 +212,9 @@ export class Catalog {
   }
 
   /** Callers share an opening. But one that began before we asked may have missed a space that was made since. */
-  async #openShared(name: string, create: SpacePolicy | undefined): Promise<SpaceLink> {
+  async #openShared(name: string, create: SpacePolicy | undefined): Promise<Space> {
     let isOurs = false
-    const share = (): Promise<SpaceLink> =>
+    const share = (): Promise<Space> =>
       this.#openings.run(`${name} ${create !== undefined}`, () => {
         isOurs = true
         return this.#open(name, create)
@@ -227,11 +227,11 @@ export class Catalog {
     }
   }
 
-  async #open(name: string, create: SpacePolicy | undefined): Promise<SpaceLink> {
+  async #open(name: string, create: SpacePolicy | undefined): Promise<Space> {
     const lookUp = name === CATALOG ? () => this.locate() : () => this.recordOf(name)
     const asking = lookUp()
     const charter = name === CATALOG ? undefined : await charterInstead(this.#runtime, this.#overlay, name, asking)
-    if (charter) return this.#keep(new AvailableLink(this.#runtime, this.#overlay, charter, () => this.recordOf(name)))
+    if (charter) return this.#keep(new AvailableSpace(this.#runtime, this.#overlay, charter, () => this.recordOf(name)))
     let known = await asking
     if (known === undefined && create) {
       await this.create(name, create).catch((error: unknown) => {
@@ -243,14 +243,14 @@ export class Catalog {
     }
     if (known === undefined) throw notFound(name)
     if (!('roll' in known && known.roll))
-      return this.#keep(new SpaceLink(this.#runtime, this.#overlay, name, known, lookUp))
+      return this.#keep(new ConsistentSpace(new LeaderLink(this.#runtime, this.#overlay, name, known, lookUp)))
     const recorded = { ...known, name, roll: known.roll }
-    return this.#keep(new AvailableLink(this.#runtime, this.#overlay, recorded, () => this.recordOf(name)))
+    return this.#keep(new AvailableSpace(this.#runtime, this.#overlay, recorded, () => this.recordOf(name)))
   }
 
-  #keep(link: SpaceLink): SpaceLink {
-    this.#links.set(link.name, link)
-    return link
+  #keep(space: Space): Space {
+    this.#opened.set(space.name, space)
+    return space
   }
 
   /** False if the record is no longer at `version`, or the fence has moved. */
@@ -265,21 +265,20 @@ export class Catalog {
       { key, value: record && { data: encode(record) } },
       ...(removedId ? [{ key: REMOVED + removedId, value: {} }] : []),
     ]
-    const outcome = await this.#write({
-      type: 'change',
+    return this.#commit({
       conditions: [{ key, version }],
       changes,
       provenance: { writtenIn: fence.floor, seenIn: fence.epoch },
     })
-    return outcome.type === 'changed'
   }
 
-  #read(query: Query): Promise<Reading> {
-    return this.use(CATALOG, (space) => space.read(query))
+  async #commit(change: CommandOf<'change'>): Promise<boolean> {
+    return (await this.#own((own) => own.commit(change))).type === 'changed'
   }
 
-  #write(command: Command): Promise<Outcome> {
-    return this.use(CATALOG, (space) => space.write(command))
+  /** Runs `work` on the catalog's own space. */
+  #own<T>(work: (own: Transactions) => Promise<T>): Promise<T> {
+    return this.use(CATALOG, (space) => work(transactionsOf(space, 'the catalog')))
   }
 }
 

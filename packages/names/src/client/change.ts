@@ -4,29 +4,22 @@ import {
   FULL_WARRANT,
   FullError,
   InvalidInputError,
-  invariant,
   joinedWarrant,
   mapLimited,
   sum,
+  UnreachableError,
   type Abortable,
   type Provenance,
   type Ref,
 } from '@shoal/core'
-import { needsConsensus } from '../available/refusals.ts'
 import { MAX_CONTENT_BYTES, NoSuchSpaceError } from '../entries.ts'
-import {
-  MAX_COMMAND_BYTES,
-  MAX_OPERATIONS,
-  type Command,
-  type Condition,
-  type Edit,
-  type Outcome,
-} from '../state/commands.ts'
+import { transactionsOf, type Attempt, type Space, type Verdict } from '../space/space.ts'
+import { MAX_COMMAND_BYTES, MAX_OPERATIONS, type Condition, type Edit } from '../state/commands.ts'
 import { demandIn, demandOf, infoOf, tell, type Access, type Demand } from './access.ts'
-import type { SpaceLink } from './space-link.ts'
 
 const SECURED_AT_ONCE = 32
 const OPERATION_BYTES = 100
+const MAX_OBJECTIONS = 8
 
 /** An edit that binds a key, before its value has been secured. */
 export interface Binding {
@@ -48,15 +41,15 @@ interface Plan {
   readonly isAtomic?: boolean | undefined
 }
 
-type Verdict = Extract<Outcome, { type: 'changed' | 'conflict' }>
+type Decision = Extract<Verdict, { type: 'changed' | 'conflict' }>
 
 /** `edits` are the steps as they were sent. */
 export function change(
   access: Access,
-  space: string,
+  name: string,
   plan: Plan,
   { create, signal }: Abortable & { create?: boolean },
-): Promise<{ verdict: Verdict; edits: Edit[] }> {
+): Promise<{ verdict: Decision; edits: Edit[] }> {
   requireSmall(plan)
   const { conditions, steps } = plan
   let mayRide = sizeOf(plan, true) <= MAX_COMMAND_BYTES
@@ -84,34 +77,48 @@ export function change(
     })
     return { writtenIn: warrant.writtenIn, seenIn: warrant.seenIn }
   }
-  const draft = async (link: SpaceLink, objection?: Outcome): Promise<Command> => {
-    if (objection?.type === 'crowded') mayRide = false
-    if (objection?.type === 'outdated' && objection.policyAsOf < link.rules.policyAsOf)
-      await link.configure(link.rules, { signal })
-    const { rules } = link
-    if (rules.policy.mode === 'available') {
-      if (plan.isAtomic) throw needsConsensus(space, 'a transaction over several names')
-      mayRide = false
+  const need = needForConsensus(plan)
+  const send = async (space: Space, attempt: Attempt): Promise<Decision | (Verdict & { type: 'overQuota' })> => {
+    const transactions = need === undefined ? space.transactions : transactionsOf(space, need)
+    if (transactions === undefined) mayRide = false
+    for (let tries = 0; tries < MAX_OBJECTIONS; tries++) {
+      const { rules } = space
+      const provenance = await prepare(await access.use({ signal }, async ({ overlay }) => demandOf(rules, overlay)))
+      const command = { conditions, changes: edits, policyAsOf: rules.policyAsOf, provenance }
+      const verdict = await (transactions?.commit(command, attempt, { signal }) ??
+        space.write(command, attempt, { signal }))
+      if (verdict.type === 'crowded') mayRide = false
+      else if (verdict.type !== 'outdated') return verdict
+      else if (verdict.policyAsOf < space.rules.policyAsOf) await space.configure(space.rules, { signal })
     }
-    const provenance = await prepare(await access.use({ signal }, async ({ overlay }) => demandOf(rules, overlay)))
-    return { type: 'change', conditions, changes: edits, policyAsOf: rules.policyAsOf, provenance }
+    throw new UnreachableError(`space ${name} keeps changing its terms. Try again.`)
   }
 
   const refs = steps.flatMap((step) => (step.op === 'set' && step.ref && !step.content ? [step.ref] : []))
   return access.holding(refs, async () => {
-    const verdict = await tell(access, space, draft, { signal }).catch(async (error: unknown) => {
+    const verdict = await tell(access, name, { signal }, send).catch(async (error: unknown) => {
       if (!create || !(error instanceof NoSuchSpaceError)) throw error
       // No space is made for a value that is not there.
       await prepare(await demandIn(access, undefined))
-      return tell(access, space, draft, { signal, create })
+      return tell(access, name, { signal, create }, send)
     })
-    if (verdict.type === 'overQuota') throw overQuota(space, verdict)
-    invariant(verdict.type === 'changed' || verdict.type === 'conflict', 'a change is made or meets a conflict')
+    if (verdict.type === 'overQuota') throw overQuota(name, verdict)
     return { verdict, edits }
   })
 }
 
-function overQuota(space: string, { sizeBytes, quotaBytes }: Outcome & { type: 'overQuota' }): FullError {
+/** What in the plan takes a transaction, if anything. That a name is bound, or a record is there, excludes no rival. */
+function needForConsensus({ conditions, steps, isAtomic }: Plan): string | undefined {
+  if (isAtomic) return 'a transaction over several names'
+  for (const { record, bound, ref, version, lock } of conditions) {
+    if (lock !== undefined || (!record && (bound === false || ref !== undefined || version !== undefined)))
+      return 'a condition on a name'
+  }
+  const altersVersion = steps.some(({ op }) => op !== undefined && op !== 'set' && op !== 'clear')
+  return altersVersion ? 'to erase or alter a version' : undefined
+}
+
+function overQuota(space: string, { sizeBytes, quotaBytes }: Verdict & { type: 'overQuota' }): FullError {
   return new FullError(
     `that would take space ${space} over its quota of ${formatBytes(quotaBytes)}: it has ${formatBytes(sizeBytes)}, ` +
       'old versions included. Remove some, or raise the quota with `shoal space set`. Nothing was changed.',

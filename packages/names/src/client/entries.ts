@@ -1,46 +1,42 @@
 import { InvalidInputError, Ref, type Abortable } from '@shoal/core'
-import { needsConsensus } from '../available/refusals.ts'
 import { MAX_DATA_BYTES } from '../entries.ts'
 import type { Entries, Found, Item, Operation, Page, PageOptions, SpaceState, Target } from '../entries.ts'
 import { MAX_KEY_BYTES, MAX_RECORD_KEY_BYTES, parseKey, parseSpace } from '../name.ts'
-import { MAX_PAGE, type Answer, type Edit, type Query, type Version } from '../state/commands.ts'
+import { SpaceClosedError, transactionsOf, type Status } from '../space/space.ts'
+import { MAX_PAGE, type Edit, type QueryOf, type Version } from '../state/commands.ts'
 import { versioningOf } from '../state/layout.ts'
-import { ask, infoOf, KEEP_ALL, requireCount, type Access } from './access.ts'
+import { ask, infoOf, KEEP_ALL, listPage, lookUp, requireCount, statusOf, type Access } from './access.ts'
 import { change, type Binding } from './change.ts'
 import { removeSpace } from './spaces.ts'
+import { feedOf } from './watch.ts'
 
 export function entriesOn(access: Access): Entries {
-  const get = async (space: string, query: Query, options: Abortable | undefined): Promise<Found> => {
-    const answer = await ask(access, parseSpace(space), query, options)
+  const get = async (space: string, query: QueryOf<'get'>, options: Abortable | undefined): Promise<Found> => {
+    const answer = await lookUp(access, parseSpace(space), query, options)
     const [found] = answer.versions
     const { content, heads } = answer
     return { ...stateOf(answer), item: found && { ...itemOf(found, content), ...(heads && { heads }) } }
   }
   const pages =
-    (of: (Query & { type: 'list' })['of']) =>
+    (of: QueryOf<'list'>['of']) =>
     async (space: string, options: PageOptions = {}): Promise<Page> => {
       const { prefix = '', after, delimiter, limit = MAX_PAGE } = options
       for (const text of [prefix, after?.key ?? '', delimiter ?? '']) parseKey(space, text, MAX_RECORD_KEY_BYTES)
       requireCount('a limit', limit, 1, MAX_PAGE)
       requireCount('a version', after?.version, 0)
-      const answer = await ask(
-        access,
-        parseSpace(space),
-        { type: 'list', of, prefix, after, delimiter, limit },
-        options,
-      )
+      const answer = await listPage(access, parseSpace(space), { of, prefix, after, delimiter, limit }, options)
       const items = answer.versions.map((version) => ({ ...itemOf(version), isLatest: !version.isOld }))
-      return { ...stateOf(answer), items, prefixes: answer.prefixes ?? [], next: answer.next }
+      return { ...stateOf(answer), items, prefixes: answer.prefixes, next: answer.next }
     }
 
   return {
     async get(space, key, options = {}) {
       const { version } = options
       if (typeof version === 'number') requireCount('a version', version, 0)
-      return get(space, { type: 'get', key: keyOf(space, { key }), version }, options)
+      return get(space, { key: keyOf(space, { key }), version }, options)
     },
     record: async (space, key, options) =>
-      get(space, { type: 'get', key: keyOf(space, { key, record: true }), record: true }, options),
+      get(space, { key: keyOf(space, { key, record: true }), record: true }, options),
     async compareRecords(space, known, options) {
       requireCount('the number of records', known.length, 0, MAX_PAGE)
       const records = known.map(({ key, version, timeMs }): [string, number, number] => [
@@ -48,8 +44,9 @@ export function entriesOn(access: Access): Entries {
         version,
         timeMs,
       ])
-      const answer = await ask(access, parseSpace(space), { type: 'describe', records }, options)
-      if (answer.compared === undefined) throw needsConsensus(space, 'to read several records at one moment')
+      const answer = await ask(access, parseSpace(space), options, (each) =>
+        transactionsOf(each, 'to read several records at one moment').compareRecords(records, options),
+      )
       return { ...stateOf(answer), items: answer.versions.map((each) => itemOf(each)), compared: answer.compared }
     },
     list: pages('names'),
@@ -58,10 +55,14 @@ export function entriesOn(access: Access): Entries {
 
     async changes(space, { after, prefix = '', record, signal }) {
       requireCount('a revision', after, 0)
-      const query = { type: 'changes', after, prefix: parseKey(space, prefix), record: record || undefined } as const
-      const { versions, revision, lost } = await ask(access, parseSpace(space), query, { signal })
-      if (lost) throw new InvalidInputError(`space ${space} does not keep the changes after ${after}`)
-      return { items: versions.map((each) => ({ ...itemOf(each), isRemoval: each.value === null })), upTo: revision }
+      const query = { after, prefix: parseKey(space, prefix), record: record || undefined } as const
+      const { versions, upTo, isLost } = await ask(access, parseSpace(space), { signal }, async (each) => {
+        const feed = await feedOf(each).changes(query, { signal })
+        if (feed.isClosed) throw new SpaceClosedError(`space ${space} has been removed`)
+        return feed
+      })
+      if (isLost) throw new InvalidInputError(`space ${space} does not keep the changes after ${after}`)
+      return { items: versions.map((each) => ({ ...itemOf(each), isRemoval: each.value === null })), upTo }
     },
 
     async commit(space, { conditions = [], operations }, options) {
@@ -79,14 +80,13 @@ export function entriesOn(access: Access): Entries {
           condition: verdict.condition,
           current: verdict.current ? itemOf(verdict.current) : undefined,
         }
-      const { timeMs, versioning, ids } = verdict
-      const made = verdict.made.map(([version, revision], at) => ({ version, revision, ...(ids && { id: ids[at] }) }))
+      const { timeMs, versioning } = verdict
+      const made = verdict.made.map(({ version, revision, id }) => ({ version, revision, ...(id && { id }) }))
       return { ok: true, timeMs, versioning, made }
     },
 
-    open: (space, options) =>
-      access.use(options, ({ catalog }) => catalog.use(parseSpace(space), async () => undefined)),
-    describe: async (space, options) => stateOf(await ask(access, parseSpace(space), { type: 'describe' }, options)),
+    open: async (space, options) => ask(access, parseSpace(space), options, async () => undefined),
+    describe: async (space, options) => stateOf(await statusOf(access, parseSpace(space), options)),
     create: (space, versioning) =>
       access.use(undefined, ({ catalog }) =>
         catalog.create(parseSpace(space), versioning === 'off' ? { history: 1 } : KEEP_ALL),
@@ -130,7 +130,7 @@ function keyOf(space: string, { key, record }: Target): string {
   return parseKey(space, key, record ? MAX_RECORD_KEY_BYTES : MAX_KEY_BYTES)
 }
 
-function stateOf({ revision, recordStamp, policy }: Answer): SpaceState {
+function stateOf({ revision, recordStamp = 0, policy }: Status): SpaceState {
   return { revision, recordStamp, versioning: versioningOf(policy) }
 }
 

@@ -1,6 +1,7 @@
 /** Locks are leases. Clocks decide only when one lapses; it is the fencing token that keeps a late holder out. */
 import { ConflictError, sleep, UnreachableError } from '@shoal/core'
 import { parseName, type Name } from '../name.ts'
+import { transactionsOf, type Space, type Transactions } from '../space/space.ts'
 import type { Lock, LockOptions } from '../types.ts'
 import { now, pause, requireCount, tell, type Access } from './access.ts'
 
@@ -16,8 +17,10 @@ export async function acquire(access: Access, name: string, options: LockOptions
   requireCount('timeoutMs', timeoutMs, 0)
   for (let tries = 0, deadlineMs = (await now(access)) + timeoutMs; ; tries++) {
     const askedAtMs = await now(access)
-    const outcome = await tell(access, space, { type: 'acquire', key, ttlMs }, { signal, create: true })
-    if (outcome.type === 'acquired') return new Lease(access, { space, key }, outcome.token, ttlMs, askedAtMs)
+    const token = await tell(access, space, { signal, create: true }, (each, attempt) =>
+      locksOf(each).acquire(key, ttlMs, attempt, { signal }),
+    )
+    if (token !== undefined) return new Lease(access, { space, key }, token, ttlMs, askedAtMs)
     if ((await now(access)) >= deadlineMs) throw new ConflictError(`${name} is locked by another holder`)
     await pause(access, options, Math.min(POLL_MS.longest, POLL_MS.first * 2 ** tries))
   }
@@ -43,7 +46,7 @@ class Lease implements Lock {
   async release(): Promise<void> {
     const { space, key } = this.#name
     this.#ended.abort(new ConflictError(`the lock of ${space}/${key} has been released`))
-    await tell(this.#access, space, { type: 'release', key, token: this.token })
+    await tell(this.#access, space, {}, (each, attempt) => locksOf(each).release(key, this.token, attempt))
   }
 
   async #renew(ttlMs: number, firstAskedAtMs: number): Promise<void> {
@@ -58,16 +61,14 @@ class Lease implements Lock {
       for (;;) {
         await this.#access.use(this, () => sleep(clock, ttlMs / RENEWALS_PER_TTL))
         const askedAtMs = clock.now()
-        const outcome = await tell(
-          this.#access,
-          space,
-          { type: 'renew', key, token: this.token },
-          { signal: this.signal },
+        const { signal } = this
+        const isRenewed = await tell(this.#access, space, { signal }, (each, attempt) =>
+          locksOf(each).renew(key, this.token, attempt, { signal }),
         ).catch((error: unknown) => {
           if (!(error instanceof UnreachableError)) throw error
         })
-        if (outcome?.type === 'refused') throw lost
-        if (outcome === undefined) continue
+        if (isRenewed === false) throw lost
+        if (isRenewed === undefined) continue
         cancelLapse()
         cancelLapse = lapseFrom(askedAtMs)
       }
@@ -75,4 +76,8 @@ class Lease implements Lock {
       cancelLapse()
     }
   }
+}
+
+function locksOf(space: Space): Transactions {
+  return transactionsOf(space, 'a lock')
 }

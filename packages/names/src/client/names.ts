@@ -2,7 +2,18 @@ import { ConflictError, InvalidInputError, invariant, NotFoundError, type Aborta
 import { parseName, parsePrefix } from '../name.ts'
 import { MAX_PAGE } from '../state/commands.ts'
 import type { Change, Entry, Names } from '../types.ts'
-import { ask, askAllowingConflict, changeOf, conflictIn, now, pause, requireCount, type Access } from './access.ts'
+import {
+  ask,
+  changeOf,
+  conflictIn,
+  listPage,
+  lookUp,
+  lookUpAllowingConflict,
+  now,
+  pause,
+  requireCount,
+  type Access,
+} from './access.ts'
 import { acquire } from './lock.ts'
 import { transact, type Wish } from './transaction.ts'
 import { Watches } from './watch.ts'
@@ -28,7 +39,7 @@ export function namesOn(access: Access): Names {
     const { space, key } = parseName(name)
     const { version } = options
     requireCount('a version', version, 1)
-    const [found] = (await ask(access, space, { type: 'get', key, version }, options)).versions
+    const [found] = (await lookUp(access, space, { key, version }, options)).versions
     const entry = found && changeOf(space, found)
     if (entry?.ref) return entry
     if (version === undefined) throw new NotFoundError(`${name} is not bound`)
@@ -63,7 +74,7 @@ export function namesOn(access: Access): Names {
       const startedAtMs = await now(access)
       for (let tries = 1; ; tries++) {
         const triedAtMs = await now(access)
-        const answer = await ask(access, space, { type: 'get', key }, options).catch((error: unknown) => {
+        const answer = await lookUp(access, space, { key }, options).catch((error: unknown) => {
           if (error instanceof NotFoundError) return undefined
           throw error
         })
@@ -91,7 +102,7 @@ export function namesOn(access: Access): Names {
 
     async resolve(name, choose, options) {
       const { space, key } = parseName(name)
-      const answer = await askAllowingConflict(access, space, { type: 'get', key }, options)
+      const answer = await lookUpAllowingConflict(access, space, { key }, options)
       if (answer.versions.length === 0) throw new NotFoundError(`${name} is not bound`)
       if (answer.versions.length === 1)
         throw new InvalidInputError(`${name} has no concurrent versions, so there is nothing to resolve`)
@@ -112,8 +123,8 @@ export function namesOn(access: Access): Names {
       requireCount('a limit', options.limit, 0)
       let after = from && { key: from.key }
       for (let left = options.limit ?? Infinity; left > 0;) {
-        const query = { type: 'list', of: 'names', prefix: key, after, limit: Math.min(left, MAX_PAGE) } as const
-        const { versions, next } = await ask(access, space, query, options)
+        const query = { of: 'names', prefix: key, after, limit: Math.min(left, MAX_PAGE) } as const
+        const { versions, next } = await listPage(access, space, query, options)
         for (const entry of versions.map((version) => changeOf(space, version))) if (entry.ref) yield entry
         after = next
         left = next ? left - versions.length : 0
@@ -123,7 +134,9 @@ export function namesOn(access: Access): Names {
     async *history(name, options) {
       const { space, key } = parseName(name)
       for (let below: number | undefined, isMore = true; isMore;) {
-        const { versions, next } = await ask(access, space, { type: 'history', key, below, limit: MAX_PAGE }, options)
+        const { versions, next } = await ask(access, space, options, (each) =>
+          each.history({ key, below, limit: MAX_PAGE }, options),
+        )
         if (below === undefined && versions.length === 0) throw new NotFoundError(`${name} has never been bound`)
         for (const version of versions) yield changeOf(space, version)
         below = next?.version

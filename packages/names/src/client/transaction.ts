@@ -48,9 +48,9 @@ export async function transact(access: Access, wish: Wish, options: Abortable = 
   const { verdict, edits } = done
   if (verdict.type === 'conflict') throw failure(space, conditions[verdict.condition], verdict.current)
   return edits.flatMap((edit, index) => {
-    const [version = 0, revision = 0] = verdict.made[index] ?? []
-    if (version === 0 || edit.op !== undefined) return []
-    return [changeOf(space, { key: edit.key, value: edit.value, version, revision, timeMs: verdict.timeMs })]
+    const made = verdict.made[index]
+    if (!made?.version || edit.op !== undefined) return []
+    return [changeOf(space, { ...made, key: edit.key, value: edit.value })]
   })
 }
 

@@ -1,8 +1,8 @@
 import { InvalidInputError, NotFoundError, UnreachableError, type Abortable } from '@shoal/core'
 import { parsePrefix, type Name } from '../name.ts'
+import { SpaceClosedError, transactionsOf, type Space, type Transactions } from '../space/space.ts'
 import type { Change, WatchOptions } from '../types.ts'
-import { changeOf, now, pause, requireCount, type Access } from './access.ts'
-import { SpaceClosedError } from './space-link.ts'
+import { ask, changeOf, now, pause, requireCount, type Access } from './access.ts'
 
 /** A watch rides out a space that cannot be reached for this long. */
 const PATIENCE_MS = 60_000
@@ -40,19 +40,16 @@ export class Watches {
     return this.#follow(name, cursor, { signal })
   }
 
-  #cursorNow(space: string, options: Abortable): Promise<Cursor> {
-    return this.#access.use(options, async ({ catalog }) => {
-      try {
-        return await catalog.use(space, async (link) => {
-          const { revision, closed } = (await link.read({ type: 'describe' }, options)).answer
-          if (closed) throw new SpaceClosedError(`space ${space} has been removed`)
-          return { id: link.id, revision }
-        })
-      } catch (error) {
-        if (error instanceof NotFoundError) return { id: undefined, revision: 0 }
-        throw error
-      }
-    })
+  async #cursorNow(name: string, options: Abortable): Promise<Cursor> {
+    try {
+      return await ask(this.#access, name, options, async (space) => {
+        const { revision } = await space.describe(options)
+        return { id: space.id, revision }
+      })
+    } catch (error) {
+      if (error instanceof NotFoundError) return { id: undefined, revision: 0 }
+      throw error
+    }
   }
 
   async *#follow(name: Name, starting: Promise<Cursor>, options: Abortable): AsyncGenerator<Change> {
@@ -77,27 +74,27 @@ export class Watches {
     }
   }
 
-  #poll({ space, key: prefix }: Name, cursor: Cursor, options: Abortable): Promise<Change[]> {
-    return this.#access.use(options, ({ catalog }) =>
-      catalog.use(space, async (link) => {
-        const gone = (): Error =>
-          new NotFoundError(`space ${space} has been removed or recovered, so its watch has ended`)
-        if ((cursor.id ?? link.id) !== link.id) throw gone()
-        const { answer } = await link.read({ type: 'changes', prefix, after: cursor.revision }, options)
-        if (answer.closed && answer.versions.length === 0)
-          throw cursor.id ? gone() : new SpaceClosedError(gone().message)
-        if (answer.lost) {
-          const why =
-            cursor.revision > answer.revision
-              ? `is only at revision ${answer.revision}`
-              : 'no longer keeps that revision'
-          throw new InvalidInputError(
-            `cannot watch after revision ${cursor.revision}: space ${space} ${why}. List it, and watch from now.`,
-          )
-        }
-        Object.assign(cursor, { id: link.id, revision: answer.revision })
-        return answer.versions.map((version) => changeOf(space, version))
-      }),
-    )
+  #poll({ space: name, key: prefix }: Name, cursor: Cursor, options: Abortable): Promise<Change[]> {
+    return ask(this.#access, name, options, async (space) => {
+      const gone = (): Error => new NotFoundError(`space ${name} has been removed or recovered, so its watch has ended`)
+      if ((cursor.id ?? space.id) !== space.id) throw gone()
+      const { versions, upTo, isLost, isClosed } = await feedOf(space).changes(
+        { prefix, after: cursor.revision },
+        options,
+      )
+      if (isClosed && versions.length === 0) throw cursor.id ? gone() : new SpaceClosedError(gone().message)
+      if (isLost) {
+        const why = cursor.revision > upTo ? `is only at revision ${upTo}` : 'no longer keeps that revision'
+        throw new InvalidInputError(
+          `cannot watch after revision ${cursor.revision}: space ${name} ${why}. List it, and watch from now.`,
+        )
+      }
+      Object.assign(cursor, { id: space.id, revision: upTo })
+      return versions.map((version) => changeOf(name, version))
+    })
   }
+}
+
+export function feedOf(space: Space): Transactions {
+  return transactionsOf(space, 'a watch, which gives all changes in one order,')
 }

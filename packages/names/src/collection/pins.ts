@@ -15,7 +15,7 @@ export async function unpin(access: Access, ref: Ref, options: Abortable = {}): 
   const steps = [{ key: keyOf(ref), record: true as const, value: null }]
   const { verdict } = await change(access, CATALOG, { conditions: [], steps }, options)
   invariant(verdict.type === 'changed', 'a change with no condition is made')
-  if (!verdict.made[0]?.[0]) throw new NotFoundError(`${ref.toString()} is not pinned`)
+  if (!verdict.made[0]?.version) throw new NotFoundError(`${ref.toString()} is not pinned`)
 }
 
 export async function* listPins(access: Access, options?: Abortable): AsyncGenerator<Pin> {

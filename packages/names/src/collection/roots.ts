@@ -13,10 +13,10 @@ import type { Holder } from '@shoal/overlay'
 import { demandOf, type Parts } from '../client/access.ts'
 import { MISPLACED } from '../client/catalog.ts'
 import { findReplicas } from '../client/health.ts'
-import { SpaceClosedError, type SpaceLink } from '../client/space-link.ts'
 import { NoSuchSpaceError } from '../entries.ts'
 import { CATALOG } from '../protocol.ts'
-import type { Answer, Version } from '../state/commands.ts'
+import type { Space } from '../space/space.ts'
+import type { Version } from '../state/commands.ts'
 import { decode, encode } from '../store/area.ts'
 import { VOTERS } from '../voter.ts'
 import { abortUploads } from './uploads.ts'
@@ -75,9 +75,9 @@ export class SpaceRoots {
     const nowMs = Math.floor(runtime.clock.wallTime())
     for await (const { name } of catalog.list()) {
       await answerOf(
-        catalog.use(name, async (link) => {
-          await expireVersions(link, nowMs)
-          await abortUploads(link, nowMs - uploadsMs)
+        catalog.use(name, async (space) => {
+          await expireVersions(space, nowMs)
+          await abortUploads(space, nowMs - uploadsMs)
         }),
       )
     }
@@ -113,39 +113,36 @@ export class SpaceRoots {
     return { last: data && decode<LastRound>(data), version }
   }
 
-  async *#rootsOf(space: string, { fence, graceMs }: Round): AsyncGenerator<Root[]> {
+  async *#rootsOf(name: string, { fence, graceMs }: Round): AsyncGenerator<Root[]> {
     const { catalog, overlay, runtime } = this.#parts
-    const link = await catalog
-      .use(space, async (each) => {
-        if ((await each.write({ type: 'fence', fence })).type !== 'closed') return each
-        // Our link may be to an earlier space of this name, and its successor has roots of its own.
-        throw new SpaceClosedError(`space ${space} has been removed`)
+    const space = await catalog
+      .use(name, async (each) => {
+        await each.fence(fence)
+        return each
       })
       .catch((error: unknown) => (error instanceof NoSuchSpaceError ? undefined : Promise.reject(error)))
     // Of a space that went before it had the fence, nothing can be bound elsewhere without being secured anew.
-    if (link === undefined) return
+    if (space === undefined) return
     const beforeMs =
       graceMs === 0 ? Number.MAX_SAFE_INTEGER : Math.max(0, Math.floor(runtime.clock.wallTime() - graceMs))
-    while ((await link.write({ type: 'purge', floor: fence.floor, beforeMs })).type === 'refused');
+    while (!(await space.purge({ floor: fence.floor, beforeMs })));
 
-    let from: Answer['resume']
+    let from: Uint8Array | undefined
     do {
-      const { answer } = await link.read({ type: 'roots', from })
-      // A value of a space that has gone may have been copied to one that we have read already. A later round may
-      // have purged one that was.
-      if (answer.closed) throw new UnreachableError(`space ${space} was removed meanwhile`)
-      if (answer.fence.epoch !== fence.epoch) throw new UnreachableError('another round of collection has begun')
-      const { policy } = demandOf(link.rules, overlay)
+      const page = await space.roots(from)
+      // A later round may have purged a value that was copied to a space which we have read already.
+      if (page.fence.epoch !== fence.epoch) throw new UnreachableError('another round of collection has begun')
+      const { policy } = demandOf(space.rules, overlay)
       const needsBlock = !coversPolicy(VOTERS, policy)
-      yield (answer.roots ?? [])
+      yield page.roots
         .filter(({ key, rides }) => !rides || (needsBlock && key !== undefined))
         .map(({ ref, key, rides }) => ({
           ref: Ref.decode(ref),
-          name: describe(space, key),
+          name: describe(name, key),
           policy,
           isUnstored: rides === true,
         }))
-      from = answer.resume
+      from = page.resume
     } while (from)
   }
 
@@ -161,18 +158,20 @@ export class SpaceRoots {
   }
 }
 
-async function expireVersions(link: SpaceLink, nowMs: number): Promise<void> {
-  const { history, expireMs } = (await link.read({ type: 'describe' })).answer.policy
+async function expireVersions({ transactions }: Space, nowMs: number): Promise<void> {
+  // Without transactions there is no expiry, and a purge applies the history.
+  if (transactions === undefined) return
+  const { history, expireMs } = (await transactions.describe()).policy
   if (history === null && expireMs === undefined) return
   const beforeMs = expireMs === undefined ? 0 : Math.max(0, nowMs - expireMs)
-  let from: Answer['resume']
+  let from: Uint8Array | undefined
   do {
-    const { answer } = await link.read({ type: 'overdue', from, beforeMs })
-    for (const versions of pagesOf(answer.versions, EXPIRED_AT_ONCE)) {
+    const page = await transactions.overdue({ from, beforeMs })
+    for (const versions of pagesOf(page.versions, EXPIRED_AT_ONCE)) {
       const changes = versions.map(({ key, version }) => ({ op: 'expire', key, version, beforeMs }) as const)
-      await link.write({ type: 'change', conditions: [], changes })
+      await transactions.commit({ conditions: [], changes })
     }
-    from = answer.resume
+    from = page.resume
   } while (from)
 }
 

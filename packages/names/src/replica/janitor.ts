@@ -66,11 +66,11 @@ export class Janitor {
     if (raft.leadership || (replica.isBlank && !this.#isOverdue(replica))) return false
     const { asOf } = replica.where
     const members = await this.#catalog.use(name, async (space) =>
-      space.id === id ? (await space.read({ type: 'describe' })).members : undefined,
+      space.id === id ? space.transactions?.membership() : undefined,
     )
     // A leader may have taken us back since it answered.
     const isLed = (replica.isAwake && raft.leader !== undefined) || replica.where.asOf !== asOf
-    return members !== undefined && !membersOf(members.membership).includes(raft.id) && !isLed
+    return members !== undefined && !membersOf(members).includes(raft.id) && !isLed
   }
 
   /** A catalog that a recovery has replaced. */

@@ -119,6 +119,7 @@ export const commandSchema = z.discriminatedUnion('type', [
   z.object({ type: z.literal('recovered') }),
 ])
 export type Command = z.infer<typeof commandSchema>
+export type CommandOf<Type extends Command['type']> = Omit<Extract<Command, { type: Type }>, 'type'>
 
 /** A command as it stands in the log. */
 export interface Logged {
@@ -136,8 +137,6 @@ export const outcomeSchema = z.discriminatedUnion('type', [
     type: z.literal('changed'),
     timeMs: countSchema,
     made: z.array(z.tuple([countSchema, countSchema])),
-    /** Only in an available space: the id of each change's version. */
-    ids: z.array(versionIdSchema.optional()).optional(),
     versioning: z.enum(['off', 'on', 'suspended']),
   }),
   z.object({ type: z.literal('conflict'), condition: countSchema, current: versionSchema.nullable() }),
@@ -164,13 +163,14 @@ export const querySchema = z.discriminatedUnion('type', [
   }),
   z.object({
     type: z.literal('list'),
-    /** `kept` is for a backup of a consistent space: every version of every name, whatever the prefix and delimiter. */
-    of: z.enum(['names', 'versions', 'records', 'kept']),
+    of: z.enum(['names', 'versions', 'records']),
     prefix: key,
     after: cursorSchema.optional(),
     delimiter: key.optional(),
     limit,
   }),
+  /** For a backup: every version of every name. */
+  z.object({ type: z.literal('kept'), after: cursorSchema.optional() }),
   z.object({ type: z.literal('history'), key, below: countSchema.optional(), limit }),
   /** Waits a while if nothing has happened after the revision, or for records, after the stamp. */
   z.object({ type: z.literal('changes'), prefix: key, after: countSchema, record: flag }),
@@ -187,7 +187,13 @@ export const querySchema = z.discriminatedUnion('type', [
   z.object({ type: z.literal('overdue'), from: bytesSchema.optional(), beforeMs: countSchema }),
 ])
 export type Query = z.infer<typeof querySchema>
+export type QueryOf<Type extends Query['type']> = Omit<Extract<Query, { type: Type }>, 'type'>
 
+/** A value that was lately let go has no key. */
+const rootSchema = z.object({ ref: refSchema, key: key.optional(), rides: flag })
+export type Root = z.infer<typeof rootSchema>
+
+/** A leader's answer to any query, as it travels. */
 export const answerSchema = rulesSchema.extend({
   versions: z.array(versionSchema).max(MAX_PAGE),
   prefixes: z.array(key).max(MAX_PAGE).optional(),
@@ -197,11 +203,8 @@ export const answerSchema = rulesSchema.extend({
   compared: countSchema.optional(),
   /** For `get`, if the value rides in the space. */
   content,
-  /** For a list of what is `kept`: the same, for each version. */
+  /** For `kept`: the same, for each version. */
   contents: z.array(content.unwrap().nullable()).max(MAX_PAGE).optional(),
-  /** For `get` in an available space: the ids of the current versions, and if those conflict, what they come from. */
-  heads: z.array(versionIdSchema).max(MAX_PAGE).optional(),
-  ancestor: versionSchema.optional(),
   /** The space's revision; for `changes`, the one that has been read up to. */
   revision: countSchema,
   names: countSchema,
@@ -211,10 +214,7 @@ export const answerSchema = rulesSchema.extend({
   lost: z.boolean(),
   closed: z.boolean(),
   sizeBytes: countSchema,
-  roots: z
-    .array(z.object({ ref: refSchema, key: key.optional(), rides: flag }))
-    .max(MAX_PAGE)
-    .optional(),
+  roots: z.array(rootSchema).max(MAX_PAGE).optional(),
   resume: bytesSchema.optional(),
 })
 export type Answer = z.infer<typeof answerSchema>

@@ -1,9 +1,8 @@
 import { minuteOf } from '@shoal/core'
-import { decode, type Area } from '../store/area.ts'
+import { purge } from '../space/roots.ts'
+import type { Area } from '../store/area.ts'
 import type { Value } from './commands.ts'
-import { keys, NEW_HEAD, RANGES, type Dropped, type Head, type Rider } from './layout.ts'
-
-const MAX_PURGED = 2048
+import { keys, NEW_HEAD, type Dropped, type Head, type Rider } from './layout.ts'
 
 /** A space's state while a run of commands is applied to it. `finish` must follow. */
 export class Draft {
@@ -45,23 +44,12 @@ export class Draft {
 
   /** Forgets the oldest of the values that were let go. False if there are more to forget. */
   purge(floor: number, beforeMs: number): boolean {
-    const oldest = this.area.range(...RANGES.dropped, MAX_PURGED)
-    let spared = 0
-    for (const { key, value } of oldest) {
-      const { ref, rides, epoch, minute } = decode<Dropped>(value)
-      if (minute >= minuteOf(beforeMs)) return true
-      // Within a minute they are in the order of their refs, so older epochs may follow.
-      if (epoch >= floor) {
-        spared++
-        continue
-      }
-      this.area.change({ key })
+    return purge(this.area, floor, beforeMs, ({ ref, rides, minute }) => {
       const rider = rides && this.area.get<Rider>(keys.rider(ref))
-      if (!rider || rider.uses > 0 || rider.droppedIn !== minute) continue
+      if (!rider || rider.uses > 0 || rider.droppedIn !== minute) return
       this.area.change({ key: keys.rider(ref) })
       this.head.contentBytes -= ref.length + rider.bytes.length
-    }
-    return oldest.length < MAX_PURGED || spared > MAX_PURGED / 2
+    })
   }
 
   /** Does `work`, and gives the function that undoes it. */

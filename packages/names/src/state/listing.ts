@@ -1,27 +1,40 @@
-/** Pages of names, versions and records. */
+/** The keys of a consistent space, as listings and backups read them. */
 import type { TableEntry } from '@shoal/core'
+import { Listing, type VersionPage } from '../space/listing.ts'
 import { decode, type Area } from '../store/area.ts'
-import type { Answer, Query, Version } from './commands.ts'
+import { MAX_PAGE, type Answer, type QueryOf, type Version } from './commands.ts'
 import { justPast, keys, pastAll, RANGES, type Head, type Rider } from './layout.ts'
-import { isListed, Lineage } from './lineage.ts'
+import { Lineage } from './lineage.ts'
 
-const MAX_PAGE_BYTES = 2 * 1024 * 1024
+export const MAX_PAGE_BYTES = 2 * 1024 * 1024
 
-type List = Query & { type: 'list' }
-type Page = Pick<Answer, 'versions' | 'prefixes' | 'next' | 'contents'>
-/** A version with its size as stored, or a common prefix. */
-type Line = { version: Version; sizeBytes: number } | string
+type KeptPage = Pick<Answer, 'versions' | 'next' | 'contents'>
 
 /** The ranges that hold each kind of list. A name is in at most one of them. */
 const LISTED = { names: [keys.bound], records: [keys.record], versions: [keys.bound, keys.marker] }
 
-export function listPage(area: Area, head: Head, query: List): Page {
-  const { of, limit } = query
-  return of === 'kept' ? keptPage(area, head, query) : pageOf(linesOf(area, head, of, query), limit, of === 'versions')
+export function listPage(area: Area, head: Head, query: QueryOf<'list'>): VersionPage {
+  const listing = new Listing(query, MAX_PAGE_BYTES)
+  listing.read(function* (from) {
+    const scans = LISTED[query.of].map((keyOf) =>
+      area.scan(Buffer.concat([keyOf(''), from]), pastAll(keyOf(query.prefix))),
+    )
+    for (const { value } of merged(scans)) {
+      const latest = decode<Version>(value)
+      const { key } = latest
+      yield { key, current: latest.value ? latest : undefined, history: (below) => historyOf(area, head, key, below) }
+    }
+  })
+  return listing.page
 }
 
-export function historyPage(area: Area, head: Head, { key, below, limit }: Query & { type: 'history' }): Page {
-  return pageOf(historyOf(area, lineageIn(area, head, key), key, below), limit, true)
+/** The kept versions below `below`, newest first. */
+export function* historyOf(area: Area, head: Head, key: string, below: number): Generator<Version> {
+  const { lastDropped, latest } = lineageIn(area, head, key)
+  for (const { value } of area.scan(keys.history(key, Math.max(0, below - 1)), keys.history(key, lastDropped))) {
+    const version = decode<Version>(value)
+    yield version.version === latest?.version ? version : { ...version, isOld: true }
+  }
 }
 
 export function lineageIn(area: Area, { policy }: Head, key: string): Lineage {
@@ -29,12 +42,12 @@ export function lineageIn(area: Area, { policy }: Head, key: string): Lineage {
 }
 
 /** Versions beyond the history count toward the limit, so a page may be empty and still have a next. */
-function keptPage(area: Area, head: Head, { after, limit }: List): Page {
+export function keptPage(area: Area, head: Head, { after }: QueryOf<'kept'>): KeptPage {
   const [start, end] = RANGES.versions
-  const [versions, contents]: [Version[], NonNullable<Page['contents']>] = [[], []]
+  const [versions, contents]: [Version[], NonNullable<KeptPage['contents']>] = [[], []]
   let [scanned, sizeBytes, next] = [0, 0, after]
   for (const { value } of area.scan(after ? justPast(keys.history(after.key, after.version ?? 0)) : start, end)) {
-    if (scanned++ === limit || sizeBytes > MAX_PAGE_BYTES) return { versions, contents, next }
+    if (scanned++ === MAX_PAGE || sizeBytes > MAX_PAGE_BYTES) return { versions, contents, next }
     const version = decode<Version>(value)
     next = { key: version.key, version: version.version }
     if (version.version <= lineageIn(area, head, version.key).lastDropped) continue
@@ -45,75 +58,6 @@ function keptPage(area: Area, head: Head, { after, limit }: List): Page {
     sizeBytes += value.length + (content?.length ?? 0)
   }
   return { versions, contents }
-}
-
-function pageOf(lines: Iterable<Line>, limit: number, isOfVersions: boolean): Page {
-  const [versions, prefixes]: [Version[], string[]] = [[], []]
-  let sizeBytes = 0
-  let last: Page['next']
-  for (const line of lines) {
-    if (versions.length + prefixes.length === limit || sizeBytes > MAX_PAGE_BYTES)
-      return { versions, prefixes, next: last }
-    if (typeof line === 'string') {
-      prefixes.push(line)
-      last = { key: line }
-    } else {
-      versions.push(line.version)
-      sizeBytes += line.sizeBytes
-      last = { key: line.version.key, version: isOfVersions ? line.version.version : undefined }
-    }
-  }
-  return { versions, prefixes }
-}
-
-function* linesOf(
-  area: Area,
-  head: Head,
-  of: keyof typeof LISTED,
-  { prefix, after, delimiter }: List,
-): Generator<Line> {
-  const commonPrefixOf = (key: string): string | undefined => {
-    const at = delimiter && key.startsWith(prefix) ? key.indexOf(delimiter, prefix.length) : -1
-    return at < 0 ? undefined : key.slice(0, at + (delimiter?.length ?? 0))
-  }
-  function* versionsOf(key: string, below?: number): Generator<Line> {
-    for (const line of historyOf(area, lineageIn(area, head, key), key, below)) if (isListed(line.version)) yield line
-  }
-
-  let from: Buffer | undefined = Buffer.from(prefix)
-  if (after) {
-    const common = commonPrefixOf(after.key)
-    const resume = common === undefined ? justPast(Buffer.from(after.key)) : pastAll(Buffer.from(common))
-    if (Buffer.compare(resume, from) > 0) from = resume
-    const isInName = of === 'versions' && after.version !== undefined && common === undefined
-    if (isInName && after.key.startsWith(prefix)) yield* versionsOf(after.key, after.version)
-  }
-  while (from) {
-    const start: Buffer = from
-    const scans = LISTED[of].map((keyOf) => area.scan(Buffer.concat([keyOf(''), start]), pastAll(keyOf(prefix))))
-    from = undefined
-    for (const { value } of merged(scans)) {
-      const version = decode<Version>(value)
-      const common = commonPrefixOf(version.key)
-      if (common !== undefined) {
-        yield common
-        from = pastAll(Buffer.from(common))
-        break
-      }
-      if (of === 'versions') yield* versionsOf(version.key)
-      else yield { version, sizeBytes: value.length }
-    }
-  }
-}
-
-/** The kept versions below `below`, newest first. */
-function* historyOf(area: Area, lineage: Lineage, key: string, below = Infinity): Generator<Exclude<Line, string>> {
-  const start = keys.history(key, Math.max(0, below - 1))
-  for (const { value } of area.scan(start, keys.history(key, lineage.lastDropped))) {
-    const version = decode<Version>(value)
-    const isOld = version.version !== lineage.latest?.version
-    yield { version: isOld ? { ...version, isOld } : version, sizeBytes: value.length }
-  }
 }
 
 /** In the order of their keys, the first byte aside: that only tells the ranges apart. */

@@ -1,11 +1,10 @@
 /** Reads of a space's state. Each costs a page, however much the space holds. */
+import { historyPage } from '../space/listing.ts'
 import { decode, type Area } from '../store/area.ts'
 import { MAX_PAGE, type Answer, type Query, type Version } from './commands.ts'
 import { FEED_WINDOW, keys, NEW_HEAD, type Head, type Rider } from './layout.ts'
-import { historyPage, lineageIn, listPage } from './listing.ts'
-import { overduePage, rootsPage } from './roots.ts'
-
-const MAX_DIFFERING_BYTES = 2 * 1024 * 1024
+import { historyOf, keptPage, lineageIn, listPage, MAX_PAGE_BYTES } from './listing.ts'
+import { overduePage, rootsOf } from './roots.ts'
 
 export function headOf(area: Area): Head {
   return { ...NEW_HEAD, ...area.getWritten<Head>(keys.head) }
@@ -32,13 +31,15 @@ function find(area: Area, head: Head, query: Query): Partial<Answer> {
       return found ? { versions: [found], content: rides && ref && riderIn(area, ref) } : {}
     }
     case 'history':
-      return historyPage(area, head, query)
+      return historyPage((below) => historyOf(area, head, query.key, below), query, MAX_PAGE_BYTES)
     case 'list':
       return listPage(area, head, query)
+    case 'kept':
+      return keptPage(area, head, query)
     case 'changes':
       return changes(area, head, query)
     case 'roots':
-      return rootsPage(area, query.from)
+      return rootsOf(area, query.from)
     case 'overdue':
       return overduePage(area, head, query)
   }
@@ -61,7 +62,7 @@ function differing(area: Area, known: readonly [key: string, version: number, ti
   const versions: Version[] = []
   let [compared, sizeBytes] = [0, 0]
   for (const [key, version, timeMs] of known) {
-    if (sizeBytes > MAX_DIFFERING_BYTES) break
+    if (sizeBytes > MAX_PAGE_BYTES) break
     compared++
     const current = area.getWritten<Version>(keys.record(key)) ?? {
       key,

@@ -126,8 +126,8 @@ export class Governor {
       )
       this.#readAt = undefined
     } else if (!ward.isDelivered) {
-      const { answer } = await catalog.use(name, (space) => space.read({ type: 'describe' }))
-      if (answer.policyAsOf < ward.policyAsOf) await catalog.configure(name, (policy) => policy)
+      const { policyAsOf } = await catalog.use(name, (space) => space.describe())
+      if (policyAsOf < ward.policyAsOf) await catalog.configure(name, (policy) => policy)
       ward.isDelivered = true
     }
   }

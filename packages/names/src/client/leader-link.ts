@@ -1,11 +1,10 @@
 import type { VoterId } from '@shoal/consensus'
 import {
   answerOf,
+  CorruptError,
   FullError,
   InvalidInputError,
   RefusedError,
-  ShoalError,
-  UnknownOutcomeError,
   UnreachableError,
   within,
   type Abortable,
@@ -14,51 +13,24 @@ import {
 } from '@shoal/core'
 import { place, type Overlay } from '@shoal/overlay'
 import { CATALOG, read, start, WATCH_WAIT_MS, write, type Detour, type Whereabouts } from '../protocol.ts'
-import {
-  MAX_PAGE,
-  type Answer,
-  type Command,
-  type Outcome,
-  type Query,
-  type Rules,
-  type Version,
-} from '../state/commands.ts'
+import { Attempt, SpaceGoneError } from '../space/space.ts'
+import type { Command, Outcome, Query, Rules } from '../state/commands.ts'
 import { latestRules, NEW_HEAD } from '../state/layout.ts'
 import { homeOf, mintId, nodeOf, slotOf, VOTERS } from '../voter.ts'
 import { Quest } from './quest.ts'
 
 const REFRESH_WAIT_MS = 1000
-const REFUSALS = [FullError, InvalidInputError, RefusedError]
-
-/** One operation through all of its tries, so that it takes effect once. */
-export class Attempt {
-  id: string | undefined
-  since: number | undefined
-  /** Some try may have taken effect. */
-  isInDoubt = false
-
-  /** What to tell the caller of an error that ends the operation. */
-  verdictOn(error: unknown): unknown {
-    if (!this.isInDoubt || !(error instanceof ShoalError) || error instanceof UnknownOutcomeError) return error
-    return new UnknownOutcomeError(`it is not known whether the change was made: ${error.message}`, { cause: error })
-  }
-}
+const REFUSALS = [CorruptError, FullError, InvalidInputError, RefusedError]
 
 interface Known extends Whereabouts, Partial<Rules> {
   readonly id: string
   readonly firstVoters?: readonly VoterId[]
 }
 
-/** The space that a link was opened to is no more: it has been removed, or replaced by a recovery. */
-export class SpaceGoneError extends ShoalError {}
+type Reading = Extract<ReturnType<typeof read.response.parse>, { status: 'done' }>
 
-/** The space has been closed, and whoever removed it may not have got as far as the catalog. */
-export class SpaceClosedError extends SpaceGoneError {}
-
-export type Reading = Extract<ReturnType<typeof read.response.parse>, { status: 'done' }>
-
-/** A caller's way to one space: it finds the leader, and follows it. */
-export class SpaceLink {
+/** A caller's way to a consistent space: it finds the leader, and follows it. */
+export class LeaderLink {
   readonly name: string
   /** The latest that we have heard of, from the catalog or from the space. */
   rules: Rules
@@ -90,38 +62,18 @@ export class SpaceLink {
     return this.#known.id
   }
 
-  /** Rejects with `error`, unless that turns out to be about a space that is no more. */
-  confirm(error: unknown): Promise<never> {
-    return Promise.reject(error)
-  }
-
-  /** Tells the space of its rules. Whoever put them in the catalog may have died before doing so. */
-  async configure(rules = this.rules, options?: Abortable): Promise<void> {
-    this.rules = latestRules(this.rules, rules)
-    await this.write({ type: 'configure', ...this.rules }, new Attempt(), options)
-  }
-
-  async read(query: Query, options: Abortable = {}): Promise<Reading> {
+  async read(query: Query, { signal }: Abortable = {}): Promise<Reading> {
     const waitMs = query.type === 'changes' ? WATCH_WAIT_MS : 0
-    const reading = await this.#ask<Reading>(options, (peer, doubt, timeoutMs) =>
+    const reading = await this.#ask<Reading>({ signal }, (peer, doubt, timeoutMs) =>
       this.#runtime.transport.call(
         peer,
         read,
         { space: this.id, doubt, query },
-        { timeoutMs: timeoutMs + waitMs, ...options },
+        { timeoutMs: timeoutMs + waitMs, signal },
       ),
     )
     this.rules = latestRules(this.rules, reading.answer)
     return reading
-  }
-
-  async *scan(of: 'names' | 'records', prefix: string): AsyncGenerator<Version> {
-    let after: Answer['next']
-    do {
-      const { answer } = await this.read({ type: 'list', of, prefix, after, limit: MAX_PAGE })
-      yield* answer.versions
-      after = answer.next
-    } while (after)
   }
 
   async write(command: Command, attempt = new Attempt(), options: Abortable = {}): Promise<Outcome> {

@@ -1,26 +1,35 @@
-import { abortable, answerOf, InvalidInputError, pagesOf, sleep, UnreachableError, within } from '@shoal/core'
-import type { Abortable, Runtime } from '@shoal/core'
+import {
+  abortable,
+  answerOf,
+  CorruptError,
+  InvalidInputError,
+  pagesOf,
+  sleep,
+  UnreachableError,
+  within,
+} from '@shoal/core'
+import type { Abortable, Fence, Runtime } from '@shoal/core'
 import type { Overlay } from '@shoal/overlay'
-import { Attempt, SpaceGoneError, SpaceLink, type Reading } from '../client/space-link.ts'
 import type { SpaceRecord } from '../protocol.ts'
-import type { Answer, Command, Edit, Outcome, Query } from '../state/commands.ts'
-import { latestRules, versioningOf } from '../state/layout.ts'
+import { historyPage, type VersionPage } from '../space/listing.ts'
+import { Attempt, scan, SpaceGoneError } from '../space/space.ts'
+import type { Lookup, Made, Replicas, Space, Status, Verdict } from '../space/space.ts'
+import type { CommandOf, QueryOf, Rules } from '../state/commands.ts'
+import { versioningOf } from '../state/layout.ts'
 import { mintId } from '../voter.ts'
-import { listPage, rowsIn } from './listing.ts'
-import { Peers, type Heard } from './peers.ts'
+import { listPage, rowsIn, type Gather } from './listing.ts'
+import { Peers, requireSound, type Heard } from './peers.ts'
 import { KEYS_AT_ONCE, latestCharter, type Charter, type Request } from './protocol.ts'
-import { needsConsensus, requireUnconditional } from './refusals.ts'
 import { RollCall } from './roll-call.ts'
 import { emptyRow, highestIn, pathOf, written, type Row, type Write } from './row.ts'
-import { currentOf, lookUp, versionsOf } from './view.ts'
+import { currentOf, lookUp, viewOf } from './view.ts'
 import { writeOf, type Binding } from './writes.ts'
 
 const TRIES = 3
 const PAUSE_MS = 200
 const REFRESH_WAIT_MS = 1000
 
-type Change = Command & { type: 'change' }
-type Made = [version: number, revision: number]
+type Change = CommandOf<'change'>
 type Step = { readonly edit: Binding; readonly id: string }
 
 interface Plan {
@@ -30,8 +39,11 @@ interface Plan {
   readonly planned: readonly ({ path: string; write: Write; least: number } | undefined)[]
 }
 
-/** A caller's way to an available space: it reads from every mirror that answers, and writes to one. */
-export class AvailableLink extends SpaceLink {
+/** A space whose mirrors each take writes on their own. We read from every mirror that answers, and write to one. */
+export class AvailableSpace implements Space {
+  readonly name: string
+  readonly id: string
+  readonly transactions = undefined
   readonly #runtime: Runtime
   readonly #lookUp: () => Promise<SpaceRecord | undefined>
   readonly #peers: Peers
@@ -39,118 +51,112 @@ export class AvailableLink extends SpaceLink {
   #charter: Charter
 
   constructor(runtime: Runtime, overlay: Overlay, charter: Charter, find: () => Promise<SpaceRecord | undefined>) {
-    super(runtime, overlay, charter.name, { ...charter, voters: [], asOf: 0 }, find)
+    this.name = charter.name
+    this.id = charter.id
     this.#runtime = runtime
     this.#lookUp = find
-    this.#charter = charter
+    // A record of the catalog has more fields, which need not travel.
+    this.#charter = latestCharter(charter, charter)
     this.#peers = new Peers(runtime, overlay, this)
     this.#rollCall = new RollCall(overlay, this.#peers, this)
   }
 
   get charter(): Charter {
-    return latestCharter(this.#charter, { ...this.#charter, ...this.rules })
+    return this.#charter
+  }
+
+  get rules(): Rules {
+    const { policy, policyAsOf, fence } = this.#charter
+    return { policy, policyAsOf, fence }
   }
 
   learn(news: Charter): void {
-    this.#charter = latestCharter(this.charter, news)
-    this.rules = latestRules(this.rules, news)
+    this.#charter = latestCharter(this.#charter, news)
+  }
+
+  describe(options?: Abortable): Promise<Status & Replicas> {
+    return this.#read(options, async (gather) => {
+      await gather({ type: 'get', paths: [], withPast: false })
+      return { replicas: this.charter.roll.mirrors }
+    })
+  }
+
+  get(query: QueryOf<'get'>, options?: Abortable): Promise<Status & Lookup> {
+    const path = pathOf(query.key, query.record)
+    return this.#read(options, async (gather) => lookUp(await rowAt(gather, path), this.rules.policy, query))
+  }
+
+  list(query: QueryOf<'list'>, options?: Abortable): Promise<Status & VersionPage> {
+    return this.#read(options, (gather) => listPage(gather, this.rules.policy, query))
+  }
+
+  history(query: QueryOf<'history'>, options?: Abortable): Promise<Status & VersionPage> {
+    return this.#read(options, async (gather) => {
+      const row = await rowAt(gather, pathOf(query.key, false))
+      return historyPage(viewOf(row, this.rules.policy).history, query)
+    })
+  }
+
+  async write(change: Change, attempt = new Attempt(), { signal }: Abortable = {}): Promise<Verdict> {
+    signal?.throwIfAborted()
+    return abortable(this.#change(change, attempt), signal).catch((error: unknown) =>
+      Promise.reject(attempt.verdictOn(error)),
+    )
   }
 
   /** Mirrors that miss this hear of it from the others, or from the catalog. */
-  override async configure(rules = this.rules): Promise<void> {
-    this.rules = latestRules(this.rules, rules)
+  async configure(rules = this.rules): Promise<void> {
+    this.learn({ ...this.charter, ...rules })
     await this.#peers.askAll(this.charter.roll.mirrors, { type: 'greet', isWhole: false }, { needsOne: true })
   }
 
+  async fence(fence: Fence): Promise<void> {
+    this.learn({ ...this.charter, fence })
+    this.#heed((await this.#lookUp()) ?? null)
+    await this.#rollCall.fence()
+  }
+
+  purge(terms: CommandOf<'purge'>): Promise<boolean> {
+    return this.#rollCall.purge(terms)
+  }
+
+  roots(from: Uint8Array | undefined): ReturnType<Space['roots']> {
+    return this.#rollCall.roots(from)
+  }
+
+  async close({ force, revision }: CommandOf<'close'>): Promise<boolean> {
+    this.#heed((await this.#lookUp()) ?? null)
+    return force || this.#rollCall.isEmpty(revision)
+  }
+
+  async disband(): Promise<void> {
+    await this.#peers.askAll(this.charter.roll.mirrors, { type: 'disband' }, { needsOne: false })
+  }
+
   /** What needs consensus is refused with no message sent, and a consistent space may have taken this one's name. */
-  override async confirm(error: unknown): Promise<never> {
+  async confirm(error: unknown): Promise<never> {
     if (error instanceof InvalidInputError) {
-      await this.read({ type: 'describe' }).catch((news: unknown) => {
+      await this.describe().catch((news: unknown) => {
         if (news instanceof SpaceGoneError) throw news
       })
     }
     throw error
   }
 
-  /** Tells the mirrors that the catalog has struck the space out. */
-  async disband(): Promise<void> {
-    await this.#peers.askAll(this.charter.roll.mirrors, { type: 'disband' }, { needsOne: false })
-  }
-
-  override async read(query: Query, { signal }: Abortable = {}): Promise<Reading> {
+  /** What `find` makes of the mirrors' replies, with the status that the last of those showed. */
+  async #read<T>(options: Abortable | undefined, find: (gather: Gather) => Promise<T>): Promise<Status & T> {
     let heard: Heard[] = []
-    const gather = async (request: Request): Promise<Heard[]> =>
-      (heard = await abortable(this.#gather(request), signal))
-    const found = await this.#find(query, gather)
+    const found = await find(async (request) => (heard = await abortable(this.#gather(request), options?.signal)))
     const [tally = { names: 0, sizeBytes: 0, revision: 0 }] = heard
       .map(({ reply }) => reply.tally)
       .sort((a, b) => b.revision - a.revision)
     // A value is known to be marked only by a round that has fenced the mirror that showed it.
     const [fence = this.rules.fence] = heard.map(({ reply }) => reply.charter.fence).sort((a, b) => a.epoch - b.epoch)
-    const answer = {
-      ...this.rules,
-      ...tally,
-      fence,
-      recordStamp: 0,
-      lost: false,
-      closed: false,
-      versions: [],
-      ...found,
-    }
-    const members = { leader: '', membership: { voters: this.charter.roll.mirrors, learners: [] } }
-    return { status: 'done', index: 0, answer, members }
+    return { ...this.rules, ...tally, fence, ...found }
   }
 
-  override async write(command: Command, attempt = new Attempt(), { signal }: Abortable = {}): Promise<Outcome> {
-    switch (command.type) {
-      case 'change':
-        signal?.throwIfAborted()
-        return abortable(this.#change(command, attempt), signal).catch((error: unknown) =>
-          Promise.reject(attempt.verdictOn(error)),
-        )
-      case 'fence':
-        this.rules = latestRules(this.rules, { ...this.rules, fence: command.fence })
-        this.#heed((await this.#lookUp()) ?? null)
-        return this.#rollCall.fence()
-      case 'purge':
-        return this.#rollCall.purge(command)
-      case 'close':
-        this.#heed((await this.#lookUp()) ?? null)
-        return command.force ? { type: 'done' } : this.#rollCall.requireEmpty(command.revision)
-      default:
-        throw needsConsensus(this.name, 'a lock')
-    }
-  }
-
-  async #find(query: Query, gather: (request: Request) => Promise<Heard[]>): Promise<Partial<Answer>> {
-    const rowAt = async (path: string): Promise<Row> =>
-      rowsIn(await gather({ type: 'get', paths: [path], withPast: true }))[0] ?? emptyRow(path)
-    switch (query.type) {
-      case 'get':
-        return lookUp(await rowAt(pathOf(query.key, query.record)), this.rules.policy, query)
-      case 'history': {
-        const all = versionsOf(await rowAt(pathOf(query.key, false)), this.rules.policy)
-        const older = all.filter(({ version }) => version < (query.below ?? Infinity))
-        const last = older.length > query.limit ? older[query.limit - 1] : undefined
-        return { versions: older.slice(0, query.limit), next: last && { key: last.key, version: last.version } }
-      }
-      case 'list':
-        return listPage(gather, this.rules.policy, query)
-      case 'describe':
-        await gather({ type: 'get', paths: [], withPast: false })
-        return {}
-      case 'roots':
-        return this.#rollCall.roots(query.from)
-      case 'overdue':
-        return {}
-      case 'changes':
-        throw needsConsensus(this.name, 'a watch, which gives all changes in one order,')
-    }
-  }
-
-  async #change(command: Change, attempt: Attempt): Promise<Outcome> {
+  async #change(command: Change, attempt: Attempt): Promise<Verdict> {
     const { clock, random } = this.#runtime
-    requireUnconditional(this.name, command)
     // A later try may find its own work done, so only the first looks at the conditions.
     const unmet = attempt.id === undefined ? await this.#unmetCondition(command) : undefined
     if (unmet) return unmet
@@ -159,7 +165,7 @@ export class AvailableLink extends SpaceLink {
     const edits = command.changes.filter((edit) => edit.op === undefined)
     const steps = edits.map((edit, index) => ({ edit, id: `${attempt.id}.${index}` }))
     for (const { key: prefix } of command.changes.filter(({ op }) => op === 'clear')) {
-      for await (const { key } of this.scan('records', prefix))
+      for await (const { key } of scan(this, 'records', prefix))
         steps.push({ edit: { key, record: true, value: null }, id: mintId(random) })
     }
     const pages = [...pagesOf(steps, KEYS_AT_ONCE)]
@@ -168,19 +174,19 @@ export class AvailableLink extends SpaceLink {
       if (page.some(({ edit }) => edit.value === null && !edit.record)) await this.#plan(page, timeMs)
     const made: Made[] = []
     for (const page of pages) {
-      const numbers = await this.#writePage(page, command, attempt, timeMs)
-      if (numbers === undefined) return { type: 'outdated', ...this.rules }
-      made.push(...numbers)
+      const ofPage = await this.#writePage(page, command, attempt, timeMs)
+      if (ofPage === undefined) return { type: 'outdated', ...this.rules }
+      made.push(...ofPage)
       // From here on, a failure no longer means that nothing was changed.
       if (made.length < steps.length) attempt.isInDoubt = true
     }
-    const inOrder = command.changes.map(({ op }): Made => (op === undefined ? made.shift() : undefined) ?? [0, 0])
-    const idOf = new Map<Edit, string>(steps.map(({ edit, id }) => [edit, id]))
-    const ids = command.changes.map((edit) => idOf.get(edit))
-    return { type: 'changed', timeMs, made: inOrder, ids, versioning: versioningOf(this.rules.policy) }
+    const nothing = { version: 0, revision: 0, timeMs }
+    const inOrder = command.changes.map(({ op }) => (op === undefined ? made.shift() : undefined) ?? nothing)
+    const latestMs = Math.max(timeMs, ...inOrder.map((each) => each.timeMs))
+    return { type: 'changed', timeMs: latestMs, made: inOrder, versioning: versioningOf(this.rules.policy) }
   }
 
-  async #unmetCondition({ conditions }: Change): Promise<Outcome | undefined> {
+  async #unmetCondition({ conditions }: Change): Promise<Verdict | undefined> {
     for (const [condition, { key, record, bound, version }] of conditions.entries()) {
       const [row] = rowsIn(await this.#gather({ type: 'get', paths: [pathOf(key, record)], withPast: false }))
       const current = (row && currentOf(row)) ?? null
@@ -216,14 +222,23 @@ export class AvailableLink extends SpaceLink {
   ): Promise<Made[] | undefined> {
     const { heard, known, planned } = await this.#plan(steps, timeMs)
     const writes = planned.filter((each) => each !== undefined)
-    if (writes.length === 0) return planned.map(() => [0, 0])
+    const madeWith = (numbers: number[]): Made[] =>
+      steps.map(({ id }, index) => {
+        const write = planned[index]?.write
+        const version = (write && numbers.shift()) ?? 0
+        return { id, version, revision: write?.revision ?? 0, timeMs: write?.timeMs ?? timeMs }
+      })
+    if (writes.length === 0) return madeWith([])
+    const answers: unknown[] = []
     for (const { mirror } of heard) {
-      const reply = await this.#peers.ask(mirror, { type: 'write', known, writes, policyAsOf, provenance })
+      const reply = await this.#peers.call(mirror, { type: 'write', known, writes, policyAsOf, provenance })
       if (reply === undefined) attempt.isInDoubt = true
+      else answers.push(reply)
+      if (reply instanceof CorruptError) continue
       if (reply?.status === 'outdated') return undefined
-      const numbers = reply?.made?.values()
-      if (numbers) return planned.map((each) => (each ? [numbers.next().value ?? 0, each.write.revision] : [0, 0]))
+      if (reply?.made) return madeWith([...reply.made])
     }
+    requireSound(answers)
     throw new UnreachableError(`no replica of space ${this.name} can take a write now. \`shoal status\` shows why.`)
   }
 
@@ -251,4 +266,8 @@ export class AvailableLink extends SpaceLink {
       throw new SpaceGoneError(`space ${this.name} has been removed or replaced`)
     if (record?.roll) this.learn({ ...record, name: this.name, roll: record.roll })
   }
+}
+
+async function rowAt(gather: Gather, path: string): Promise<Row> {
+  return rowsIn(await gather({ type: 'get', paths: [path], withPast: true }))[0] ?? emptyRow(path)
 }
