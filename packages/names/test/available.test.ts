@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict'
 import { CorruptError, randomInt, sleep } from '@shoal/core'
-import { ConcurrentVersionsError } from '@shoal/names'
+import { ConcurrentVersionsError, entriesOn } from '@shoal/names'
+import { backendOf, Tools } from '@shoal/node'
 import { collect, groupOf, watchForErrors, World } from '../../harness/test/world.ts'
 
 async function withSpace(groups, settings = {}, options = {}) {
@@ -140,6 +141,28 @@ describe('an available space', () => {
       listed.map(({ name }) => name),
       [...all.slice(0, 5), ...all.slice(140, 142)],
     )
+  })
+
+  it('gives the same pages as a consistent space, whatever the prefix, delimiter and limit', async () => {
+    const { sim, nodes, on, put } = await withSpace(1)
+    const { names } = await on(nodes[0])
+    const { ref } = await sim.run(put(nodes[0], 's/a', 'value'))
+    await sim.run(names.update('c/a', ref))
+    const keys = ['a', 'a/', 'a/é', 'b', 'gone/k', ...Array.from({ length: 70 }, (_, n) => `many/${n}`), 'z']
+    for (const space of ['s', 'c']) {
+      await sim.run(names.updateAll(keys.map((key) => ({ name: `${space}/${key}`, ref }))))
+      await sim.run(names.unbind(`${space}/gone/k`))
+    }
+    const entries = entriesOn(new Tools(backendOf(sim.session(nodes[0]))).access)
+    const pagesIn = async (list, space, options) => {
+      const { items, prefixes, next } = await sim.run(list(space, options))
+      const page = [items.map(({ key, version, isLatest }) => [key, version, isLatest]), prefixes, next]
+      return [page, ...(next ? await pagesIn(list, space, { ...options, after: next }) : [])]
+    }
+    const cases = [{ limit: 7 }, { limit: 1, delimiter: '/' }, { limit: 2, prefix: 'a/', delimiter: '/' }]
+    for (const list of [entries.list, entries.versions])
+      for (const options of cases)
+        assert.deepEqual(await pagesIn(list, 's', options), await pagesIn(list, 'c', options))
   })
 
   it('moves a name on by a second after a version from the future, and lets no other time drift', async () => {

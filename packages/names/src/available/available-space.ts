@@ -20,6 +20,7 @@ import { mintId } from '../voter.ts'
 import { listPage, rowsIn, type Gather } from './listing.ts'
 import { Peers, requireSound, type Heard } from './peers.ts'
 import { KEYS_AT_ONCE, latestCharter, type Charter, type Request } from './protocol.ts'
+import { requireUnconditional } from './refusals.ts'
 import { RollCall } from './roll-call.ts'
 import { emptyRow, highestIn, pathOf, written, type Row, type Write } from './row.ts'
 import { currentOf, lookUp, viewOf } from './view.ts'
@@ -157,6 +158,7 @@ export class AvailableSpace implements Space {
 
   async #change(command: Change, attempt: Attempt): Promise<Verdict> {
     const { clock, random } = this.#runtime
+    requireUnconditional(this.name, command)
     // A later try may find its own work done, so only the first looks at the conditions.
     const unmet = attempt.id === undefined ? await this.#unmetCondition(command) : undefined
     if (unmet) return unmet

@@ -1,8 +1,18 @@
-/** The policies that an available space cannot have. */
+/** What an available space cannot do. */
 import { InvalidInputError } from '@shoal/core'
 import { needsConsensus } from '../space/space.ts'
-import type { SpacePolicy } from '../state/commands.ts'
+import type { CommandOf, SpacePolicy } from '../state/commands.ts'
 import { MAX_HISTORY } from './row.ts'
+
+/** That a name is bound, or that a record is there, is checked as far as can be seen. Neither promises to exclude a rival. */
+export function requireUnconditional(space: string, { conditions, changes }: CommandOf<'change'>): void {
+  for (const { record, bound, ref, version, lock } of conditions) {
+    if (lock !== undefined || (!record && (bound === false || ref !== undefined || version !== undefined)))
+      throw needsConsensus(space, 'a condition on a name')
+  }
+  if (changes.some(({ op }) => op !== undefined && op !== 'clear'))
+    throw needsConsensus(space, 'to erase or alter a version')
+}
 
 /** The policy as a space of its mode can keep it. */
 export function fitted(space: string, policy: SpacePolicy): SpacePolicy {

@@ -77,9 +77,8 @@ export function change(
     })
     return { writtenIn: warrant.writtenIn, seenIn: warrant.seenIn }
   }
-  const need = needForConsensus(plan)
   const send = async (space: Space, attempt: Attempt): Promise<Decision | (Verdict & { type: 'overQuota' })> => {
-    const transactions = need === undefined ? space.transactions : transactionsOf(space, need)
+    const transactions = plan.isAtomic ? transactionsOf(space, 'a transaction over several names') : space.transactions
     if (transactions === undefined) mayRide = false
     for (let tries = 0; tries < MAX_OBJECTIONS; tries++) {
       const { rules } = space
@@ -105,17 +104,6 @@ export function change(
     if (verdict.type === 'overQuota') throw overQuota(name, verdict)
     return { verdict, edits }
   })
-}
-
-/** What in the plan takes a transaction, if anything. That a name is bound, or a record is there, excludes no rival. */
-function needForConsensus({ conditions, steps, isAtomic }: Plan): string | undefined {
-  if (isAtomic) return 'a transaction over several names'
-  for (const { record, bound, ref, version, lock } of conditions) {
-    if (lock !== undefined || (!record && (bound === false || ref !== undefined || version !== undefined)))
-      return 'a condition on a name'
-  }
-  const altersVersion = steps.some(({ op }) => op !== undefined && op !== 'set' && op !== 'clear')
-  return altersVersion ? 'to erase or alter a version' : undefined
 }
 
 function overQuota(space: string, { sizeBytes, quotaBytes }: Verdict & { type: 'overQuota' }): FullError {

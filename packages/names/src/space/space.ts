@@ -15,7 +15,7 @@ export interface Space extends Reader<Status> {
   /** An available space has none. */
   readonly transactions: Transactions | undefined
 
-  /** Binds and unbinds keys. A failure may leave a part done, and a condition need not exclude a rival. */
+  /** Binds and unbinds keys. Without transactions, a failure may leave a part done, and what needs them is refused. */
   write(change: CommandOf<'change'>, attempt?: Attempt, options?: Abortable): Promise<Verdict>
   /** Tells the space of its rules. Whoever put them in the catalog may have died before doing so. */
   configure(rules?: Rules, options?: Abortable): Promise<void>
