@@ -81,7 +81,7 @@ function addCareCommands(program: Command): void {
     .description('run the real protocol code under virtual time')
     .argument(
       '<scenario>',
-      'faults, names, collection, lookup, upkeep, balance, survival, availability, growth, idle or cache',
+      'faults, names, collection, damage, lookup, upkeep, balance, survival, availability, growth, idle or cache',
     )
     .option('--seed <seed>', 'the same seed gives the same run (default: 1)', (text) => whole(text, 0))
     .option('--runs <count>', 'repeat with the following seeds', count)

@@ -1,6 +1,7 @@
 import { InvalidInputError } from '@shoal/core'
 import { availability } from './availability.ts'
 import { collection } from './collection.ts'
+import { damage } from './damage.ts'
 import { faults } from './faults.ts'
 import { names } from './names.ts'
 import { balance, growth, survival } from './placement.ts'
@@ -19,6 +20,7 @@ const SCENARIOS = new Map<string, { run: Scenario; safeguards?: readonly string[
   ['faults', { run: faults, safeguards: ['fsync', 'confirmation'] }],
   ['names', { run: names, safeguards: ['read-index', 'request-ids'] }],
   ['collection', { run: collection, safeguards: ['fence', 'stamp', 'holds', 'sweep'] }],
+  ['damage', { run: damage, safeguards: [] }],
   ...Object.entries({ lookup, upkeep, balance, survival, availability, growth, idle, cache }).map(
     ([name, run]) => [name, { run }] as const,
   ),

@@ -79,9 +79,9 @@ export class Mayhem {
   }
 
   /** Ends the partition and starts the machines that are off, so that the next faults have something to break. */
-  mend(): void {
+  mend({ except }: { except?: SimNode } = {}): void {
     this.#isCut = () => false
-    this.#restart(1)
+    this.#restart(1, except)
   }
 
   /** Switches a spare node off for good, and gives it. The operator retires it when the faults end. */
@@ -111,10 +111,10 @@ export class Mayhem {
     for (const { name } of this.#destroyed) await sim.clock.run(retire(this.#options.operator, name, { force: true }))
   }
 
-  #restart(share: number): void {
+  #restart(share: number, except?: SimNode): void {
     const sim = this.#sim
     for (const node of sim.nodes) {
-      if (node.power || this.#destroyed.has(node) || sim.random.next() >= share) continue
+      if (node.power || node === except || this.#destroyed.has(node) || sim.random.next() >= share) continue
       // One that has yet to join is given addresses that work.
       if (node.disk.paths('').every((path) => path !== 'cluster.json')) node.bootstrap = sim.someAddresses()
       this.#launch(sim.start(node))

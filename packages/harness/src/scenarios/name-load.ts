@@ -15,8 +15,8 @@ export class NameLoad {
   readonly history: Operation[] = []
   /** Every version that a user was told of. */
   readonly told: Change[] = []
+  readonly values: readonly string[]
   readonly #sim: SimCluster
-  readonly #values: readonly string[]
   /** Expecting the newest value that anyone has seen makes most swaps succeed. */
   readonly #newest = new Map<string, Change>()
   /** Counts starts and ends, which orders even those of one virtual moment. */
@@ -24,14 +24,14 @@ export class NameLoad {
 
   constructor(sim: SimCluster, values: readonly Ref[]) {
     this.#sim = sim
-    this.#values = values.map(String)
+    this.values = values.map(String)
   }
 
   /** One operation, of any kind. */
   act(names: Names): Promise<unknown> {
     const { random } = this.#sim
     const [key = '', other = '', third = ''] = shuffled(random, KEYS)
-    const value = pick(random, this.#values) ?? ''
+    const value = pick(random, this.values) ?? ''
     const expected = this.#expect(key)
     const swap = { conditions: [{ key, value: expected }], changes: [{ key, value }] }
     switch (randomInt(random, 10)) {

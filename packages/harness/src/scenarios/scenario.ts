@@ -74,3 +74,8 @@ export function missed(targets: Record<string, boolean>): string[] {
 export function rounded(value: number, digits = 2): number {
   return Number(value.toFixed(digits))
 }
+
+/** The start of a violation's sentence. */
+export function momentOf({ clock }: SimCluster): string {
+  return `at ${(clock.now() / 1000).toFixed(3)} s`
+}

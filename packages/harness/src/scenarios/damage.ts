@@ -1,0 +1,147 @@
+/** One site after another has its disks fail, amid other faults and under load. Each is mended before the next fails. */
+import { answerOf, InvalidInputError, repeat, shuffled, silentLogger, sum } from '@shoal/core'
+import { CATALOG } from '@shoal/names'
+import type { Shoal } from '@shoal/node'
+import { SimCluster } from '../sim-cluster.ts'
+import { AIMED_FAULTS, type Stage } from './aimed-damage.ts'
+import { FailingSite } from './failing-site.ts'
+import { Mayhem } from './mayhem.ts'
+import { CONSISTENT_SPACES, MixedLoad } from './mixed-load.ts'
+import { replicaFault, replicasOf } from './name-audit.ts'
+import { pick, type Outcome, type ScenarioOptions } from './scenario.ts'
+import { settle } from './truth.ts'
+import { User } from './user.ts'
+
+/** Sites, and nodes in each. */
+const SHAPES = [
+  [3, 1],
+  [4, 1],
+  [3, 1],
+  [3, 2],
+  [3, 1],
+  [4, 1],
+  [4, 2],
+] as const
+const FIRST_OPERATIONS = 20
+const OPERATION_INTERVAL_MS = 100
+const STORM_MS = 5000
+const FAULT_INTERVAL_MS = 1100
+const DAMAGE_INTERVAL_MS = 900
+const MEND_INTERVAL_MS = 2500
+const ROUND_INTERVAL_MS = 2500
+/** Before each look at whether the cluster is mended. Repair backs off for minutes. */
+const QUIET_PAUSES_MS = [1000, 2000, 3000, 5000, 10_000, 20_000, 30_000, 60_000, 60_000, 120_000, 120_000]
+const DAY_MS = 86_400_000
+
+export async function damage(options: ScenarioOptions): Promise<Outcome> {
+  const { seed, positions = 4, without } = options
+  const [usualGroups, usualNodes] = SHAPES[seed % SHAPES.length] ?? SHAPES[0]
+  const { groups = usualGroups, nodes = usualNodes } = options
+  if (groups < 3) throw new InvalidInputError('this scenario needs at least 3 groups')
+  const collection = { everyMs: 7 * DAY_MS, graceMs: 0, uploadsMs: DAY_MS }
+  const sim = new SimCluster({
+    seed,
+    settings: { positions },
+    outAfterMs: 6000,
+    entriesKept: 8,
+    segmentBytes: 16_384,
+    collection,
+    without,
+  })
+  const { clock } = sim
+  sim.network.validate = seed % 25 === 0
+  await clock.run(sim.grow(groups, nodes))
+  const faults = await settle(sim, [])
+
+  const clients = await clock.run(Promise.all([sim.connect(), sim.connect({ group: 'g1' })]))
+  const operator = new User(clients[0]).shoal
+  const load = await clock.run(MixedLoad.create(sim, clients))
+  const mayhem = new Mayhem(sim, { operator: clients[0], spare: [], maxJoins: 0 })
+  for (let count = 0; count < FIRST_OPERATIONS; count++) {
+    load.act()
+    await clock.advance(OPERATION_INTERVAL_MS / 4)
+  }
+  await clock.until(() => load.isIdle)
+
+  const sites: FailingSite[] = []
+  let mendingMs = 0
+  for (const name of sitesInTurn(sim, load, seed % 3 === 0 ? 2 : 1)) {
+    if (faults.length > 0) break
+    const site = new FailingSite(sim, name)
+    sites.push(site)
+    load.available.damagedSites.add(name)
+    await suffer({ sim, mayhem, load, site })
+    const quietFromMs = clock.now()
+    faults.push(...(await mended(sim, load, operator)))
+    mendingMs = Math.max(mendingMs, clock.now() - quietFromMs)
+  }
+  await clock.run(load.audit())
+
+  return {
+    figures: {
+      shape: `${groups}×${nodes}`,
+      sites: sites.length,
+      faults: mayhem.faults,
+      filesHarmed: sum(sites.map(({ counts }) => counts.harmed)),
+      writesLost: sum(sites.map(({ counts }) => counts.lostWrites)),
+      ...load.figures,
+      secondsToMend: Math.round(mendingMs / 1000),
+    },
+    violations: [...load.violations, ...faults, ...sim.bugs],
+  }
+}
+
+/** The first is often that of a leader. */
+function sitesInTurn(sim: SimCluster, load: MixedLoad, count: number): string[] {
+  const voters = replicasOf(sim, load.kept.space)
+  const leaders = sim.random.next() < 0.5 ? voters.filter(({ replica }) => replica.raft.leadership) : []
+  const nodes = [...leaders.map(({ node }) => node), ...shuffled(sim.random, sim.nodes)]
+  return [...new Set(nodes.map(({ group }) => group))].slice(0, count)
+}
+
+/** One aimed fault, and then a storm of random ones. */
+async function suffer(stage: Stage): Promise<void> {
+  const { sim, mayhem, load, site } = stage
+  const { clock, random } = sim
+  const storm = { clock: clock.scope(), random, log: silentLogger }
+  repeat(storm, 'load', OPERATION_INTERVAL_MS, () => load.act())
+  const aimed = pick(random, Object.values(AIMED_FAULTS))
+  if (aimed) await clock.run(aimed(stage))
+  mayhem.mend()
+  repeat(storm, 'faults', FAULT_INTERVAL_MS, () => mayhem.strike())
+  repeat(storm, 'mending', MEND_INTERVAL_MS, () => mayhem.mend())
+  repeat(storm, 'rounds', ROUND_INTERVAL_MS, () => void load.collect())
+  repeat(storm, 'damage', DAMAGE_INTERVAL_MS, () => site.strike())
+  await clock.advance(STORM_MS)
+  storm.clock.stop()
+  site.end()
+  await mayhem.end()
+}
+
+/** Waits until the cluster is whole, and says what is wrong if it never is. Nodes scrub and collect unasked too, if rarely. */
+async function mended(sim: SimCluster, load: MixedLoad, operator: Shoal): Promise<string[]> {
+  let fault: string | undefined
+  for (const pauseMs of QUIET_PAUSES_MS) {
+    await sim.clock.advance(pauseMs)
+    if (sim.running.some(({ session }) => session.damage.unmended.length > 0)) {
+      // A bad copy with no sound one may be garbage, or a value that only the damaged site ever had.
+      await sim.clock.run(load.collect())
+      await sim.clock.run(load.asClient((user) => load.available.replaceLostValues(user)))
+    }
+    fault = load.isIdle ? await sim.clock.run(faultLeft(sim, operator)) : 'an operation has not ended'
+    if (fault === undefined) return []
+  }
+  return [`after ${sum(QUIET_PAUSES_MS) / 1000} quiet seconds, ${fault}`]
+}
+
+async function faultLeft(sim: SimCluster, operator: Shoal): Promise<string | undefined> {
+  const scrub = await answerOf(operator.scrub())
+  const status = await answerOf(operator.status())
+  if (scrub === undefined || status === undefined || scrub.skipped.length > 0) return 'a node does not answer'
+  const unmended = sim.running.flatMap(({ name, session }) => session.damage.unmended.map((text) => `${name}: ${text}`))
+  if (unmended.length > 0) return `damage is left on ${unmended[0]}`
+  if (scrub.damaged > 0) return 'each scrub finds more damage'
+  if (status.warnings.length > 0) return `status warns: ${status.warnings[0]}`
+  if (status.underReplicated > 0) return `${status.underReplicated} blocks lack copies`
+  return [CATALOG, ...CONSISTENT_SPACES].map((space) => replicaFault(sim, space)).find((each) => each !== undefined)
+}
