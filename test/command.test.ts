@@ -1,10 +1,11 @@
 import assert from 'node:assert/strict'
 import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
-import { cpSync, existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs'
+import { cpSync, existsSync, readdirSync, readFileSync, statSync, rmSync, writeFileSync } from 'node:fs'
 import { watch } from 'node:fs/promises'
 import { createServer } from 'node:net'
 import { join } from 'node:path'
+import { text } from 'node:stream/consumers'
 import { text } from 'node:stream/consumers'
 import { ROOT, Shell, until } from './support/shell.ts'
 
@@ -121,6 +122,19 @@ describe('the shoal command', () => {
     for await (const { filename } of watch(sh.path('d/lock'))) if (!existsSync(sh.path('d/lock', filename))) break
     command.kill('SIGKILL')
     await node
+  })
+
+  it('ends an idle node that has lost its data folder, and says why', async () => {
+    writeFileSync(sh.path('node.yaml'), 'data: ./d\n')
+    const node = sh.spawn(['node', '--config', 'node.yaml', '--json'])
+    const [said, exit] = [text(node.stderr), once(node, 'exit')]
+    await once(node.stdout, 'data')
+    rmSync(sh.path('d/lock'), { recursive: true })
+    assert.deepEqual(await exit, [1, null])
+    assert.match(
+      await said,
+      /"level":"error".*lost the lock[^]*^shoal: this node has stopped, because it lost the lock/m,
+    )
   })
 
   it('runs the examples in configs/', async () => {

@@ -3,6 +3,7 @@ import assert from 'node:assert/strict'
 import { cpSync, createReadStream, readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { rawBlock } from '@shoal/core'
+import { sha256 } from '@shoal/core'
 import { startNode } from '@shoal/node'
 import {
   LAST_WRITE,
@@ -68,7 +69,9 @@ for (const release of readdirSync(RELEASES)) {
 
     for (const file of ['identity.json', 'cluster.json']) {
       it(`is refused, and left as it is, if a later release wrote its ${file}`, async () => {
-        const text = JSON.stringify({ ...JSON.parse(readFileSync(sh.path('data', file), 'utf8')), version: 99 })
+        const fields = { ...JSON.parse(readFileSync(sh.path('data', file), 'utf8')), checksum: undefined, version: 99 }
+        const rest = JSON.stringify(fields).slice(1)
+        const text = `{"checksum":"${sha256(rest).toString('hex')}",${rest}`
         writeFileSync(sh.path('data', file), text)
         await assert.rejects(start(), /has format version 99, but this release reads up to version \d+\. Upgrade Shoal/)
         assert.equal(readFileSync(sh.path('data', file), 'utf8'), text)

@@ -30,7 +30,7 @@ import { BadCopies } from './repair/bad-copies.ts'
 import { Compactor } from './repair/compactor.ts'
 import { Mender } from './repair/mender.ts'
 import { Repairer } from './repair/repairer.ts'
-import { Scrubber } from './repair/scrubber.ts'
+import { Scrubber, type ScrubFile } from './repair/scrubber.ts'
 import { scrubCluster } from './scrub.ts'
 import { Shelf, type Riders } from './shelf.ts'
 import { Writer } from './writer.ts'
@@ -44,6 +44,7 @@ interface LocalParts {
   readonly scrubbables: readonly Scrubbable[]
   readonly cacheBytes: number
   readonly epochFile: EpochFile
+  readonly scrubFile: ScrubFile
   /** None until the node's spaces are open. */
   readonly riders: () => Riders | undefined
   /** The rosters that the node knows. */

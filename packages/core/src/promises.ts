@@ -60,3 +60,9 @@ function waitersOf(signal: AbortSignal): Set<(reason: unknown) => void> {
   signal.addEventListener('abort', () => waiters.forEach((reject) => reject(signal.reason)), { once: true })
   return waiters
 }
+
+/** Calls `action` once `signal` is aborted, or now if it is already. */
+export function whenAborted(signal: AbortSignal | undefined, action: () => void): void {
+  if (signal?.aborted) action()
+  else signal?.addEventListener('abort', action, { once: true })
+}

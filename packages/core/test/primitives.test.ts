@@ -1,6 +1,5 @@
 import assert from 'node:assert/strict'
 import { setImmediate as turn } from 'node:timers/promises'
-import { z } from 'zod'
 import * as core from '../src/index.ts'
 import { describeBlockStore } from './block-store-suite.ts'
 
@@ -70,27 +69,5 @@ describe('content from users', () => {
   it('is refused if it is neither bytes nor text', async () => {
     for (const bad of [undefined, 7, {}, [1]])
       await assert.rejects(core.piecesOf(bad).next(), { code: 'INVALID_INPUT' })
-  })
-})
-
-describe('a state file', () => {
-  const open = (text) => {
-    const disk = { writes: 0, bytes: text && Buffer.from(text) }
-    const storage = {
-      read: async () => disk.bytes,
-      write: async (_, bytes) => void (disk.writes++, (disk.bytes = bytes)),
-    }
-    return { disk, file: new core.StateFile(storage, 'state.json', z.object({ n: z.number() })) }
-  }
-
-  it('writes only the latest of several saves', async () => {
-    const { disk, file } = open()
-    await Promise.all([1, 2, 3].map((n) => file.save({ n })))
-    assert.deepEqual([await file.load(), disk.writes], [{ n: 3 }, 1])
-  })
-
-  it('names itself when it is damaged or from a later release', async () => {
-    await assert.rejects(open('{"n":').file.load(), { code: 'CORRUPT', message: /state\.json/ })
-    await assert.rejects(open('{"version":2}').file.load(), { message: /state\.json has format version 2.*Upgrade/ })
   })
 })

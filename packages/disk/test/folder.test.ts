@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import { spawn, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
-import { readdirSync, readFileSync, statSync, utimesSync, writeFileSync } from 'node:fs'
+import { readdirSync, readFileSync, rmSync, statSync, utimesSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { createInterface } from 'node:readline'
 import { fileURLToPath } from 'node:url'
@@ -152,4 +152,27 @@ describe('a data folder', () => {
       await assertHolds(path, 500)
     })
   }
+})
+
+describe('a data folder whose lock is lost', () => {
+  const newFolder = temporaryFolders()
+
+  it('changes no file from that moment on', async () => {
+    const path = newFolder()
+    const storage = await openFolder(path)
+    const file = await storage.open('log')
+    await file.write(0, [Buffer.from('old')])
+    rmSync(join(path, 'lock'), { recursive: true })
+    const bytes = Buffer.from('new')
+    const changes = [
+      file.write(0, [bytes]),
+      file.truncate(0),
+      file.sync(),
+      storage.write('log', bytes),
+      storage.remove('log'),
+    ]
+    await Promise.all(changes.map((change) => assert.rejects(change, { code: 'CLOSED', message: /lost the lock/ })))
+    await storage.close()
+    assert.deepEqual([storage.lost.aborted, readFileSync(join(path, 'log'), 'utf8')], [true, 'old'])
+  })
 })

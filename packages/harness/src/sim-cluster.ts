@@ -1,7 +1,17 @@
 import { inspect } from 'node:util'
-import { invariant, seededRandom, ShoalError, silentLogger, type Logger, type Random, type Runtime } from '@shoal/core'
+import {
+  DamageLog,
+  invariant,
+  seededRandom,
+  ShoalError,
+  silentLogger,
+  StateFiles,
+  type Logger,
+  type Random,
+  type Runtime,
+} from '@shoal/core'
 import { assembleClient, assembleNode, type NodePlan, type NodeSession, type Session } from '@shoal/node'
-import { DEFAULT_SETTINGS, fetchView, viewFile, type ClusterSettings } from '@shoal/overlay'
+import { DEFAULT_SETTINGS, fetchView, openViewFile, type ClusterSettings } from '@shoal/overlay'
 import { sabotageCalls, sabotageDisk, sabotageReads, sabotageStamps } from './sabotage.ts'
 import { NodeClock, SimClock, SimDisk, SimNetwork, type SimTransport } from './sim/index.ts'
 
@@ -130,16 +140,23 @@ export class SimCluster {
     node.starts++
     try {
       const { weight = 1, merit = 1, quotaBytes, capacityBytes = quotaBytes ?? 1e12 } = options
-      const view =
-        (await viewFile(storage).load()) ??
-        (node === this.nodes[0]
-          ? { settings: this.settings, groups: [] }
-          : await fetchView(world, bootstrap, group, weight))
-      const { outAfterMs = 600_000, segmentBytes, entriesKept, cacheBytes = 2 ** 30 } = this.#options
       const isFounding = node === this.nodes[0] && node.starts === 1
+      const stateFiles = new StateFiles(storage, new DamageLog(this.#log))
+      const viewFile = await openViewFile(stateFiles)
+      // To a node that has lost its view, its operator gives other members' addresses, or says that there are none.
+      const guides =
+        node.starts === 1 ? bootstrap : this.nodes.flatMap((other) => (other === node ? [] : other.address))
+      const view =
+        viewFile.state ??
+        (isFounding || this.nodes.length === 1
+          ? { settings: this.settings, groups: [] }
+          : await fetchView(world, guides, group, weight))
+      const { outAfterMs = 600_000, segmentBytes, entriesKept, cacheBytes = 2 ** 30 } = this.#options
       const profile = { name, weight, merit, capacityBytes }
       const plan = {
         group,
+        stateFiles,
+        viewFile,
         view,
         profile,
         bootstrap,

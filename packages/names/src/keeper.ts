@@ -1,7 +1,7 @@
 import { isAlive, type Roster } from '@shoal/carp'
 import { membersOf } from '@shoal/consensus'
-import { CorruptError, hash48, inBackground, memoised, repeat, StateFile } from '@shoal/core'
-import type { JobStatus, Runtime, Storage, Table, Worker } from '@shoal/core'
+import { CorruptError, hash48, inBackground, memoised, repeat } from '@shoal/core'
+import type { JobStatus, Runtime, StateFiles, Storage, Table, Worker } from '@shoal/core'
 import { holdersOn, type Overlay } from '@shoal/overlay'
 import { z } from 'zod'
 import { Mirrors } from './available/mirrors.ts'
@@ -25,6 +25,7 @@ const SNAPSHOT_PIECE_KEYS = 4096
 
 interface KeeperOptions {
   readonly storage: Storage
+  readonly stateFiles: StateFiles
   /** The rosters that this node knows. */
   readonly groups: () => readonly Roster[]
   /** Whether the node has used up its capacity. */
@@ -53,7 +54,7 @@ export class SpaceKeeper implements Worker {
     catalog: Catalog,
     options: KeeperOptions,
   ): Promise<SpaceKeeper> {
-    const gossip = await CatalogGossip.open(runtime, options.storage, options.groups)
+    const gossip = await CatalogGossip.open(runtime, options.stateFiles, options.groups)
     const ledger = new Ledger(await openTable(runtime, options))
     const keeper = new SpaceKeeper(runtime, overlay, catalog, ledger, gossip, options)
     if (options.isFounding && gossip.record === undefined) await keeper.#foundCatalog(runtime)
@@ -171,15 +172,15 @@ const stampOf = memoised(({ members }: Roster) =>
 const tableChoiceSchema = z.object({ table: z.string() })
 
 /** A damaged table is left where it is, for it may be the last copy. With others to learn from, the node starts a new one. */
-async function openTable({ log, random }: Runtime, { storage, groups }: KeeperOptions): Promise<Table> {
+async function openTable({ log, random }: Runtime, { storage, stateFiles, groups }: KeeperOptions): Promise<Table> {
   const open = async (name: string): Promise<Table> =>
     JournaledTable.open(
       await storage.table(name, { verified: true }),
       await storage.open(`journals/${name}`),
       storage.room,
     )
-  const choice = new StateFile(storage, 'names.json', tableChoiceSchema)
-  const { table = 'names' } = (await choice.load()) ?? {}
+  const choice = await stateFiles.open({ name: 'names', schema: tableChoiceSchema })
+  const { table = 'names' } = choice.state ?? {}
   try {
     return await open(table)
   } catch (error) {

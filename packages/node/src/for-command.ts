@@ -7,7 +7,7 @@ import { loadConfig } from './config/load.ts'
 import type { NodeConfig } from './config/types.ts'
 import { peekAtFolder } from './identity.ts'
 import { openClient } from './open-client.ts'
-import { openAndServe } from './serve.ts'
+import { openAndServe, type ServingNode } from './serve.ts'
 import { shoalOn } from './shoal.ts'
 import { backendOf } from './tools.ts'
 import type { Shoal } from './types.ts'
@@ -16,7 +16,11 @@ const FOLDER_PATIENCE_MS = 5000
 const RETRY_MS = 100
 
 /** What `shoal node` does. Only it can give a harness: no configuration, and no user of the SDK. */
-export async function startForCommand(config: NodeConfig | string, log: Logger, harness?: Harness): Promise<Shoal> {
+export async function startForCommand(
+  config: NodeConfig | string,
+  log: Logger,
+  harness?: Harness,
+): Promise<ServingNode> {
   // A command that is started beside the node may take the folder first, for as long as that command lasts.
   const deadlineMs = systemClock.now() + FOLDER_PATIENCE_MS
   for (;;) {

@@ -2,12 +2,14 @@
 import { randomBytes } from 'node:crypto'
 import { readFile, statfs } from 'node:fs/promises'
 import { join } from 'node:path'
-import { parseState, StateFile, systemCodeOf, type Storage } from '@shoal/core'
+import { CorruptError, readState, systemCodeOf } from '@shoal/core'
+import type { StateFile, StateFiles, StateSpec, Storage } from '@shoal/core'
 import { generateKey } from '@shoal/net'
 import { z } from 'zod'
 
-const IDENTITY_PATH = 'identity.json'
 const SECRET_PATH = 'secret'
+/** A node writes these only once it has saved its identity. */
+const LATER_FILES = ['cluster.json', 'cluster.copy.json', 'catalog.json', 'catalog.copy.json']
 
 const identitySchema = z.object({
   /** The Ed25519 private key, in base64. */
@@ -20,12 +22,31 @@ const identitySchema = z.object({
   founding: z.boolean().optional(),
   /** Where it last listened, so that commands on this machine can find it. */
   addresses: z.array(z.string()),
+  /** The cluster's secret, if the node has made it because its configuration named none. */
+  secret: z.string().optional(),
 })
 
 export type Identity = z.infer<typeof identitySchema>
 
-export function identityFile(storage: Storage): StateFile<Identity> {
-  return new StateFile(storage, IDENTITY_PATH, identitySchema)
+const IDENTITY: StateSpec<Identity> = {
+  name: 'identity',
+  schema: identitySchema,
+  hasCopy: true,
+  plainFiles: ({ secret }): Record<string, string> => (secret === undefined ? {} : { [SECRET_PATH]: `${secret}\n` }),
+}
+
+/** Open it before anything else in the folder: once it is upgraded, earlier releases keep out. */
+export function openIdentityFile(stateFiles: StateFiles): Promise<StateFile<Identity>> {
+  return stateFiles.open(IDENTITY)
+}
+
+/** A folder that has lost its identity must not become a new node, with the votes and the cluster of the old one. */
+export async function requireIdentityOrNoData(storage: Storage, folder: string): Promise<void> {
+  const { latest, damaged } = await readState(storage, IDENTITY)
+  if (latest) return
+  const [files, segments] = await Promise.all([storage.list(''), storage.list('segments')])
+  if (damaged.length > 0 || segments.length > 0 || files.some((name) => LATER_FILES.includes(name)))
+    throw identityLost(folder)
 }
 
 export async function newIdentity(folder: string): Promise<Identity> {
@@ -42,25 +63,31 @@ export function newSecret(): string {
   return randomBytes(32).toString('base64url')
 }
 
-/** The secret of a node whose configuration names none. It is made at first use. */
-export async function ownSecret(storage: Storage): Promise<string> {
-  const stored = await storage.read(SECRET_PATH)
-  if (stored) return new TextDecoder().decode(stored).trim()
-  const secret = newSecret()
-  await storage.write(SECRET_PATH, new TextEncoder().encode(`${secret}\n`))
-  return secret
+/** A secret for a node that has none in its configuration or its identity: the one in the file `secret`, or a new one. */
+export async function firstSecret(storage: Storage): Promise<string> {
+  return (await plainSecret(storage)) ?? newSecret()
 }
 
 /** How to reach the node that has, or had, a data folder. This reads the folder without opening it. */
-export async function peekAtFolder(folder: string): Promise<Partial<Identity> & { secret: string | undefined }> {
+export async function peekAtFolder(folder: string): Promise<Partial<Identity>> {
   const read = (path: string): Promise<Buffer | undefined> =>
     readFile(join(folder, path)).catch((error: unknown) => {
       if (systemCodeOf(error) === 'ENOENT') return undefined
       throw error
     })
-  const [identity, secret] = await Promise.all([read(IDENTITY_PATH), read(SECRET_PATH)])
-  return {
-    ...(identity && parseState(IDENTITY_PATH, identity, identitySchema)),
-    secret: secret?.toString().trim(),
-  }
+  const { latest, damaged } = await readState({ read }, IDENTITY)
+  if (latest === undefined && damaged.length > 0) throw identityLost(folder)
+  return { ...latest?.state, secret: latest?.state.secret ?? (await plainSecret({ read })) }
+}
+
+async function plainSecret(files: Pick<Storage, 'read'>): Promise<string | undefined> {
+  return new TextDecoder().decode(await files.read(SECRET_PATH)).trim() || undefined
+}
+
+function identityLost(folder: string): CorruptError {
+  return new CorruptError(
+    `the node in ${folder} has lost its key: identity.json and identity.copy.json are both damaged or missing. ` +
+      'Put identity.json back from a copy of this folder, however old. Or, if the cluster has other nodes, ' +
+      'move the folder aside, start with an empty one and `bootstrap`, and `shoal retire` the old node.',
+  )
 }

@@ -1,49 +1,77 @@
 /** A node on a real disk and a real network. */
 import { memberOf } from '@shoal/carp'
-import { ConfigError, samePolicy, systemClock, systemRandom } from '@shoal/core'
+import {
+  ConfigError,
+  DamageLog,
+  inBackground,
+  messageOf,
+  samePolicy,
+  silentLogger,
+  StateFiles,
+  systemClock,
+  systemRandom,
+  whenAborted,
+} from '@shoal/core'
 import type { Logger, Runtime, Transport } from '@shoal/core'
 import { openFolder } from '@shoal/disk'
 import { nodeIdOf, openTransport, type TransportOptions } from '@shoal/net'
-import { DEFAULT_SETTINGS, fetchView, viewFile, type ClusterSettings, type ClusterView } from '@shoal/overlay'
+import { DEFAULT_SETTINGS, fetchView, openViewFile, type ClusterSettings, type ClusterView } from '@shoal/overlay'
 import { USUAL_COLLECTION } from './collection.ts'
 import type { Config } from './config/load.ts'
-import { identityFile, newClusterId, newIdentity, ownSecret, type Identity } from './identity.ts'
+import {
+  firstSecret,
+  newClusterId,
+  newIdentity,
+  openIdentityFile,
+  requireIdentityOrNoData,
+  type Identity,
+} from './identity.ts'
 import { assembleNode, type NodeSession } from './session.ts'
 
 export const DEFAULT_GROUP = 'local'
 const DEFAULT_OUT_AFTER_MS = 600_000
 const MAX_DEFAULT_CACHE_BYTES = 1024 ** 3
 const ANY_LOOPBACK_PORT = '/ip4/127.0.0.1/tcp/0'
+/** By making this file, an operator says that a node which has lost its view had no other node in it. */
+const ONLY_NODE_PATH = 'only-node'
 
 export async function openNode(config: Config, log: Logger): Promise<NodeSession> {
   if (config.data === undefined) throw config.error([], 'describes a client. A node needs `data`, its data folder')
   const storage = await openFolder(config.data)
   let transport: Transport | undefined
   try {
-    let identity = (await identityFile(storage).load()) ?? (await newIdentity(config.data))
+    await requireIdentityOrNoData(storage, config.data)
+    const stateFiles = new StateFiles(storage, new DamageLog(log))
+    const identityFile = await openIdentityFile(stateFiles)
+    let identity = identityFile.state ?? (await newIdentity(config.data))
     const key = Buffer.from(identity.key, 'base64')
-    const remembered = await viewFile(storage).load()
+    const viewFile = await openViewFile(stateFiles)
+    const remembered = viewFile.state
     const group = groupFor(config, remembered, nodeIdOf(key))
     let cluster = clusterFor(config, remembered?.settings.id ?? identity.cluster)
-    const founds = remembered === undefined && isFounder(config, identity)
+    const isOnlyNode = identity.cluster !== undefined && (await storage.read(ONLY_NODE_PATH)) !== undefined
+    const startsAlone = remembered === undefined && (isOnlyNode || isFounder(config, identity))
+    const founds = startsAlone && cluster === undefined
     const update = async (changes: Partial<Identity>): Promise<void> => {
       const updated = { ...identity, ...changes }
-      if (JSON.stringify(updated) !== JSON.stringify(identity)) await identityFile(storage).save(updated)
+      if (JSON.stringify(updated) !== JSON.stringify(identity)) await identityFile.save(updated)
       identity = updated
     }
 
-    const secret = config.secret ?? (await ownSecret(storage))
+    const secret = config.secret ?? identity.secret ?? (await firstSecret(storage))
+    if (config.secret === undefined) await update({ secret })
     transport = await listen(config, identity, { key, secret, cluster: () => cluster, announce: config.announce, log })
     const world: Runtime = { clock: systemClock, random: systemRandom, transport, log }
     await update({ addresses: [...transport.self.addresses] })
 
     const weight = config.weight ?? 1
-    const view = founds
+    const view = startsAlone
       ? { settings: settingsFrom(config, { ...DEFAULT_SETTINGS, id: cluster ?? newClusterId() }), groups: [] }
       : (remembered ?? (await fetchView(world, config.bootstrap, group, weight)))
     cluster = view.settings.id
     await update({ cluster, founding: founds || identity.founding ? true : undefined })
-    if (remembered === undefined) await viewFile(storage).save(view)
+    if (remembered === undefined) await viewFile.save(view)
+    if (isOnlyNode) await storage.remove(ONLY_NODE_PATH)
     warnOfIgnoredSettings(config, view.settings, log)
 
     const { bandwidth = 1, cpu = 1 } = config.merit ?? {}
@@ -51,6 +79,8 @@ export async function openNode(config: Config, log: Logger): Promise<NodeSession
     const session = await assembleNode(world, storage, {
       isFounding: identity.founding === true,
       group,
+      stateFiles,
+      viewFile,
       view,
       profile: { name, weight, merit: bandwidth * cpu, capacityBytes: config.capacity ?? identity.diskBytes },
       bootstrap: config.bootstrap,
@@ -68,7 +98,7 @@ export async function openNode(config: Config, log: Logger): Promise<NodeSession
       await session.close()
       throw error
     })
-    return session
+    return closingOnLoss(session, storage.lost)
   } catch (error) {
     await transport?.close()
     await storage.close()
@@ -80,14 +110,28 @@ export async function openNode(config: Config, log: Logger): Promise<NodeSession
 export async function foundCluster(folder: string): Promise<string> {
   const storage = await openFolder(folder)
   try {
-    const file = identityFile(storage)
-    if (await file.load()) throw new ConfigError(`the data folder ${folder} already belongs to a node. Choose another.`)
+    await requireIdentityOrNoData(storage, folder)
+    const file = await openIdentityFile(new StateFiles(storage, new DamageLog(silentLogger)))
+    if (file.state) throw new ConfigError(`the data folder ${folder} already belongs to a node. Choose another.`)
     const cluster = newClusterId()
     await file.save({ ...(await newIdentity(folder)), cluster, founding: true })
     return cluster
   } finally {
     await storage.close()
   }
+}
+
+function closingOnLoss(session: NodeSession, lost: AbortSignal): NodeSession {
+  const { log } = session.runtime
+  let closed: Promise<unknown> | undefined
+  whenAborted(lost, () => {
+    log.error({ reason: messageOf(lost.reason) }, 'stopping')
+    const closing = closed ?? session.close({ abruptly: true })
+    // Nothing can be saved any more, so a failure to close is no news to whoever closes it again.
+    inBackground(log, 'closing', closing)
+    closed = Promise.allSettled([closing])
+  })
+  return { ...session, lost, close: async (options) => void (await (closed ??= session.close(options))) }
 }
 
 /** For a node that has no view of a cluster. One that had a view and lost it must not take itself for a whole cluster. */
@@ -97,8 +141,8 @@ function isFounder(config: Config, identity: Identity): boolean {
   if (identity.cluster === undefined) return true
   throw config.error(
     ['data'],
-    'has lost its cluster.json. Add `bootstrap` with the address of another member; or, if this was the only node, ' +
-      'add "founding": true to identity.json',
+    'has lost its cluster.json and the copy of it. Add `bootstrap` with the address of another member; or, if this ' +
+      `was the only node, make an empty file named ${ONLY_NODE_PATH} in the data folder`,
   )
 }
 

@@ -11,10 +11,9 @@ import {
   Ref,
   refSchema,
   repeat,
-  StateFile,
   UnreachableError,
 } from '@shoal/core'
-import type { Abortable, Policy, Runtime, Storage } from '@shoal/core'
+import type { Abortable, Policy, Runtime, StateFiles } from '@shoal/core'
 import { isAlive } from '@shoal/carp'
 import { demandIn, pin } from '@shoal/names'
 import { holdersOn, type Holder } from '@shoal/overlay'
@@ -66,11 +65,14 @@ const deferredSchema = z.object({ pins: z.record(z.string(), epochSchema) })
 /** Keeps the pins that this node is given until `pass` has taken them. Gives the oldest epoch that they rest on. */
 export async function keepDeferredPins(
   runtime: Runtime,
-  storage: Storage,
+  stateFiles: StateFiles,
   pass: (ref: Ref) => Promise<void>,
 ): Promise<() => number> {
-  const file = new StateFile(storage, 'pins.json', deferredSchema)
-  const pins = new Map(Object.entries((await file.load())?.pins ?? {}))
+  const fallback: z.infer<typeof deferredSchema> = { pins: {} }
+  const file = await stateFiles.open({ name: 'pins', schema: deferredSchema, hasCopy: true, fallback })
+  if (file.state === fallback)
+    runtime.log.warn({}, 'pins.json and its copy were damaged. Pin again what was pinned while a group was down')
+  const pins = new Map(Object.entries(file.state?.pins ?? {}))
   const save = (): Promise<void> => file.save({ pins: Object.fromEntries(pins) })
   runtime.transport.handle(deferPin, async ({ ref, since }) => {
     if (pins.size >= MAX_DEFERRED) throw new FullError(`${MAX_DEFERRED} pins are waiting for the catalog already`)

@@ -1,7 +1,7 @@
 /** A node with its HTTP gateway. */
 import { stateOf } from '@shoal/carp'
 import type { Harness } from '@shoal/console'
-import { groupBy, type Logger } from '@shoal/core'
+import { groupBy, inBackground, whenAborted, type Logger } from '@shoal/core'
 import type { HttpSettings, Services, Vitals } from '@shoal/gateway'
 import { CatalogKeyring, entriesOn, namesOn } from '@shoal/names'
 import { loadConfig } from './config/load.ts'
@@ -15,11 +15,15 @@ import { backendOf, Tools, type Backend } from './tools.ts'
 import type { Shoal } from './types.ts'
 import { valueStoreOn } from './value-store.ts'
 
-export async function openAndServe(config: NodeConfig | string, log: Logger, harness?: Harness): Promise<Shoal> {
+export type ServingNode = Shoal & Pick<NodeSession, 'lost'>
+
+export async function openAndServe(config: NodeConfig | string, log: Logger, harness?: Harness): Promise<ServingNode> {
   const loaded = await loadConfig(config)
   const http = await loaded.http()
   const session = await openNode(loaded, log)
-  return serve(session, http, backendOf(session), harness)
+  const shoal = await serve(session, http, backendOf(session), harness)
+  whenAborted(session.lost, () => inBackground(log, 'closing', shoal.close()))
+  return { ...shoal, lost: session.lost }
 }
 
 /** The SDK of a node that is to stay up. If the gateway cannot start, the node is closed. */

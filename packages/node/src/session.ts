@@ -1,10 +1,11 @@
 /** The layers of a node or a client, wired together on whatever world they are given: real or simulated. */
-import { ClusterStore, openEpochFile } from '@shoal/blocks'
+import { ClusterStore, openEpochFile, openScrubFile } from '@shoal/blocks'
 import type { Profile, Roster } from '@shoal/carp'
-import { DamageLog, RefusedError, stoppableClock, type Runtime, type Scrubbable, type Storage } from '@shoal/core'
+import { RefusedError, stoppableClock } from '@shoal/core'
+import type { DamageLog, Runtime, Scrubbable, StateFile, StateFiles, Storage } from '@shoal/core'
 import { BlockLog } from '@shoal/disk'
 import { Catalog, homeOf, pin, SpaceKeeper } from '@shoal/names'
-import { connectOverlay, Participant, viewFile, type ClusterView, type Overlay } from '@shoal/overlay'
+import { connectOverlay, Participant, type ClusterView, type Overlay } from '@shoal/overlay'
 import { Governor } from './availability/governor.ts'
 import { measureUptime } from './availability/uptime.ts'
 import { startCollector, USUAL_COLLECTION, type CollectionPlan } from './collection.ts'
@@ -21,6 +22,8 @@ export interface Session {
   readonly overlay: Overlay
   readonly store: ClusterStore
   readonly catalog: Catalog
+  /** Aborted, with the reason, when a node on a real disk loses its data folder. The node then closes by itself. */
+  readonly lost?: AbortSignal | undefined
   /** Stops all work and closes the transport. `abruptly` does not wait for trailing copies. */
   close(options?: { abruptly?: boolean }): Promise<void>
 }
@@ -37,6 +40,9 @@ export interface NodeSession extends Session {
 export interface NodePlan {
   readonly group: string
   readonly profile: Omit<Profile, 'id' | 'addresses'>
+  /** With the node's log of damage, which begins with the files that are read before the node is assembled. */
+  readonly stateFiles: StateFiles
+  readonly viewFile: StateFile<ClusterView>
   readonly view: ClusterView
   readonly bootstrap: readonly string[]
   readonly quotaBytes?: number | undefined
@@ -54,27 +60,27 @@ export async function assembleNode(world: Runtime, storage: Storage, plan: NodeP
   const { transport, log } = world
   const clock = stoppableClock(world.clock)
   const runtime = { ...world, clock }
-  const damage = new DamageLog(log)
-  const scrubbables: Scrubbable[] = []
+  const { stateFiles } = plan
+  const { damage } = stateFiles
+  const scrubbables: Scrubbable[] = [stateFiles]
   const blockLog = await BlockLog.open({
     storage,
     log,
     capacityBytes: plan.quotaBytes,
     segmentBytes: plan.segmentBytes,
   })
-  const file = viewFile(storage)
   const halt = async (): Promise<void> => {
     clock.stop()
     await transport.close()
-    await Promise.all([blockLog.close(), file.idle()])
+    await Promise.all([blockLog.close(), stateFiles.idle()])
   }
 
   try {
-    const epochFile = await openEpochFile(storage)
+    const epochFile = await openEpochFile(stateFiles)
+    const scrubFile = await openScrubFile(stateFiles)
     const participant = new Participant(runtime, {
       ...plan,
       profile: { ...plan.profile, ...transport.self },
-      viewFile: file,
     })
     const { overlay } = participant
     const groups = (): Roster[] => participant.ring.table.entries
@@ -87,6 +93,7 @@ export async function assembleNode(world: Runtime, storage: Storage, plan: NodeP
       scrubbables,
       cacheBytes: plan.cacheBytes,
       epochFile,
+      scrubFile,
       groups,
       riders: () => opened.spaces?.riders,
     }
@@ -97,10 +104,10 @@ export async function assembleNode(world: Runtime, storage: Storage, plan: NodeP
     opened.spaces = spaces
     const parts = { runtime, overlay, store, catalog }
     const collector = startCollector(parts, storage, spaces, plan.collection ?? USUAL_COLLECTION)
-    const measure = await measureUptime(runtime, storage, groups)
+    const measure = await measureUptime(runtime, stateFiles, groups)
     const governor = new Governor({ ...parts, spaces, groups, measure })
     const { access } = new Tools(backendOf({ ...parts, close: halt }))
-    const oldestPin = await keepDeferredPins(runtime, storage, (ref) => pin(access, ref))
+    const oldestPin = await keepDeferredPins(runtime, stateFiles, (ref) => pin(access, ref))
     if (store.warden) store.warden.alsoHeld = oldestPin
     const ownReport = (): Report => ({
       superpeer: participant.role === 'superpeer',

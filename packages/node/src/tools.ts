@@ -1,5 +1,5 @@
 /** What the SDK and the gateway are both made of: a session's store and names, with waits that `close` ends. */
-import { abortable, ClosedError, type Abortable, type BlockStore } from '@shoal/core'
+import { abortable, ClosedError, whenAborted, type Abortable, type BlockStore } from '@shoal/core'
 import type { Access } from '@shoal/names'
 import { Documents } from './documents.ts'
 import type { Session } from './session.ts'
@@ -28,6 +28,8 @@ export class Tools {
 
   constructor(backend: Backend) {
     this.backend = backend
+    const { lost } = backend.session
+    whenAborted(lost, () => this.#open.abort(lost?.reason))
     this.store = {
       get: (ref, options) =>
         this.use(

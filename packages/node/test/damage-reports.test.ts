@@ -60,7 +60,7 @@ describe('reports of damage', () => {
     sim.crash('g2')
     rot(sim.nodes[0], block)
     await assert.rejects(sim.run(client.store.get(block.ref)))
-    assert.match((await warnings(/damage/)).join(), new RegExp(`g1n1.*${block.ref}`))
+    assert.match((await warnings(/damage/)).join(), new RegExp(`g1n1.*${String(block.ref)}`))
     await sim.run(sim.restart('g2'))
     await sim.clock.advance(90_000)
     assert.deepEqual(counts('g1n1'), { found: 1, mended: 1, unmended: 0 })

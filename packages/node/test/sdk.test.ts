@@ -80,7 +80,7 @@ describe('the SDK', () => {
     const [a, b] = [await start('a', { secret: 's' }), await start('b', { secret: 's' })]
     await b.close()
     await assert.rejects(start('b', { secret: 's', bootstrap: a.addresses }), { message: /cluster of its own/ })
-    rmSync(join(dir, 'b/cluster.json'))
+    for (const file of ['cluster.json', 'cluster.copy.json']) rmSync(join(dir, 'b', file))
     await assert.rejects(start('b'), { code: 'CONFIG', message: /lost its cluster\.json/ })
   })
 

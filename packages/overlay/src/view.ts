@@ -1,7 +1,7 @@
 /** What a node remembers of its cluster, so that it restarts as a member even if it can reach nobody. */
 import { rosterSchema, type Roster } from '@shoal/carp'
 import type { Ring } from '@shoal/chord'
-import { FullError, hash48, inBackground, memoised, StateFile, type Runtime, type Storage } from '@shoal/core'
+import { FullError, hash48, inBackground, memoised, type Runtime, type StateFile, type StateFiles } from '@shoal/core'
 import { z } from 'zod'
 import { settingsSchema, type ClusterSettings } from './settings.ts'
 
@@ -15,8 +15,8 @@ export interface ClusterView {
 
 const viewSchema = z.object({ settings: settingsSchema, groups: z.array(rosterSchema) })
 
-export function viewFile(storage: Storage): StateFile<ClusterView> {
-  return new StateFile(storage, 'cluster.json', viewSchema)
+export function openViewFile(stateFiles: StateFiles): Promise<StateFile<ClusterView>> {
+  return stateFiles.open<ClusterView>({ name: 'cluster', schema: viewSchema, hasCopy: true })
 }
 
 /** Saves the table now, and whenever it changes. A full disk keeps the view that it has, so that the node still serves. */

@@ -9,10 +9,9 @@ import {
   samePolicy,
   sameTerms,
   SLOT_COUNT,
-  StateFile,
   UnreachableError,
 } from '@shoal/core'
-import type { Fence, NodeId, Runtime, Storage, Terms } from '@shoal/core'
+import type { Fence, NodeId, Runtime, StateFiles, Terms } from '@shoal/core'
 import { z } from 'zod'
 import type { GroupCache } from '../group-cache.ts'
 import type { BadCopies } from '../repair/bad-copies.ts'
@@ -35,10 +34,14 @@ export interface EpochFile {
   save(epoch: number): Promise<void>
 }
 
-export async function openEpochFile(storage: Storage): Promise<EpochFile> {
-  const file = new StateFile(storage, 'epoch.json', z.object({ epoch: epochSchema }))
+export async function openEpochFile(stateFiles: StateFiles): Promise<EpochFile> {
+  const file = await stateFiles.open({
+    name: 'epoch',
+    schema: z.object({ epoch: epochSchema }),
+    fallback: { epoch: 0 },
+  })
   // Safety rests on the epochs that writers bring, so a file that is damaged or cannot be written is no reason to stop.
-  return { epoch: (await answerOf(file.load()))?.epoch ?? 0, save: (epoch) => answerOf(file.save({ epoch })) }
+  return { epoch: file.state?.epoch ?? 0, save: (epoch) => answerOf(file.save({ epoch })) }
 }
 
 /** A node's part in collection: it stamps what is written, hears of open writes, and does what a round decides. */

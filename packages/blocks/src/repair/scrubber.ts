@@ -7,11 +7,10 @@ import {
   Ref,
   repeat,
   sleep,
-  StateFile,
   UnreachableError,
   within,
 } from '@shoal/core'
-import type { Clock, DamageLog, JobStatus, Runtime, Scrubbable, Storage, Worker } from '@shoal/core'
+import type { Clock, DamageLog, JobStatus, Runtime, Scrubbable, StateFile, StateFiles, Worker } from '@shoal/core'
 import { z } from 'zod'
 import type { Shelf } from '../shelf.ts'
 import type { BadCopies } from './bad-copies.ts'
@@ -39,7 +38,7 @@ interface Run {
 }
 
 interface ScrubberParts {
-  readonly storage: Storage
+  readonly scrubFile: ScrubFile
   readonly shelf: Shelf
   readonly mender: Mender
   readonly badCopies: BadCopies
@@ -48,6 +47,13 @@ interface ScrubberParts {
 }
 
 const placeSchema = z.object({ after: z.string().optional(), filesAtMs: z.number().optional() })
+
+export type ScrubFile = StateFile<z.infer<typeof placeSchema>>
+
+/** The routine scrub's place is kept on disk, or a node that restarts daily would never reach the end. */
+export function openScrubFile(stateFiles: StateFiles): Promise<ScrubFile> {
+  return stateFiles.open({ name: 'scrub', schema: placeSchema, fallback: {} })
+}
 
 /**
  * Reads every copy about once a week and the node's other files about once a day, or all at once when asked, so that rot
@@ -76,21 +82,7 @@ export class Scrubber implements Worker {
       return { checked: run.progress.checked, findings }
     })
 
-    // The place is kept on disk, or a node that restarts daily would never reach the end.
-    const file = new StateFile(parts.storage, 'scrub.json', placeSchema)
-    repeat(runtime, 'scrubbing', STEP_INTERVAL_MS, async () => {
-      const place = (await answerOf(file.load())) ?? {}
-      const after = await this.#routineStep(place.after ? Ref.from(place.after) : undefined)
-      const { filesAtMs = clock.wallTime() } = place
-      const isDue = Math.abs(clock.wallTime() - filesAtMs) >= FILES_INTERVAL_MS
-      if (isDue) {
-        const check = this.#checkFiles()
-        inBackground(runtime.log, 'scrubbing', check)
-        await Promise.allSettled([check])
-      }
-      const next = { after: after?.toString(), filesAtMs: isDue ? clock.wallTime() : filesAtMs }
-      if (next.after !== place.after || next.filesAtMs !== place.filesAtMs) await answerOf(file.save(next))
-    })
+    repeat(runtime, 'scrubbing', STEP_INTERVAL_MS, () => this.#routine())
   }
 
   get status(): JobStatus {
@@ -130,6 +122,21 @@ export class Scrubber implements Worker {
     const checks = this.#parts.scrubbables.map((part) => this.#filesTurn.spend(1, () => part.scrub()))
     await this.#working(() => Promise.allSettled(checks))
     await Promise.all(checks)
+  }
+
+  async #routine(): Promise<void> {
+    const { scrubFile } = this.#parts
+    const place = scrubFile.state ?? {}
+    const after = (await this.#routineStep(place.after ? Ref.from(place.after) : undefined))?.toString()
+    const nowMs = this.#clock.wallTime()
+    let { filesAtMs = nowMs } = place
+    try {
+      if (Math.abs(nowMs - filesAtMs) < FILES_INTERVAL_MS) return
+      filesAtMs = nowMs
+      await this.#checkFiles()
+    } finally {
+      if (after !== place.after || filesAtMs !== place.filesAtMs) await answerOf(scrubFile.save({ after, filesAtMs }))
+    }
   }
 
   /** Checks one minute's share of the copies, and gives the place from which to go on. */

@@ -1,5 +1,5 @@
 /** `init` and `node`. */
-import { ConfigError, InvalidInputError } from '@shoal/core'
+import { ConfigError, InvalidInputError, abortable } from '@shoal/core'
 import { initNode, isLoopback, startForCommand } from '@shoal/node'
 import { configFile, DEFAULT_CONFIG } from '../connection.ts'
 import { print, tell } from '../output.ts'
@@ -57,7 +57,7 @@ export async function runNode(flags: CommonFlags): Promise<void> {
     log.info({ id, addresses, http }, 'ready')
     await print(flags, { id, addresses, http }, () => [])
     if (process.connected) process.send?.('ready')
-    log.info({ signal: await signal }, 'leaving')
+    log.info({ signal: await abortable(signal, shoal.lost) }, 'leaving')
   } finally {
     await shoal.close()
     if (process.connected) process.disconnect()

@@ -13,25 +13,32 @@ const MAX_DIRECT = { bytes: 128 * 1024, pieces: 256 }
 /** These say something about the process, and nothing about the file. */
 const PROCESS_FAULTS = new Set(['EMFILE', 'ENFILE', 'ENOMEM', 'EAGAIN', 'EINTR', 'EACCES', 'EPERM'])
 
+/** Throws if the folder is no longer ours to write in. */
+export interface Lock {
+  check(): void
+}
+
 export class RealFile implements StorageFile {
+  readonly #lock: Lock | undefined
   readonly #path: string
   #handle: FileHandle | undefined
 
   /** A missing file is created, and its name made durable. */
-  static async open(path: string): Promise<RealFile> {
+  static async open(path: string, lock?: Lock): Promise<RealFile> {
     await makeFolder(dirname(path))
     const handle = await open(path, constants.O_RDWR | constants.O_CREAT, FILE_MODE)
     try {
       // Whoever created an empty file may have died before syncing its name.
       if ((await handle.stat()).size === 0) await syncFolder(dirname(path))
-      return new RealFile(path, handle)
+      return new RealFile(path, handle, lock)
     } catch (error) {
       await handle.close()
       throw error
     }
   }
 
-  constructor(path: string, handle: FileHandle) {
+  constructor(path: string, handle: FileHandle, lock?: Lock) {
+    this.#lock = lock
     this.#path = path
     this.#handle = handle
   }
@@ -57,6 +64,7 @@ export class RealFile implements StorageFile {
   write(offset: number, pieces: readonly Uint8Array[]): Promise<void> {
     return this.#use(async (handle) => {
       for (let rest = withoutFirst(0, pieces); rest.length > 0;) {
+        this.#lock?.check()
         const isSmall = rest.length <= MAX_DIRECT.pieces && sum(rest.map(({ length }) => length)) <= MAX_DIRECT.bytes
         const bytesWritten = isSmall
           ? writevSync(handle.fd, rest, offset)
@@ -69,11 +77,18 @@ export class RealFile implements StorageFile {
   }
 
   sync(): Promise<void> {
-    return this.#use((handle) => handle.datasync())
+    return this.#use(async (handle) => {
+      await handle.datasync()
+      // What went to a folder that is no longer ours must not be acknowledged.
+      this.#lock?.check()
+    })
   }
 
   truncate(size: number): Promise<void> {
-    return this.#use((handle) => handle.truncate(size))
+    return this.#use((handle) => {
+      this.#lock?.check()
+      return handle.truncate(size)
+    })
   }
 
   get closed(): boolean {
@@ -100,15 +115,16 @@ export class RealFile implements StorageFile {
 export async function replaceFile(
   path: string,
   bytes: Uint8Array,
-  { draftsFolder, durable }: { draftsFolder: string; durable: boolean },
+  { draftsFolder, durable, lock }: { draftsFolder: string; durable: boolean; lock: Lock },
 ): Promise<void> {
   await makeFolder(dirname(path))
   const draftPath = join(draftsFolder, randomUUID())
-  const draft = new RealFile(path, await open(draftPath, 'wx', FILE_MODE))
+  const draft = new RealFile(path, await open(draftPath, 'wx', FILE_MODE), lock)
   try {
     await draft.write(0, [bytes])
     if (durable) await draft.sync()
     await draft.close()
+    lock.check()
     await rename(draftPath, path)
   } catch (error) {
     await draft.close()

@@ -16,7 +16,7 @@ import { BufferedTable } from './buffered-table.ts'
 import { Descriptors } from './descriptors.ts'
 import { explained, makeFolder, RealFile, replaceFile, syncFolder, unlessMissing } from './files.ts'
 import { LmdbTable } from './lmdb-table.ts'
-import { lockFolder } from './lock.ts'
+import { FolderLock } from './lock.ts'
 import { Reserve, type Gauge } from './reserve.ts'
 
 const DRAFTS = 'drafts'
@@ -34,20 +34,20 @@ const REASONS: Record<string, string> = {
  * `table(name)` rejects with `CorruptError` if the table's file is damaged. A caller that can rebuild the table
  * discards it with `remove('tables/NAME')`, and opens it again.
  */
-export async function openFolder(path: string, gauge?: Gauge): Promise<Storage> {
+export async function openFolder(path: string, gauge?: Gauge): Promise<Storage & Pick<FolderLock, 'lost'>> {
   const root = resolve(path)
-  let unlock: (() => Promise<void>) | undefined
+  let lock: FolderLock | undefined
   try {
     await makeFolder(root)
     const reserve = new Reserve(root, gauge)
     // Even the lock needs room.
     await reserve.releaseIfNeeded()
-    unlock = await lockFolder(root)
+    lock = await FolderLock.take(root)
     await makeFolder(join(root, DRAFTS))
     for (const draft of await readdir(join(root, DRAFTS))) await rm(join(root, DRAFTS, draft))
-    return new Folder(root, unlock, reserve)
+    return new Folder(root, lock, reserve)
   } catch (cause) {
-    await unlock?.()
+    await lock?.release()
     if (cause instanceof ShoalError) throw cause
     const reason = REASONS[systemCodeOf(cause) ?? ''] ?? messageOf(cause)
     throw new ConfigError(`cannot use ${root} as the data folder: ${reason}`, { cause })
@@ -56,8 +56,9 @@ export async function openFolder(path: string, gauge?: Gauge): Promise<Storage> 
 
 class Folder implements Storage {
   readonly room: Reserve
+  readonly lost: AbortSignal
   readonly #root: string
-  readonly #unlock: () => Promise<void>
+  readonly #lock: FolderLock
   readonly #files = new Set<RealFile>()
   readonly #descriptors: Descriptors
   readonly #tables = new Map<string, BufferedTable>()
@@ -65,12 +66,13 @@ class Folder implements Storage {
   readonly #busy = new Map<string, Promise<unknown>>()
   #closing: Promise<void> | undefined
 
-  constructor(root: string, unlock: () => Promise<void>, reserve: Reserve) {
+  constructor(root: string, lock: FolderLock, reserve: Reserve) {
     this.#root = root
-    this.#unlock = unlock
+    this.#lock = lock
+    this.lost = lock.lost
     this.#descriptors = new Descriptors(root)
     this.room = reserve
-    reserve.start()
+    reserve.start(lock)
   }
 
   read(path: string): Promise<Uint8Array | undefined> {
@@ -91,13 +93,13 @@ class Folder implements Storage {
       // What need not last, such as the cache, must not take the room that is kept for names.
       if (!durable && bytes.length > this.room.forBlocksBytes)
         throw new FullError(`there is no room on the disk for ${fullPath}`)
-      return replaceFile(fullPath, bytes, { draftsFolder, durable })
+      return replaceFile(fullPath, bytes, { draftsFolder, durable, lock: this.#lock })
     })
   }
 
   open(path: string): Promise<StorageFile> {
     return this.#at(path, async (fullPath) => {
-      const file = await RealFile.open(fullPath)
+      const file = await RealFile.open(fullPath, this.#lock)
       for (const earlier of this.#files) if (earlier.closed) this.#files.delete(earlier)
       this.#files.add(file)
       return file
@@ -137,7 +139,7 @@ class Folder implements Storage {
     const outcomes = await Promise.allSettled([...this.#files, ...this.#tables.values()].map((open) => open.close()))
     this.#descriptors.closeAll()
     await this.room.stop()
-    await this.#unlock()
+    await this.#lock.release()
     for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason
   }
 
@@ -146,7 +148,10 @@ class Folder implements Storage {
     if (this.#closing) throw new ClosedError(`the data folder ${this.#root} is closed`)
     invariant(!path.split(/[/\\]/).includes('..'), `${path} is inside the data folder`)
     const fullPath = join(this.#root, path)
-    const result = (this.#busy.get(fullPath) ?? Promise.resolve()).then(() => operation(fullPath))
+    const result = (this.#busy.get(fullPath) ?? Promise.resolve()).then(() => {
+      this.#lock.check()
+      return operation(fullPath)
+    })
     const done = Promise.allSettled([result])
     this.#busy.set(fullPath, done)
     try {

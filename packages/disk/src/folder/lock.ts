@@ -4,10 +4,11 @@
  */
 
 import { randomBytes } from 'node:crypto'
-import { readdir, rm, stat, utimes, writeFile } from 'node:fs/promises'
+import { statSync, type BigIntStats } from 'node:fs'
+import { open, readdir, rm, stat, utimes, type FileHandle } from 'node:fs/promises'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { ConfigError } from '@shoal/core'
+import { ClosedError, ConfigError, systemCodeOf } from '@shoal/core'
 import { FILE_MODE, makeFolder, unlessMissing } from './files.ts'
 import { fateOf, ownIdentity, type ProcessIdentity } from './process-identity.ts'
 
@@ -29,6 +30,7 @@ const STALE_MS = 10_000
 /** How long the earliest claimant waits for later ones to withdraw. */
 const WITHDRAWAL_MS = 2000
 const POLL_MS = 20
+const GONE_CODES = ['ENOENT', 'ENOTDIR', 'ESTALE']
 
 const CLAIM_NAME = /^\d{15}-(\d{1,9})-([0-9a-f]+)-(\d+)-[0-9a-f]+$/
 
@@ -37,28 +39,81 @@ interface Claim extends ProcessIdentity {
   readonly name: string
 }
 
-/** Takes the folder, and gives the function that frees it. */
-export async function lockFolder(folder: string): Promise<() => Promise<void>> {
-  const claimsFolder = join(folder, 'lock')
-  const self = await ownIdentity()
-  const time = String(Date.now()).padStart(15, '0')
-  const name = [time, self.pid, self.realm, self.startTicks, randomBytes(4).toString('hex')].join('-')
-  const path = join(claimsFolder, name)
-  await makeFolder(claimsFolder)
-  await writeFile(path, '', { flag: 'wx', mode: FILE_MODE })
-  // A touch that fails is made up for by the next.
-  const toucher = setInterval(() => void Promise.allSettled([utimes(path, new Date(), new Date())]), TOUCH_MS).unref()
-  const unlock = async (): Promise<void> => {
-    clearInterval(toucher)
-    await rm(path, { force: true })
+/** A process's hold on a data folder. */
+export class FolderLock {
+  readonly #folder: string
+  readonly #path: string
+  /** While it is open, no other file can have its inode. So a copy of the folder, put in its place, is told from it. */
+  readonly #claim: FileHandle
+  readonly #inode: BigIntStats
+  readonly #loss = new AbortController()
+  readonly #toucher = setInterval(() => void Promise.allSettled([this.#touch()]), TOUCH_MS).unref()
+
+  static async take(folder: string): Promise<FolderLock> {
+    const claimsFolder = join(folder, 'lock')
+    const self = await ownIdentity()
+    const time = String(Date.now()).padStart(15, '0')
+    const name = [time, self.pid, self.realm, self.startTicks, randomBytes(4).toString('hex')].join('-')
+    const path = join(claimsFolder, name)
+    await makeFolder(claimsFolder)
+    const claim = await open(path, 'wx', FILE_MODE)
+    const lock = new FolderLock(folder, path, claim, await claim.stat({ bigint: true }))
+    try {
+      const holder = await findHolder(claimsFolder, { ...self, name })
+      if (holder) throw new FolderInUseError(folder, holder.pid)
+      return lock
+    } catch (error) {
+      await lock.release()
+      throw error
+    }
   }
-  try {
-    const holder = await findHolder(claimsFolder, { ...self, name })
-    if (holder) throw new FolderInUseError(folder, holder.pid)
-    return unlock
-  } catch (error) {
-    await unlock()
-    throw error
+
+  private constructor(folder: string, path: string, claim: FileHandle, inode: BigIntStats) {
+    this.#folder = folder
+    this.#path = path
+    this.#claim = claim
+    this.#inode = inode
+  }
+
+  /** Aborted, with a `ClosedError`, by the first check that misses the claim. There is one every second. */
+  get lost(): AbortSignal {
+    return this.#loss.signal
+  }
+
+  /** Throws unless the claim is there now. It looks every time, since a process cannot tell that it was suspended. */
+  check(): void {
+    if (!this.lost.aborted && !this.#isClaimInPlace()) {
+      this.#loss.abort(
+        new ClosedError(
+          `this node has stopped, because it lost the lock on its data folder ${this.#folder}. Another process has ` +
+            'taken the folder, or the folder or its `lock` was removed or replaced. ' +
+            'See that the folder is in place and that no other node runs on it, and start the node again.',
+        ),
+      )
+    }
+    this.lost.throwIfAborted()
+  }
+
+  async release(): Promise<void> {
+    clearInterval(this.#toucher)
+    await this.#claim.close()
+    await rm(this.#path, { force: true })
+  }
+
+  #isClaimInPlace(): boolean {
+    try {
+      const { dev, ino } = statSync(this.#path, { bigint: true })
+      return dev === this.#inode.dev && ino === this.#inode.ino
+    } catch (error) {
+      if (GONE_CODES.includes(systemCodeOf(error) ?? '')) return false
+      throw error
+    }
+  }
+
+  /** A touch that fails is made up for by the next. */
+  async #touch(): Promise<void> {
+    this.check()
+    await utimes(this.#path, new Date(), new Date())
   }
 }
 

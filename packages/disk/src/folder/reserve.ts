@@ -4,7 +4,7 @@ import { statfsSync } from 'node:fs'
 import { rm, stat, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { systemCodeOf, type Room } from '@shoal/core'
-import { FILE_MODE, unlessMissing } from './files.ts'
+import { FILE_MODE, unlessMissing, type Lock } from './files.ts'
 
 const MIB = 1024 * 1024
 const MAX_RESERVE_BYTES = 16 * MIB
@@ -22,6 +22,7 @@ export class Reserve implements Room {
   readonly #gauge: Gauge
   readonly #sizeBytes: number
   #seen = { atMs: -Infinity, freeBytes: Infinity }
+  #lock: Lock | undefined
   #timer: NodeJS.Timeout | undefined
   #tending: Promise<void> | undefined
 
@@ -43,7 +44,8 @@ export class Reserve implements Room {
     return this.#freeBytes - this.#sizeBytes / 4
   }
 
-  start(): void {
+  start(lock: Lock): void {
+    this.#lock = lock
     this.#timer = setInterval(() => {
       this.#tending ??= this.tend().finally(() => (this.#tending = undefined))
     }, TEND_MS).unref()
@@ -57,12 +59,13 @@ export class Reserve implements Room {
   /** Gives the file up, or makes it, as the disk requires. */
   async tend(): Promise<void> {
     try {
+      this.#lock?.check()
       await this.releaseIfNeeded()
       if (this.#freeBytes < 3 * this.#sizeBytes) return
       if ((await unlessMissing(stat(this.#path)))?.size !== this.#sizeBytes)
         await writeFile(this.#path, noise(this.#sizeBytes), { mode: FILE_MODE })
     } catch (error) {
-      // The next turn tries again, and a disk that is failing shows in the writes that matter.
+      // The next turn tries again, and a disk that is failing shows in the writes that matter. So does a lost lock.
       if (systemCodeOf(error) === undefined) throw error
     }
   }

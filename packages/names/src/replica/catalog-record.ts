@@ -5,10 +5,10 @@ import {
   mapLimited,
   repeat,
   shuffled,
-  StateFile,
   type Peer,
   type Runtime,
-  type Storage,
+  type StateFile,
+  type StateFiles,
 } from '@shoal/core'
 import { catalogRecordSchema, swapCatalogRecord, type CatalogRecord } from '../protocol.ts'
 
@@ -29,16 +29,15 @@ export class CatalogGossip {
   readonly #file: StateFile<CatalogRecord>
   readonly #groups: () => readonly Roster[]
 
-  static async open(runtime: Runtime, storage: Storage, groups: () => readonly Roster[]): Promise<CatalogGossip> {
-    const gossip = new CatalogGossip(runtime, new StateFile(storage, 'catalog.json', catalogRecordSchema), groups)
-    const stored = await answerOf(gossip.#file.load())
-    if (stored && isNewer(stored, gossip.record)) gossip.record = stored
-    return gossip
+  static async open(runtime: Runtime, stateFiles: StateFiles, groups: () => readonly Roster[]): Promise<CatalogGossip> {
+    const file = await stateFiles.open({ name: 'catalog', schema: catalogRecordSchema, hasCopy: true })
+    return new CatalogGossip(runtime, file, groups)
   }
 
   private constructor(runtime: Runtime, file: StateFile<CatalogRecord>, groups: () => readonly Roster[]) {
     this.#runtime = runtime
     this.#file = file
+    this.record = file.state
     this.#groups = groups
     runtime.transport.handle(swapCatalogRecord, async (theirs) => {
       if (theirs) await this.learn(theirs)

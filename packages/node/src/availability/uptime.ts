@@ -1,6 +1,6 @@
 /** How often the cluster's nodes are up, as one node has seen it in the rosters that it has anyway. */
 import { isAlive, unretired, type Roster } from '@shoal/carp'
-import { answerOf, repeat, StateFile, type Runtime, type Storage } from '@shoal/core'
+import { answerOf, repeat, type Runtime, type StateFiles } from '@shoal/core'
 import { z } from 'zod'
 
 const SAMPLE_MS = 2000
@@ -18,13 +18,14 @@ export type Measure = z.infer<typeof measureSchema>
 /** Starts measuring, and gives the function that reads the result. */
 export async function measureUptime(
   runtime: Runtime,
-  storage: Storage,
+  stateFiles: StateFiles,
   groups: () => readonly Roster[],
 ): Promise<() => Measure> {
   const { clock, transport } = runtime
-  const file = new StateFile(storage, 'uptime.json', measureSchema)
   // A file that is damaged or cannot be written costs only the memory.
-  let measure = (await answerOf(file.load())) ?? { uptime: 1, observedMs: 0 }
+  const fallback = { uptime: 1, observedMs: 0 }
+  const file = await stateFiles.open({ name: 'uptime', schema: measureSchema, fallback })
+  let measure = file.state ?? fallback
   let unsavedMs = 0
   const startedAtMs = clock.now()
 
