@@ -123,15 +123,15 @@ export async function foundCluster(folder: string): Promise<string> {
 
 function closingOnLoss(session: NodeSession, lost: AbortSignal): NodeSession {
   const { log } = session.runtime
-  let closed: Promise<unknown> | undefined
+  let closed: Promise<void> | undefined
   whenAborted(lost, () => {
     log.error({ reason: messageOf(lost.reason) }, 'stopping')
     const closing = closed ?? session.close({ abruptly: true })
     // Nothing can be saved any more, so a failure to close is no news to whoever closes it again.
     inBackground(log, 'closing', closing)
-    closed = Promise.allSettled([closing])
+    closed = Promise.allSettled([closing]).then(() => undefined)
   })
-  return { ...session, lost, close: async (options) => void (await (closed ??= session.close(options))) }
+  return { ...session, lost, close: (options) => (closed ??= session.close(options)) }
 }
 
 /** For a node that has no view of a cluster. One that had a view and lost it must not take itself for a whole cluster. */

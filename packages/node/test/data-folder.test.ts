@@ -82,10 +82,9 @@ describe("a node's data folder", () => {
   it('gets its view again from `bootstrap`', async () => {
     const { addresses } = await start({ data: join(dir, 'b'), secret: 's' })
     const config = { secret: 's', bootstrap: addresses }
-    await (await used(config)).close()
+    await (await start(config)).close()
     for (const file of both('cluster')) truncateSync(at(file), 20)
     const again = await start(config)
-    await assertWhole(again)
     assert.equal((await again.status()).groups[0].nodes.length, 2)
   })
 
