@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict'
-import { DEFAULT_POLICY, seededRandom, silentLogger } from '@shoal/core'
+import { DamageLog, DEFAULT_POLICY, seededRandom, silentLogger, StateFiles } from '@shoal/core'
 import { CATALOG } from '@shoal/names'
 import { watchForErrors, World } from '../../harness/test/world.ts'
 import { copiesFor, policyFor } from '../src/availability/copies.ts'
@@ -47,15 +47,16 @@ describe('an availability target', () => {
   it('rests on a measure that leaves out the node itself and its time cut off, and survives a restart', async () => {
     const clock = new SimClock()
     const disk = new SimDisk({ clock, random: seededRandom(1) })
+    const stateFiles = () => new StateFiles(disk.mount(), new DamageLog(silentLogger))
     let groups = rosters('up', 'up', 'down')
     const power = clock.scope()
-    await clock.run(measureUptime(runtimeOn(power), disk.mount(), () => groups))
+    await clock.run(measureUptime(runtimeOn(power), stateFiles(), () => groups))
     await clock.advance(10 * MINUTE_MS)
     groups = rosters('up', 'down', 'down')
     await clock.advance(10 * MINUTE_MS)
     power.stop()
     disk.crash()
-    const measure = await clock.run(measureUptime(runtimeOn(clock), disk.mount(), () => groups))
+    const measure = await clock.run(measureUptime(runtimeOn(clock), stateFiles(), () => groups))
     assert.equal(measure().uptime, 0.5)
     assert.ok(measure().observedMs > 8 * MINUTE_MS)
   })

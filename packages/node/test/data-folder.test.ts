@@ -79,6 +79,16 @@ describe("a node's data folder", () => {
     assert.deepEqual([(await again.status()).cluster, existsSync(at('only-node'))], [cluster, false])
   })
 
+  it('says how a lone node finds its catalog again', async () => {
+    await (await used()).close()
+    for (const file of both('catalog')) truncateSync(at(file), 20)
+    const again = await start()
+    await assert.rejects(again.spaces.list(), { message: /shoal recover --catalog/ })
+    await again.spaces.recover(null, { confirm: true })
+    await assertWhole(again)
+    assert.equal((await damageOf(again)).unmended, 0)
+  })
+
   it('gets its view again from `bootstrap`', async () => {
     const { addresses } = await start({ data: join(dir, 'b'), secret: 's' })
     const config = { secret: 's', bootstrap: addresses }

@@ -208,7 +208,10 @@ export class Catalog {
     )
     if (!(await heard.then(undefined, () => false))) await firstAnswer(nodes.slice(NODES_ASKED).filter(isAlive), swap)
     if (this.#record) return this.#record
-    throw new UnreachableError('the catalog of spaces cannot be reached: no node that answers knows where it is.')
+    throw new UnreachableError(
+      'the catalog of spaces cannot be reached: no node that answers knows where it is. ' +
+        'Start the nodes that are down. If there are none, run `shoal recover --catalog`.',
+    )
   }
 
   /** Callers share an opening. But one that began before we asked may have missed a space that was made since. */
