@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict'
+import { SLOT_COUNT } from '@shoal/core'
 import { retire, statusOf } from '@shoal/node'
 import { settle } from '../../harness/src/scenarios/truth.ts'
 import { groupOf, watchForErrors, World } from '../../harness/test/world.ts'
@@ -62,10 +63,16 @@ describe('repair', () => {
   })
 
   it('gives a group of twice the weight more of the ring', async () => {
-    const { sim, settled } = await loaded(4, 1, { blocks: 600, settings: { replication: { groups: 1, perGroup: 1 } } })
+    const { sim, blocks, settled } = await loaded(4, 1, {
+      blocks: 600,
+      settings: { replication: { groups: 1, perGroup: 1 } },
+    })
     await sim.run(sim.add('heavy', { weight: 2 }))
     await settled()
-    assert.ok(Math.abs(countOn(sim, 'heavyn1') / 600 - 2 / 6) < 0.07)
+    const isHeavy = (slot) => sim.session('heavyn1').overlay.ownRoute(slot).groups[0].group === 'heavy'
+    const slots = Array.from({ length: SLOT_COUNT }, (_, slot) => slot)
+    assert.ok(Math.abs(slots.filter(isHeavy).length / SLOT_COUNT - 2 / 6) < 0.07)
+    assert.equal(countOn(sim, 'heavyn1'), blocks.filter(({ ref }) => isHeavy(ref.slot)).length)
   })
 
   it('merges a ring that was split for long, with all that each side wrote', async () => {
