@@ -1,5 +1,5 @@
 import type { Roster } from '@shoal/carp'
-import { abortable } from '@shoal/core'
+import { abortable, answerOf } from '@shoal/core'
 import type {
   Abortable,
   Block,
@@ -75,7 +75,7 @@ export class ClusterStore implements BlockStore {
     const badCopies = new BadCopies(runtime, shelf, mender, local.damage)
     const cache = new GroupCache(runtime, local.storage, this.#reader, local.cacheBytes)
     this.warden = new Warden(runtime, shelf, cache, badCopies, local.epochFile)
-    new Keeper(context, shelf, this.warden)
+    new Keeper(context, shelf, this.warden, badCopies)
     this.#shelf = shelf
     this.workers = [
       new Repairer(context, shelf, mender, local.groups),
@@ -95,7 +95,8 @@ export class ClusterStore implements BlockStore {
 
   async get(ref: Ref, { signal, sizeBytes }: GetOptions = {}): Promise<Uint8Array> {
     signal?.throwIfAborted()
-    return (await this.#shelf?.log.read(ref)) ?? abortable(this.#reader.get(ref, sizeBytes), signal)
+    const own = this.#shelf && (await answerOf(this.#shelf.log.read(ref)))
+    return own ?? abortable(this.#reader.get(ref, sizeBytes), signal)
   }
 
   /** By default, as the cluster's own policy says. Do it within a hold, or collection may take the block at once. */

@@ -17,6 +17,7 @@ import type { Warden } from './collection/warden.ts'
 import type { Context } from './peers.ts'
 import { BATCH_BYTES, check, fetch, list, MAX_LISTED_REFS, SLOTS_PER_SUMMARY, store, summarise } from './protocol.ts'
 import type { ItemOf, ResultOf } from './protocol.ts'
+import type { BadCopies } from './repair/bad-copies.ts'
 import type { Shelf } from './shelf.ts'
 
 const READS_AT_ONCE = 8
@@ -28,8 +29,10 @@ export class Keeper {
   readonly #shelf: Shelf
   readonly #log: BlockLog
   readonly #warden: Warden
+  readonly #badCopies: BadCopies
 
-  constructor(context: Context, shelf: Shelf, warden: Warden) {
+  constructor(context: Context, shelf: Shelf, warden: Warden, badCopies: BadCopies) {
+    this.#badCopies = badCopies
     this.#warden = warden
     const { log } = shelf
     this.#shelf = shelf
@@ -57,7 +60,7 @@ export class Keeper {
       : ((await this.#log.read(ref)) ?? this.#shelf.rider(ref)) !== undefined
     const full = !held && sizeBytes !== undefined && !this.#shelf.hasRoomFor(sizeBytes)
     if (terms && !held && !full) this.#shelf.expect(ref)
-    return { held, full, stale: this.#isStale(ref, stamp) }
+    return { held, full, stale: this.#isStale(ref, stamp), lost: !held && this.#badCopies.has(ref) }
   }
 
   async #store({ ref: encoded, bytes: given, terms, passTo }: ItemOf<typeof store>): Promise<Outcome[]> {
@@ -90,9 +93,9 @@ export class Keeper {
     return mapLimited(items, READS_AT_ONCE, async ({ ref: encoded, range, stamp }) => {
       const ref = Ref.decode(encoded)
       const stale = this.#isStale(ref, stamp)
-      const record = this.#log.record(ref)
-      const rider = record || range ? undefined : this.#shelf.rider(ref)
-      const sizeBytes = record?.sizeBytes ?? rider?.length
+      const ownBytes = this.#log.sizeOf(ref)
+      const rider = ownBytes !== undefined || range ? undefined : this.#shelf.rider(ref)
+      const sizeBytes = ownBytes ?? rider?.length
       if (sizeBytes === undefined || roomBytes <= 0) return { sizeBytes, stale }
       roomBytes -= range?.length ?? sizeBytes
       const bytes =

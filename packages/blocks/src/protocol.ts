@@ -40,7 +40,7 @@ const blockBytesSchema = bytesSchema.refine((bytes) => bytes.length <= MAX_BLOCK
 /**
  * Asks whether a node has a sound copy. With `terms`, a yes is a promise: the copy is durable, and kept on at least
  * those terms. `full` says that it lacks the block, and room for `sizeBytes`. `stamp` is that of the caller's route,
- * and `stale` says that the node's is another.
+ * and `stale` says that the node's is another. `lost` says that the node had a copy, and found it damaged.
  */
 export const check = batched(
   { name: 'blocks.check', lane: 'control', timeoutMs: 10_000 },
@@ -50,7 +50,7 @@ export const check = batched(
     sizeBytes: sizeSchema.optional(),
     stamp: countSchema.optional(),
   }),
-  z.object({ held: z.boolean(), full: z.boolean(), stale: z.boolean() }),
+  z.object({ held: z.boolean(), full: z.boolean(), stale: z.boolean(), lost: z.boolean() }),
 )
 
 /**

@@ -28,6 +28,7 @@ export class Search {
   readonly #load: (holder: Holder) => Promise<Uint8Array | undefined>
   readonly #asked = new Map<NodeId, Holder>()
   readonly #denied = new Set<NodeId>()
+  readonly #losers: string[] = []
   /** Several may have the block, and one download is enough. */
   readonly #turn = new Budget(1)
   readonly #found = deferred<Uint8Array>()
@@ -56,6 +57,12 @@ export class Search {
       (node) => !this.#denied.has(node.id) && (isAlive(node) || !node.retired),
     )
     const block = `block ${this.#ref.toString()}`
+    if (silent.length === 0 && this.#losers.length > 0) {
+      return new NotFoundError(
+        `${block} was lost to damage on the disk of ${listed(this.#losers.toSorted())}, and no other node has it. ` +
+          'Store the value again, or restore it from a backup.',
+      )
+    }
     if (silent.length === 0) return new NotFoundError(`${block} is not stored in this cluster`)
     return new UnreachableError(
       `${block} cannot be reached now: it is not on the ${plural(this.#denied.size, 'node')} that answered, and ` +
@@ -78,6 +85,7 @@ export class Search {
     this.#asked.set(holder.id, holder)
     const answer = await answerOf(peers.check(holder, this.#ref, { stamp }))
     if (answer?.held === false) this.#denied.add(holder.id)
+    if (answer?.lost) this.#losers.push(holder.name)
     if (!answer?.held) return
 
     const release = await this.#turn.take(1)

@@ -106,7 +106,7 @@ export class Shelf {
 
   /** Our word that we have a sound, durable copy on these terms. It is read, so that nobody leans on a rotten one. */
   async vouch(ref: Ref, terms: Terms): Promise<boolean> {
-    if ((await this.log.read(ref)) === undefined || !(await answerOf(this.log.raise(ref, terms)))) return false
+    if ((await this.log.readCopy(ref)) === undefined || !(await answerOf(this.log.raise(ref, terms)))) return false
     // A node that is shedding its own copy must not vouch for it, or two could each drop theirs on the other's word.
     return !this.#shedding.has(ref.toString()) && this.log.record(ref) !== undefined
   }

@@ -288,7 +288,7 @@ describe('collection', () => {
 
   it('keeps its marks on disk beyond a bound, and none once the round is over', async () => {
     const world = await World.of(1, 1)
-    const marks = new Marks(world.nodes[0].disk.mount(), 10)
+    const marks = new Marks(world.nodes[0].session.runtime, world.nodes[0].disk.mount(), 10)
     const refs = Array.from({ length: 25 }, () => world.block().ref)
     for (const ref of refs) {
       assert.ok(marks.add(ref, { groups: 3, perGroup: 1 }))

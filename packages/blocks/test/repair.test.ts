@@ -114,11 +114,31 @@ describe('repair', () => {
     assert.equal(Math.round(sentBytes / 2 ** 20), had)
   })
 
+  for (const state of ['running', 'stopped']) {
+    it(`refills a node that loses its segments while it is ${state}`, async () => {
+      const { sim, settled } = await loaded(3, 1)
+      const [{ disk }] = sim.select('g1')
+      await sim.clock.advance(10_000)
+      if (state === 'stopped') sim.crash('g1')
+      disk.removeFolder('segments')
+      await sim.run(state === 'stopped' ? sim.restart('g1') : sim.session('g1n1').blockLog.scrub())
+      await settled()
+      const { damage } = sim.session('g1n1')
+      assert.deepEqual([damage.counts.found > 1, damage.unmended], [true, []])
+    })
+  }
+
+  it('says that a block was lost to damage if no other node has it', async () => {
+    const { sim, client, blocks } = await loaded(1, 1)
+    sim.nodes[0].disk.overwrite('segments/0000000001.seg', new Uint8Array())
+    await assert.rejects(sim.run(client.store.get(blocks[0].ref)), /was lost to damage on the disk of g1n1/)
+  })
+
   it('refills a node whose index and one of whose segments are lost', async () => {
     const { sim, settled } = await loaded(3, 1, { segmentBytes: 1 })
     const [{ disk }] = sim.select('g1')
     sim.crash('g1')
-    disk.removeTable('blocks')
+    disk.removeFolder('index')
     await sim.run(disk.mount().remove(disk.paths('segments')[0]))
     await sim.run(sim.restart('g1'))
     await settled()

@@ -71,7 +71,9 @@ describe('the block log', () => {
   check('forgets a block that the disk cannot read, but not for want of memory', async (disk) => {
     let code = 'ENOMEM'
     const log = await openLog(intercepted(disk.mount(), () => ({ read: () => Promise.reject(systemError(code)) })))
-    await log.put(block, TERMS)
+    const large = blockOf('large', 20_000)
+    const { ref } = large
+    await log.put(large, TERMS)
     await assert.rejects(log.read(ref), /ENOMEM/)
     assert.equal(log.blockCount, 1)
     code = 'EIO'

@@ -12,6 +12,7 @@ import {
   intercepted,
   onSimDisk,
   openLog,
+  segmentBytesOn,
   temporaryFolders,
   TERMS,
   termsOf,
@@ -35,7 +36,7 @@ async function filled(storage: Storage, segmentBytes?: number): Promise<BlockLog
 
 function rebuilt(disk: SimDisk): Promise<BlockLog> {
   disk.crash()
-  disk.removeTable('blocks')
+  disk.removeFolder('index')
   return openLog(disk.mount())
 }
 
@@ -56,7 +57,7 @@ describe('verifying a block', () => {
     const damage = damageOf(log)
     disk.flipBit(SEGMENT, 100)
     const verdicts = await Promise.all([FIRST, blockOf(1), blockOf('absent')].map(({ ref }) => log.verify(ref)))
-    assert.deepEqual([verdicts, damage, disk.usedBytes], [[false, true, false], [FIRST.ref], 10 * RECORD_BYTES])
+    assert.deepEqual([verdicts, damage, segmentBytesOn(disk)], [[false, true, false], [FIRST.ref], 10 * RECORD_BYTES])
   })
 
   for (const [whose, offset] of Object.entries({ block: 30, terms: 10 * RECORD_BYTES + 30 })) {
@@ -80,7 +81,10 @@ describe('compacting the block log', () => {
     assert.deepEqual([await log.compact(), log.garbageBytes], [undefined, 2 * RECORD_BYTES])
     await dropAll(log, BLOCKS.slice(7))
     log.capacityBytes = 0
-    assert.deepEqual([await compactAll(log), log.garbageBytes, disk.usedBytes], [3 * RECORD_BYTES, 0, 7 * RECORD_BYTES])
+    assert.deepEqual(
+      [await compactAll(log), log.garbageBytes, segmentBytesOn(disk)],
+      [3 * RECORD_BYTES, 0, 7 * RECORD_BYTES],
+    )
     await assertHoldsOnly(await rebuilt(disk), BLOCKS.slice(0, 7))
     await assert.rejects(log.compact({ minGarbageShare: 30 }), InvalidInputError)
   })
@@ -104,7 +108,7 @@ describe('compacting the block log', () => {
     const log = await filled(disk.mount())
     await dropAll(log, BLOCKS)
     await compactAll(log)
-    assert.equal(disk.usedBytes, 0)
+    assert.equal(segmentBytesOn(disk), 0)
     await (await rebuilt(disk)).put(FIRST, TERMS)
     assert.deepEqual(disk.paths('segments'), ['segments/0000000002.seg'])
   })
@@ -134,7 +138,7 @@ describe('compacting the block log', () => {
     disk.flipBit(SEGMENT, 100)
     disk.flipBit(SEGMENT, RECORD_BYTES + 30)
     await compactAll(log)
-    assert.deepEqual([damage, disk.usedBytes], [[FIRST.ref], 4 * RECORD_BYTES])
+    assert.deepEqual([damage, segmentBytesOn(disk)], [[FIRST.ref], 4 * RECORD_BYTES])
     await assertHoldsOnly(await rebuilt(disk), BLOCKS.slice(1, 5))
   })
 
@@ -160,18 +164,17 @@ describe('compacting the block log', () => {
   })
 
   check('opens, reads, drops and recovers on a full disk, where not even the index can be saved', async (disk) => {
-    await filled(disk.mount(), 5 * RECORD_BYTES)
+    const blocks = blocksOf(10, 1000)
+    const first = await openLog(disk.mount(), { segmentBytes: 5 * 1064 })
+    for (const block of blocks) await first.put(block, TERMS)
     disk.capacityBytes = disk.usedBytes
-    const storage = disk.mount()
-    const table = await storage.table('blocks')
-    const flush = () => (disk.usedBytes < disk.capacityBytes ? table.flush() : Promise.reject(new FullError('full')))
-    const log = await openLog({ ...storage, table: async () => ({ ...table, flush }) })
-    await dropAll(log, BLOCKS.slice(2, 8))
+    const log = await openLog(disk.mount())
+    await dropAll(log, blocks.slice(2, 8))
     await assert.rejects(log.compact(), FullError)
-    await assertHoldsOnly(log, [...BLOCKS.slice(0, 2), ...BLOCKS.slice(8)])
-    await dropAll(log, BLOCKS.slice(8))
-    assert.equal(await compactAll(log), 8 * RECORD_BYTES)
-    await assertHoldsOnly(await rebuilt(disk), BLOCKS.slice(0, 2))
+    await assertHoldsOnly(log, [...blocks.slice(0, 2), ...blocks.slice(8)])
+    await dropAll(log, blocks.slice(8))
+    assert.equal(await compactAll(log), 8 * 1064)
+    await assertHoldsOnly(await rebuilt(disk), blocks.slice(0, 2))
   })
 })
 
@@ -206,12 +209,12 @@ describe('the block log in a real folder', () => {
       const path = newFolder()
       await withLog(path, (log) => putAll(log, blocks))
       writeFileSync(join(path, SEGMENT), readFileSync(join(path, SEGMENT)).fill(0, 15_000, 25_000))
-      if (indexLost) rmSync(join(path, 'tables/blocks'), { recursive: true })
+      if (indexLost) rmSync(join(path, 'index'), { recursive: true })
       await withLog(path, async (log) => {
         for (const { ref } of blocks) await log.verify(ref)
         assert.equal(await compactAll(log, 0), 2 * 10_064)
       })
-      rmSync(join(path, 'tables/blocks'), { recursive: true })
+      rmSync(join(path, 'index'), { recursive: true })
       await withLog(path, (log) => assertHoldsOnly(log, blocks.toSpliced(1, 2)))
     })
   }

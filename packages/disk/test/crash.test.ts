@@ -3,7 +3,7 @@ import { raisedTerms, randomInt, seededRandom, sleep, SLOT_COUNT, type Block, ty
 import { describe, it } from 'mocha'
 import { SimClock, SimDisk } from '../../harness/src/sim/index.ts'
 import type { BlockLog } from '../src/index.ts'
-import { blockOf, compactAll, intercepted, openLog, systemError, termsOf } from './fixtures.ts'
+import { blockOf, compactAll, intercepted, openLog, segmentBytesOn, systemError, termsOf } from './fixtures.ts'
 
 interface Faults {
   /** The share of writes, syncs and truncations that fail. */
@@ -44,12 +44,12 @@ async function crashRepeatedly(seed: number, { errorRate = 0, ignoreSync = false
       sync: () => mayFail(() => file.sync()),
       truncate: (size) => mayFail(() => file.truncate(size)),
     }))
-    const log = await clock.run(openLog(storage, { segmentBytes: 4000 }))
+    const log = await clock.run(openLog(storage, { clock, segmentBytes: 4000 }))
     log.onDamage(() => damageCount++)
     await clock.run(assertKept(log, promised))
     if (life % 5 === 4) {
       await clock.run(compactAll(log, 0))
-      assert.ok(disk.usedBytes <= log.usedBytes + 2 * 64 * log.blockCount, 'dead records remain')
+      assert.ok(segmentBytesOn(disk) <= log.usedBytes + 2 * 64 * log.blockCount, 'dead records remain')
     }
 
     failing = true
@@ -66,9 +66,9 @@ async function crashRepeatedly(seed: number, { errorRate = 0, ignoreSync = false
     assert.equal(damageCount, 0, 'a sound block is lost as damaged')
     process.stop()
     if (random.next() < 0.7) disk.crash()
-    if (random.next() < 0.2) disk.removeTable('blocks')
+    if (random.next() < 0.2) disk.removeFolder('index')
     if (random.next() < 0.3) {
-      void openLog(disk.mount())
+      void openLog(disk.mount(), { clock })
       await clock.advance(3 * random.next())
       disk.crash()
     }

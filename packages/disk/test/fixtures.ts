@@ -2,12 +2,16 @@ import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import {
+  DamageLog,
   randomBytes,
   randomInt,
   rawBlock,
   seededRandom,
   silentLogger,
+  sum,
+  systemClock,
   type Block,
+  type Clock,
   type Random,
   type Storage,
   type StorageFile,
@@ -31,8 +35,21 @@ export function blocksOf(count: number, sizeBytes = 100): Block[] {
   return Array.from({ length: count }, (_, i) => blockOf(i, sizeBytes))
 }
 
+/** The virtual one while `onSimDisk` runs a test. */
+let testClock: Clock = systemClock
+
 export function openLog(storage: Storage, options: Partial<BlockLogOptions> = {}): Promise<BlockLog> {
-  return BlockLog.open({ storage, log: silentLogger, ...options })
+  return BlockLog.open({
+    storage,
+    clock: testClock,
+    log: silentLogger,
+    damage: new DamageLog(silentLogger),
+    ...options,
+  })
+}
+
+export function segmentBytesOn(disk: SimDisk): number {
+  return sum(disk.paths('segments').map((path) => disk.peek(path).length))
 }
 
 /** Gives the bytes gained. */
@@ -49,7 +66,10 @@ export async function compactAll(log: BlockLog, minGarbageShare?: number): Promi
 export function onSimDisk(test: (disk: SimDisk, clock: SimClock) => Promise<void>, seed = 0): () => Promise<void> {
   return () => {
     const clock = new SimClock()
-    return clock.run(test(new SimDisk({ clock, random: seededRandom(seed) }), clock))
+    testClock = clock
+    return clock
+      .run(test(new SimDisk({ clock, random: seededRandom(seed) }), clock))
+      .finally(() => (testClock = systemClock))
   }
 }
 
@@ -70,7 +90,7 @@ export function intercepted(storage: Storage, replace: (file: StorageFile) => Pa
 }
 
 export function systemError(code: string): Error {
-  return Object.assign(new Error(code), { code })
+  return Object.assign(new Error(code), { code, syscall: 'read' })
 }
 
 type Damage = (storage: Storage, path: string, random: Random) => Promise<void>

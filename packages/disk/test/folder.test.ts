@@ -117,37 +117,19 @@ describe('a data folder', () => {
     await assertHolds(path, lines.length, 10_000)
   })
 
-  it('maps a growing table once, so that no page of it is resident twice', async function () {
-    if (process.platform !== 'linux' || !process.arch.endsWith('64')) this.skip()
-    const path = newFolder()
-    const storage = await openFolder(path)
-    const table = await storage.table('growing')
-    for (let key = 0; key < 8; key++) {
-      await table.write([{ key: Uint8Array.of(key), value: new Uint8Array(512 * 1024) }])
-      await table.flush()
-    }
-    const maps = readFileSync('/proc/self/maps', 'utf8').split('\n')
-    await storage.close()
-    assert.equal(maps.filter((line) => line.endsWith(join(path, 'tables', 'growing', 'data.mdb'))).length, 1)
-  })
-
   const damages: Record<string, (file: Buffer) => Uint8Array> = {
     'is noise': (file) => randomBytes(seededRandom(1), file.length),
     'is zeros': (file) => file.fill(0),
     'is empty': (file) => file.subarray(0, 0),
-    'is cut inside its header': (file) => file.subarray(0, 100),
     'is cut in half': (file) => file.subarray(0, file.length / 2),
-    'has noise after its header': (file) => file.fill(randomBytes(seededRandom(2), 999), file.length / 2),
-    'has one wrong bit in an entry': (file) => {
-      const at = file.indexOf(blocksOf(1)[0]?.ref.bytes.subarray(4) ?? '') + 42
-      return file.fill(file.readUInt8(at) ^ 1, at, at + 1)
-    },
+    'ends in noise': (file) => file.fill(randomBytes(seededRandom(2), 999), file.length / 2),
+    'has one wrong bit': (file) => file.fill(file.readUInt8(100) ^ 1, 100, 101),
   }
   for (const [what, damage] of Object.entries(damages)) {
     it(`loses no block when the index file ${what}`, async () => {
       const path = newFolder()
       await fill(path, 500)
-      const file = join(path, 'tables', 'blocks', 'data.mdb')
+      const file = join(path, 'index', '00000001.run')
       writeFileSync(file, damage(readFileSync(file)))
       await assertHolds(path, 500)
     })

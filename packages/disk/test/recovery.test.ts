@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict'
 import { createHash } from 'node:crypto'
-import { rawBlock, type Block } from '@shoal/core'
+import { rawBlock, silentLogger, type Block } from '@shoal/core'
 import { describe, it } from 'mocha'
 import type { SimDisk } from '../../harness/src/sim/index.ts'
-import type { BlockLog } from '../src/index.ts'
+import { Table, type BlockLog } from '../src/index.ts'
 import { blockOf, blocksOf, intercepted, onSimDisk, openLog, systemError, TERMS, termsOf } from './fixtures.ts'
 
 const check = (title: string, test: Parameters<typeof onSimDisk>[0]) => it(title, onSimDisk(test))
@@ -14,7 +14,7 @@ async function writeSegments(disk: SimDisk, blocks: readonly Block[]): Promise<v
   const log = await openLog(disk.mount())
   for (const block of blocks) await log.put(block, TERMS)
   await log.close()
-  disk.removeTable('blocks')
+  disk.removeFolder('index')
 }
 
 function missingFrom(log: BlockLog, blocks: readonly Block[]): number[] {
@@ -35,17 +35,8 @@ describe('opening the block log', () => {
     await Promise.all(blocksOf(300).map(({ ref }) => before.raise(ref, termsOf(4, 2, 7))))
     const stateOf = (log: BlockLog) => [log.scan(undefined, 2000), log.buckets(0, 0x10000), log.usedBytes]
     const expected = stateOf(before)
-    disk.removeTable('blocks')
+    disk.removeFolder('index')
     assert.deepEqual(stateOf(await openLog(disk.mount())), expected)
-  })
-
-  check('rebuilds an index of the earlier format', async (disk) => {
-    await writeSegments(disk, blocksOf(3))
-    const storage = disk.mount()
-    const fields = Buffer.from('01' + '000000010000000001ec' + '00'.repeat(16), 'hex')
-    const value = Buffer.concat([fields, createHash('sha256').update(fields).digest().subarray(0, 8)])
-    await (await storage.table('blocks')).write([{ key: Uint8Array.of(1), value }])
-    assert.equal((await openLog(storage)).blockCount, 3)
   })
 
   it('loses only the record in which a bit has flipped, wherever it is', async () => {
@@ -92,20 +83,20 @@ describe('opening the block log', () => {
     const blocks = blocksOf(3)
     const log = await openLog(disk.mount(), { segmentBytes: 1 })
     for (const block of blocks) await log.put(block, TERMS)
+    await log.close()
     await disk.mount().remove(SEGMENT)
     assert.deepEqual(missingFrom(await openLog(disk.mount()), blocks), [0])
     await (await disk.mount().open('segments/0000000003.seg')).truncate(100)
     assert.deepEqual(missingFrom(await openLog(disk.mount()), blocks), [0, 2])
   })
 
-  check('refuses an index of a newer version, and does not rebuild it', async (disk) => {
+  check('refuses an index of a newer version, and does not rebuild it', async (disk, clock) => {
     const storage = disk.mount()
-    const table = await storage.table('blocks')
-    const fields = Buffer.alloc(27, 99)
-    const value = Buffer.concat([fields, createHash('sha256').update(fields).digest().subarray(0, 8)])
-    await table.write([{ key: Uint8Array.of(1), value }])
+    const table = await Table.open({ storage, clock, log: silentLogger, folder: 'index', cacheBytes: 1 })
+    await table.checkpoint(Buffer.from('{"version":99}'))
+    const root = await storage.read('index/root-a')
     await assert.rejects(openLog(storage), /index of the block log has format version 99.*Upgrade Shoal/)
-    assert.ok(value.equals((await storage.table('blocks')).get(Uint8Array.of(1)) ?? Buffer.alloc(0)))
+    assert.deepEqual(await storage.read('index/root-a'), root)
   })
 
   check('reads the documented record layout, and refuses a newer version of it', async (disk) => {

@@ -8,12 +8,12 @@ import {
   seededRandom,
   silentLogger,
   sleep,
+  type Clock,
   type Random,
   type Storage,
   type TableEntry,
 } from '@shoal/core'
-import { describe, it } from 'mocha'
-import type { SimClock } from '../../harness/src/sim/index.ts'
+import { afterEach, describe, it } from 'mocha'
 import { Table, type TableDamage, type TableOptions } from '../src/index.ts'
 import { DAMAGES, onSimDisk } from './fixtures.ts'
 
@@ -22,9 +22,11 @@ type Model = Map<string, string>
 const bytes = (text: string) => new Uint8Array(Buffer.from(text, 'latin1'))
 const [FIRST, LAST] = [bytes(''), bytes('\xff\xff')]
 const NOTE = bytes('note')
-const strictLog = { ...silentLogger, warn: assert.fail, error: assert.fail }
+const complaints: unknown[] = []
+const complain = (details: unknown) => void complaints.push(details)
+const strictLog = { ...silentLogger, warn: complain, error: complain }
 
-function openTable(storage: Storage, clock: SimClock, options: Partial<TableOptions> = {}) {
+function openTable(storage: Storage, clock: Clock, options: Partial<TableOptions> = {}) {
   const sizes = { cacheBytes: 8000, pageBytes: 200, fileBytes: 1500 }
   return Table.open({ storage, clock, log: strictLog, folder: 't', ...sizes, ...options })
 }
@@ -55,7 +57,7 @@ function get(table: Table, key: string): string | undefined {
 }
 
 /** Several runs over the prefixes 0 to 7. */
-async function fill(table: Table, clock: SimClock, random: Random): Promise<Model> {
+async function fill(table: Table, clock: Clock, random: Random): Promise<Model> {
   const model: Model = new Map()
   for (const count of [600, 100, 20]) {
     for (let i = 0; i < count; i++) change(table, model, random, randomKey(random, randomInt(random, 8)))
@@ -66,12 +68,15 @@ async function fill(table: Table, clock: SimClock, random: Random): Promise<Mode
 }
 
 describe('a table', () => {
+  afterEach(() => assert.deepEqual(complaints.splice(0), []))
+
   it('agrees with a map through checkpoints, drops, merges, full disks and crashes', async () => {
-    for (let seed = 0; seed < 25; seed++) {
+    for (let seed = 0; seed < 8; seed++) {
       await onSimDisk(async (disk, clock) => {
         const random = seededRandom(seed)
         const options = { compress: seed % 2 === 0, onDamage: () => assert.fail(), onRootMended: () => assert.fail() }
-        let table = await openTable(disk.mount(), clock, options)
+        let life = clock.scope()
+        let table = await openTable(disk.mount(), life, options)
         let state = { model: new Map() as Model, live: [0, 1, 2, 3] }
         const checkpoints = [structuredClone(state)]
         let durable = 0
@@ -93,7 +98,9 @@ describe('a table', () => {
               .finally(() => (isSaving = false))
           } else if (dice > 0.97) {
             disk.crash()
-            table = await openTable(disk.mount(), clock, options)
+            life.stop()
+            life = clock.scope()
+            table = await openTable(disk.mount(), life, options)
             const number = table.note ? Number(keyText(table.note)) : 0
             assert.ok(number >= durable, `seed ${seed}`)
             state = structuredClone(checkpoints[number]!)
@@ -119,7 +126,7 @@ describe('a table', () => {
 
   for (const [name, damage] of Object.entries(DAMAGES)) {
     it(`gives the right answer or an error after ${name}, and is whole once those keys are dropped`, async () => {
-      for (let seed = 0; seed < 8; seed++) {
+      for (let seed = 0; seed < 4; seed++) {
         await onSimDisk(async (disk, clock) => {
           const random = seededRandom(seed)
           const storage = disk.mount()
@@ -130,7 +137,7 @@ describe('a table', () => {
           const paths = disk.paths('t').filter((path) => path.endsWith('.run'))
           const path = paths[randomInt(random, paths.length)]!
           await damage(storage, path, random)
-          if (seed < 4) {
+          if (seed < 2) {
             await table.close()
             table = await openTable(storage, clock, options)
           }

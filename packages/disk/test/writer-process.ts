@@ -6,7 +6,6 @@ import { blockOf, openLog, TERMS } from './fixtures.ts'
 
 const storage = await openFolder(process.argv[2] ?? '')
 const blocks = await openLog(storage)
-const table = await storage.table('ballast')
 
 async function untilFull(step: (i: number) => Promise<void>): Promise<void> {
   try {
@@ -21,10 +20,7 @@ await untilFull(async (i) => {
   await blocks.put(blockOf(i, 10_000), TERMS)
   console.log(i)
 })
-await untilFull(async (i) => {
-  await table.write([{ key: Uint8Array.of(i), value: new Uint8Array(100_000) }])
-  await table.flush()
-})
+await untilFull((i) => storage.write('ballast', new Uint8Array(i * 100_000)))
 await blocks.close()
-await storage.remove('tables/ballast')
+await storage.remove('ballast')
 await storage.close()

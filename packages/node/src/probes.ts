@@ -72,7 +72,7 @@ export function answerProbes(transport: Transport, insides: Insides): void {
     const blocks = records.map(({ ref, sizeBytes }) => ({ ref: String(ref), slot: ref.slot, sizeBytes }))
     return { blocks: blocks.slice(0, BLOCKS_PER_PAGE), isMore: blocks.length > BLOCKS_PER_PAGE }
   })
-  const sizeOf = (ref: Ref): number | null => blockLog.record(ref)?.sizeBytes ?? spaces.riders.read(ref)?.length ?? null
+  const sizeOf = (ref: Ref): number | null => blockLog.sizeOf(ref) ?? spaces.riders.read(ref)?.length ?? null
   transport.handle(measure, (refs) => refs.map((bytes) => sizeOf(Ref.decode(bytes))))
 }
 

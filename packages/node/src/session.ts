@@ -65,10 +65,14 @@ export async function assembleNode(world: Runtime, storage: Storage, plan: NodeP
   const scrubbables: Scrubbable[] = [stateFiles]
   const blockLog = await BlockLog.open({
     storage,
+    // The log still writes while it closes, after the node's own clock has stopped.
+    clock: world.clock,
     log,
+    damage,
     capacityBytes: plan.quotaBytes,
     segmentBytes: plan.segmentBytes,
   })
+  scrubbables.push(blockLog)
   const halt = async (): Promise<void> => {
     clock.stop()
     await transport.close()

@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict'
 import { once } from 'node:events'
 import { join } from 'node:path'
-import { DEFAULT_POLICY, minuteOf, rawBlock, silentLogger } from '@shoal/core'
+import { DamageLog, DEFAULT_POLICY, minuteOf, rawBlock, silentLogger, systemClock } from '@shoal/core'
 import { BlockLog, openFolder } from '@shoal/disk'
 import { CLI } from '../../support/shell.ts'
 import { startCluster } from '../rig/cluster.ts'
@@ -46,7 +46,12 @@ export async function* measure(bench) {
 
 async function fill(folder, count) {
   const storage = await openFolder(folder)
-  const log = await BlockLog.open({ storage, log: silentLogger })
+  const log = await BlockLog.open({
+    storage,
+    clock: systemClock,
+    log: silentLogger,
+    damage: new DamageLog(silentLogger),
+  })
   const terms = { policy: DEFAULT_POLICY, epoch: 0, minute: minuteOf(Date.now()) }
   for (let first = 0; first < count; first += BLOCKS_AT_ONCE) {
     const length = Math.min(BLOCKS_AT_ONCE, count - first)

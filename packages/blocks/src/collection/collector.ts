@@ -58,7 +58,7 @@ export class Collector implements Worker {
   #start(patience: Patience): Job {
     if (this.#turn.waiting >= MAX_WAITING)
       throw new UnreachableError(`${MAX_WAITING} rounds of collection are waiting already`)
-    const marks = new Marks(this.#parts.storage)
+    const marks = new Marks(this.#parts.runtime, this.#parts.storage)
     const round = new Round(this.#parts, marks, patience)
     const run = async (): Promise<CollectResult> => {
       this.#state = 'working'

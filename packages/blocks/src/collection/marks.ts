@@ -1,27 +1,27 @@
-import {
-  ClosedError,
-  coversPolicy,
-  keyText,
-  raisedPolicy,
-  type Policy,
-  type Ref,
-  type Storage,
-  type Table,
-} from '@shoal/core'
+import { ClosedError, coversPolicy, keyText, raisedPolicy } from '@shoal/core'
+import type { Policy, Ref, Runtime, Storage } from '@shoal/core'
+import { Table } from '@shoal/disk'
 
+const FOLDER = 'marks'
+const CACHE_BYTES = 32 * 1024 * 1024
 /** Beyond this, marks go to the disk. A small cluster can thus be collected with no room at all. */
 const MAX_IN_MEMORY = 65_536
 
-/** The blocks that one round has reached, each with the strongest policy among the spaces that reach it. */
+/**
+ * The blocks that one round has reached, each with the strongest policy among the spaces that reach it.
+ * A damaged mark is a `CorruptError`, and never an unmarked block.
+ */
 export class Marks {
   count = 0
+  readonly #runtime: Pick<Runtime, 'clock' | 'log'>
   readonly #storage: Storage
   readonly #maxInMemory: number
   readonly #recent = new Map<string, Policy>()
   #table: Table | undefined
   #isDiscarded = false
 
-  constructor(storage: Storage, maxInMemory = MAX_IN_MEMORY) {
+  constructor(runtime: Pick<Runtime, 'clock' | 'log'>, storage: Storage, maxInMemory = MAX_IN_MEMORY) {
+    this.#runtime = runtime
     this.#storage = storage
     this.#maxInMemory = maxInMemory
   }
@@ -47,16 +47,10 @@ export class Marks {
   /** Keeps memory bounded. Nothing may be added until it resolves. */
   async spill(): Promise<void> {
     if (this.#recent.size < this.#maxInMemory) return
-    if (this.#table === undefined) {
-      // A damaged mark would cost a block, so each is checked. A round that died may have left some behind.
-      await this.#storage.remove('tables/marks')
-      this.#table = await this.#storage.table('marks', { verified: true })
-    }
-    const changes = Array.from(this.#recent, ([text, { groups, perGroup }]) => ({
-      key: Buffer.from(text, 'latin1'),
-      value: Uint8Array.of(groups, perGroup),
-    }))
-    await this.#table.write(changes)
+    const table = (this.#table ??= await this.#openTable())
+    for (const [text, { groups, perGroup }] of this.#recent)
+      table.set(Buffer.from(text, 'latin1'), Uint8Array.of(groups, perGroup))
+    await table.checkpoint(new Uint8Array())
     this.#recent.clear()
   }
 
@@ -64,6 +58,14 @@ export class Marks {
   async discard(): Promise<void> {
     this.#isDiscarded = true
     this.#recent.clear()
-    if (this.#table) await this.#storage.remove('tables/marks')
+    await this.#table?.close()
+    await Table.remove(this.#storage, FOLDER)
+  }
+
+  async #openTable(): Promise<Table> {
+    const { clock, log } = this.#runtime
+    // A round that died may have left its marks behind.
+    await Table.remove(this.#storage, FOLDER)
+    return Table.open({ storage: this.#storage, clock, log, folder: FOLDER, cacheBytes: CACHE_BYTES })
   }
 }

@@ -32,6 +32,10 @@ export class BadCopies {
     return Array.from(this.#missing.values(), ({ ref }) => ref)
   }
 
+  has(ref: Ref): boolean {
+    return this.#missing.has(ref.toString())
+  }
+
   async retry(): Promise<void> {
     await mapLimited([...this.#missing.values()], FETCHES_AT_ONCE, async (record) => {
       if (this.#missing.has(record.ref.toString()) && !this.#shelf.isBeingSwept(record)) await this.#fetch(record)

@@ -67,8 +67,8 @@ export class Inventory {
     const slots: Slot[] = []
     for (const slot of this.#changed) {
       if (slots.length === limit) break
-      this.#changed.delete(slot)
       this.#restock(slot, this.#log.buckets(slot, slot + 1))
+      this.#changed.delete(slot)
       slots.push(slot)
     }
     return slots

@@ -41,6 +41,7 @@ export class Repairer implements Worker {
   readonly #reconciling = new Set<NodeId>()
   readonly #surplus: Surplus
   #seen: { placement: number; living: number } | undefined
+  #wasRebuilt = false
   #ticks = 0
 
   /** `groups` gives the rosters that this node knows. */
@@ -59,6 +60,10 @@ export class Repairer implements Worker {
     })
     this.#turns = new Rotation(runtime.random, ({ id }) => id)
     this.#surplus = new Surplus(context, shelf, this.#inventory, this.#handover)
+    shelf.log.onRebuilt(() => {
+      this.#inventory.invalidate()
+      this.#wasRebuilt = true
+    })
     repeat(runtime, 'repair', TICK_MS, () => this.#tick())
   }
 
@@ -74,9 +79,11 @@ export class Repairer implements Worker {
   }
 
   async #tick(): Promise<void> {
-    if (this.#shelf.log.blockCount === 0 && this.#seen === undefined) return
+    const { log } = this.#shelf
+    if (log.isRebuilding || (log.blockCount === 0 && this.#seen === undefined)) return
     const hasClusterChanged = await this.#takeStock()
-    if (hasClusterChanged) {
+    if (hasClusterChanged || this.#wasRebuilt) {
+      this.#wasRebuilt = false
       this.#inventory.prune()
       this.#owed.clear()
       for (const peer of this.#inventory.sharers) this.#owe(peer)

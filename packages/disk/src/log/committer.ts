@@ -23,6 +23,8 @@ interface Write {
   readonly bytes?: Uint8Array | undefined
   /** Give it exactly `terms`, which may be lower, if it still has these. */
   readonly replacing?: Terms | undefined
+  /** It may exceed the capacity, and use the room that the disk keeps for names. */
+  readonly ignoresLimits?: boolean | undefined
 }
 
 /** Append a live record anew, if it still lies at `from`: a block with its `bytes`, or without them its terms. */
@@ -41,13 +43,17 @@ interface Queued<Change> {
 /** Makes a batch durable and enters it in `update`. Gives the changes whose outcome is true. */
 type Stage<Change> = (batch: readonly Queued<Change>[], update: IndexUpdate) => Promise<ReadonlySet<Queued<Change>>>
 
+interface CommitterOptions {
+  readonly room: Room | undefined
+  readonly capacityBytes: () => number
+  readonly onChange: (slot: Slot) => void
+}
+
 /** The one writer of the log and its index. Whatever queues up during one fsync shares the next. */
 export class Committer {
-  capacityBytes = Infinity
   readonly #index: BlockIndex
   readonly #appender: Appender
-  readonly #room: Room | undefined
-  readonly #onChange: (slot: Slot) => void
+  readonly #options: CommitterOptions
   readonly #drops: Queued<Ref>[] = []
   readonly #writes: Queued<Write>[] = []
   readonly #moves: Queued<Move>[] = []
@@ -56,11 +62,10 @@ export class Committer {
   #batchCount = 0
   #appending = false
 
-  constructor(index: BlockIndex, appender: Appender, room: Room | undefined, onChange: (slot: Slot) => void) {
+  constructor(index: BlockIndex, appender: Appender, options: CommitterOptions) {
     this.#index = index
     this.#appender = appender
-    this.#room = room
-    this.#onChange = onChange
+    this.#options = options
   }
 
   /** Rises whenever the log or the index may have changed. */
@@ -90,12 +95,7 @@ export class Committer {
 
   /** Takes the end of the log and the checkpoint past a segment. Resolves after the drops that were queued earlier. */
   async seal(segment: number): Promise<void> {
-    try {
-      await this.#enqueue(this.#seals, segment)
-    } catch (error) {
-      // The segment is sealed all the same. A checkpoint that stays behind costs at most a rebuild of the index.
-      if (!(error instanceof FullError)) throw error
-    }
+    await this.#enqueue(this.#seals, segment)
   }
 
   #enqueue<Change>(queue: Queued<Change>[], change: Change): Promise<boolean> {
@@ -117,20 +117,25 @@ export class Committer {
       await this.#commit(writes, (batch, update) => this.#stageWrites(batch, update))
       // Moves go apart too, so that their need for room never fails a put.
       await this.#commit(this.#moves.splice(0, MAX_BATCH_CHANGES), (batch, update) => this.#stageMoves(batch, update))
-      await this.#commit(seals, (batch, update) => this.#stageSeals(batch, update))
+      await this.#commit(seals, (batch, update) => this.#stageSeals(batch, update), { needsRoom: false })
     }
     this.#running = false
   }
 
   /** Settles every change of the batch, and never throws. */
-  async #commit<Change>(batch: readonly Queued<Change>[], stage: Stage<Change>): Promise<void> {
+  async #commit<Change>(
+    batch: readonly Queued<Change>[],
+    stage: Stage<Change>,
+    { needsRoom } = { needsRoom: true },
+  ): Promise<void> {
     if (batch.length === 0) return
-    const update = this.#index.begin()
     try {
+      if (needsRoom) await this.#index.makeRoom()
+      const update = this.#index.begin()
       const added = await stage(batch, update)
-      if (!update.isEmpty) await this.#index.commit(update)
+      this.#index.commit(update)
       for (const queued of batch) queued.outcome.resolve(added.has(queued))
-      update.slots.forEach((slot) => this.#onChange(slot))
+      update.slots.forEach((slot) => this.#options.onChange(slot))
     } catch (error) {
       for (const { outcome } of batch) outcome.reject(error)
     } finally {
@@ -142,15 +147,17 @@ export class Committer {
   async #stageWrites(batch: readonly Queued<Write>[], update: IndexUpdate): Promise<Set<Queued<Write>>> {
     const added = new Set<Queued<Write>>()
     const records = new Records(this.#appender.next, update)
-    const mostUsedBytes = update.summary.usedBytes + (this.#room?.forBlocksBytes ?? Infinity)
+    const capacityBytes = this.#options.capacityBytes()
+    const mostUsedBytes = update.summary.usedBytes + (this.#options.room?.forBlocksBytes ?? Infinity)
     for (const queued of batch) {
       const header = recordFor(queued.change, update)
       if (header === undefined) continue
-      if (header.kind === 'block' && update.summary.usedBytes + header.payloadBytes > this.capacityBytes) {
-        queued.outcome.reject(new FullError(`this node is at its capacity of ${this.capacityBytes} bytes`))
+      const isLimited = header.kind === 'block' && !queued.change.ignoresLimits
+      if (isLimited && update.summary.usedBytes + header.payloadBytes > capacityBytes) {
+        queued.outcome.reject(new FullError(`this node is at its capacity of ${capacityBytes} bytes`))
         continue
       }
-      if (header.kind === 'block' && update.summary.usedBytes + header.payloadBytes > mostUsedBytes) {
+      if (isLimited && update.summary.usedBytes + header.payloadBytes > mostUsedBytes) {
         queued.outcome.reject(new FullError('there is no room on the disk for more blocks'))
         continue
       }

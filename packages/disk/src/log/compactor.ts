@@ -170,7 +170,7 @@ export class Compactor {
    */
   async #saveIndex(): Promise<boolean> {
     try {
-      await this.#parts.index.flush()
+      await this.#parts.index.save()
       return true
     } catch (error) {
       if (error instanceof FullError) return false

@@ -1,15 +1,6 @@
 /** The keys and values of the index table. docs/formats.md has the layout. */
 
-import {
-  CorruptError,
-  Ref,
-  requireVersion,
-  sha256,
-  type Policy,
-  type Slot,
-  type TableEntry,
-  type Terms,
-} from '@shoal/core'
+import { Ref, requireVersion, type Policy, type Slot, type TableEntry, type Terms } from '@shoal/core'
 import { readTerms, TERMS_BYTES, writeTerms, type Position } from './record.ts'
 
 export interface BlockRecord {
@@ -39,18 +30,30 @@ export interface Summary {
   readonly checkpoint: Position
   readonly usedBytes: number
   readonly blockCount: number
+  /** Every policy that a bucket has had, in the order of the buckets' keys. */
+  readonly policies: readonly Policy[]
+}
+
+export interface SegmentTally {
+  /** Headers included. */
+  readonly liveBytes: number
+  /** The file is at least this long. */
+  readonly endOffset: number
+}
+
+/** What the table's checkpoints keep beside its rows, as JSON. */
+interface Note extends Summary {
+  readonly version: number
+  readonly segments: readonly (readonly [number, SegmentTally])[]
 }
 
 export const DIGEST_BYTES = 16
 
-const [SUMMARY, SEGMENT, BUCKET, ENTRY] = [0x01, 0x10, 0x20, 0x30]
-const INDEX_VERSION = 2
+const [BUCKET, ENTRY] = [0x20, 0x30]
+const INDEX_VERSION = 1
 const POSITION_BYTES = 10
 const ENTRY_BYTES = POSITION_BYTES + 4 + TERMS_BYTES
-const SUMMARY_BYTES = 1 + POSITION_BYTES + 16
-
-export const SUMMARY_KEY = Uint8Array.of(SUMMARY)
-export const SEGMENT_KEYS = [Uint8Array.of(SEGMENT), Uint8Array.of(SEGMENT + 1)] as const
+const EMPTY: Summary = { checkpoint: { segment: 1, offset: 0 }, usedBytes: 0, blockCount: 0, policies: [] }
 
 /** Sorts by hash, and so by slot. */
 export function entryKey({ bytes }: Ref): Uint8Array {
@@ -112,42 +115,16 @@ export function digestOf(ref: Ref): Uint8Array {
   return ref.bytes.subarray(start, start + DIGEST_BYTES)
 }
 
-export function segmentKey(segment: number): Uint8Array {
-  return Uint8Array.of(SEGMENT, segment >> 24, segment >> 16, segment >> 8, segment)
+export function encodeNote(summary: Summary, segments: ReadonlyMap<number, SegmentTally>): Uint8Array {
+  return Buffer.from(JSON.stringify({ version: INDEX_VERSION, ...summary, segments: [...segments] } satisfies Note))
 }
 
-export function segmentOfKey(key: Uint8Array): number {
-  return Buffer.from(key).readUInt32BE(1)
-}
-
-export function encodeCount(count: number): Uint8Array {
-  const value = Buffer.alloc(8)
-  value.writeBigUInt64BE(BigInt(count))
-  return value
-}
-
-export function decodeCount(value: Uint8Array): number {
-  return Number(Buffer.from(value).readBigUInt64BE())
-}
-
-export function encodeSummary({ checkpoint, usedBytes, blockCount }: Summary): Uint8Array {
-  const start = Buffer.alloc(1 + POSITION_BYTES, INDEX_VERSION)
-  writePosition(start, 1, checkpoint)
-  const fields = Buffer.concat([start, encodeCount(usedBytes), encodeCount(blockCount)])
-  return Buffer.concat([fields, checksum(fields)])
-}
-
-export function decodeSummary(bytes: Uint8Array): Summary {
-  const value = Buffer.from(bytes)
-  if (!checksum(value.subarray(0, -8)).equals(value.subarray(-8))) throw new CorruptError('its summary is garbled')
-  requireVersion('the index of the block log', value.readUInt8(), INDEX_VERSION)
-  // Version 1 does not count records of terms as live, so compaction would discard them.
-  if (value.readUInt8() < INDEX_VERSION) throw new CorruptError('it has an earlier format')
-  return {
-    checkpoint: readPosition(value, 1),
-    usedBytes: decodeCount(value.subarray(SUMMARY_BYTES - 16)),
-    blockCount: decodeCount(value.subarray(SUMMARY_BYTES - 8)),
-  }
+/** The table has verified the bytes. */
+export function decodeNote(bytes: Uint8Array | undefined): { summary: Summary; segments: Map<number, SegmentTally> } {
+  if (bytes === undefined) return { summary: EMPTY, segments: new Map() }
+  const { version, segments, ...summary } = JSON.parse(Buffer.from(bytes).toString()) as Note
+  requireVersion('the index of the block log', version, INDEX_VERSION)
+  return { summary, segments: new Map(segments) }
 }
 
 function slotBound(prefix: number, slot: Slot): Uint8Array {
@@ -161,8 +138,4 @@ function writePosition(bytes: Buffer, at: number, { segment, offset }: Position)
 
 function readPosition(bytes: Buffer, at: number): Position {
   return { segment: bytes.readUInt32BE(at), offset: bytes.readUIntBE(at + 4, 6) }
-}
-
-function checksum(bytes: Uint8Array): Buffer {
-  return sha256(bytes).subarray(0, 8)
 }

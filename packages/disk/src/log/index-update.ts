@@ -1,51 +1,67 @@
-import { keyText, sameTerms, type Ref, type Slot, type Table, type TableChange } from '@shoal/core'
+import { keyText, samePolicy, sameTerms, type Policy, type Ref, type Slot } from '@shoal/core'
+import type { Table } from '../table/table.ts'
 import {
   bucketKey,
   decodeBucket,
-  decodeCount,
   decodeEntry,
   DIGEST_BYTES,
   digestOf,
   encodeBucket,
-  encodeCount,
   encodeEntry,
-  encodeSummary,
   entryKey,
-  segmentKey,
-  SUMMARY_KEY,
   type Entry,
+  type SegmentTally,
   type Summary,
 } from './index-format.ts'
 import { HEADER_BYTES, type Header, type Position } from './record.ts'
 
-/** Changes to the index that go in as one write, so that entries, buckets, totals and checkpoint always agree. */
+/** No value means "delete". */
+interface Change {
+  readonly key: Uint8Array
+  readonly value: Uint8Array | undefined
+}
+
+/** Changes to the index that go in at one moment, so that entries, buckets, totals and checkpoint always agree. */
 export class IndexUpdate {
   /** The slots whose blocks or terms change. A move changes neither. */
   readonly slots = new Set<Slot>()
+  /** The tallies that change. */
+  readonly segments = new Map<number, SegmentTally>()
+  /** The size of the records taken in. */
+  logBytes = 0
   readonly #table: Table
-  readonly #staged = new Map<string, TableChange>()
+  readonly #segmentsBefore: ReadonlyMap<number, SegmentTally>
+  readonly #staged = new Map<string, Change>()
   #checkpoint: Position
   #usedBytes: number
   #blockCount: number
+  #policies: readonly Policy[]
   #skipped = false
 
-  constructor(table: Table, { checkpoint, usedBytes, blockCount }: Summary) {
+  constructor(table: Table, summary: Summary, segments: ReadonlyMap<number, SegmentTally>) {
     this.#table = table
-    this.#checkpoint = checkpoint
-    this.#usedBytes = usedBytes
-    this.#blockCount = blockCount
+    this.#segmentsBefore = segments
+    this.#checkpoint = summary.checkpoint
+    this.#usedBytes = summary.usedBytes
+    this.#blockCount = summary.blockCount
+    this.#policies = summary.policies
   }
 
   get summary(): Summary {
-    return { checkpoint: this.#checkpoint, usedBytes: this.#usedBytes, blockCount: this.#blockCount }
+    return {
+      checkpoint: this.#checkpoint,
+      usedBytes: this.#usedBytes,
+      blockCount: this.#blockCount,
+      policies: this.#policies,
+    }
   }
 
   get isEmpty(): boolean {
     return this.#staged.size === 0 && !this.#skipped
   }
 
-  get changes(): TableChange[] {
-    return [...this.#staged.values(), { key: SUMMARY_KEY, value: encodeSummary(this.summary) }]
+  get changes(): Iterable<Change> {
+    return this.#staged.values()
   }
 
   /** The entry as it will be after this update. */
@@ -64,6 +80,7 @@ export class IndexUpdate {
     const entry = kind === 'block' ? { ref, sizeBytes: payloadBytes, position } : old && { ...old, raisedAt: position }
     if (entry) this.#insert({ ...entry, terms })
     if (entry && !(old && sameTerms(old.terms, terms))) this.slots.add(ref.slot)
+    this.logBytes += HEADER_BYTES + payloadBytes
     this.#checkpoint = { segment: position.segment, offset: position.offset + HEADER_BYTES + payloadBytes }
   }
 
@@ -82,6 +99,9 @@ export class IndexUpdate {
   }
 
   #insert(entry: Entry): void {
+    const { policy } = entry.terms
+    if (!this.#policies.some((known) => samePolicy(known, policy)))
+      this.#policies = [...this.#policies, policy].sort((a, b) => a.groups - b.groups || a.perGroup - b.perGroup)
     this.#tally(entry, 1)
     this.#set(entryKey(entry.ref), encodeEntry(entry))
   }
@@ -90,8 +110,8 @@ export class IndexUpdate {
     this.#usedBytes = Math.max(0, this.#usedBytes + sign * entry.sizeBytes)
     this.#blockCount = Math.max(0, this.#blockCount + sign)
     this.#tallyBucket(entry, sign)
-    this.#tallySegment(entry.position, sign * (HEADER_BYTES + entry.sizeBytes))
-    if (entry.raisedAt) this.#tallySegment(entry.raisedAt, sign * HEADER_BYTES)
+    this.#tallySegment(entry.position, HEADER_BYTES + entry.sizeBytes, sign)
+    if (entry.raisedAt) this.#tallySegment(entry.raisedAt, HEADER_BYTES, sign)
   }
 
   #tallyBucket({ ref, terms }: Entry, sign: 1 | -1): void {
@@ -102,11 +122,10 @@ export class IndexUpdate {
     this.#set(key, old.count + sign > 0 ? encodeBucket(old.count + sign, digest) : undefined)
   }
 
-  #tallySegment({ segment }: Position, changeBytes: number): void {
-    const key = segmentKey(segment)
-    const value = this.#get(key)
-    const liveBytes = (value ? decodeCount(value) : 0) + changeBytes
-    this.#set(key, liveBytes > 0 ? encodeCount(liveBytes) : undefined)
+  #tallySegment({ segment, offset }: Position, recordBytes: number, sign: 1 | -1): void {
+    const old = this.segments.get(segment) ?? this.#segmentsBefore.get(segment) ?? { liveBytes: 0, endOffset: 0 }
+    const endOffset = Math.max(old.endOffset, offset + recordBytes)
+    this.segments.set(segment, { liveBytes: old.liveBytes + sign * recordBytes, endOffset })
   }
 
   #get(key: Uint8Array): Uint8Array | undefined {

@@ -1,6 +1,6 @@
 import type { StorageFile } from '@shoal/core'
+import { isMediumFault } from '../folder/files.ts'
 import { decodeHeader, HEADER_BYTES, MAGIC, type Header, type Position } from './record.ts'
-import { isMediumFault } from './segments.ts'
 
 const WINDOW_BYTES = 1024 * 1024
 const SECTOR_BYTES = 4096

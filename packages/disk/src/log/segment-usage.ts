@@ -44,12 +44,13 @@ export class SegmentUsage {
     // Bytes that are being appended are in the file and not yet in the index, and must not pass for dead.
     const { checkpoint } = this.#index.summary
     const { isAppending } = this.#committer
-    const live = this.#index.liveBytesBySegment()
     const last = numbers.at(-1) ?? 0
     if (isAppending && sizes.has(last) && last >= checkpoint.segment) {
       sizes.set(last, last === checkpoint.segment ? checkpoint.offset : 0)
     }
-    this.#set([...sizes].map(([segment, sizeBytes]) => ({ segment, sizeBytes, liveBytes: live.get(segment) ?? 0 })))
+    this.#set(
+      [...sizes].map(([segment, sizeBytes]) => ({ segment, sizeBytes, liveBytes: this.#index.liveBytesIn(segment) })),
+    )
     this.#settledBefore = last
     this.#seenBatches = batchCount
     return this.#usages

@@ -1,4 +1,4 @@
-import { Budget, FullError, invariant, ShoalError, systemCodeOf, type Storage, type StorageFile } from '@shoal/core'
+import { Budget, FullError, invariant, type Storage, type StorageFile } from '@shoal/core'
 
 const FOLDER = 'segments'
 const MAX_OPEN_FILES = 64
@@ -19,16 +19,12 @@ export class Segments {
   readonly #present: Set<number>
 
   static async open(storage: Storage): Promise<Segments> {
-    const names = (await storage.list(FOLDER)).filter((name) => /^\d{10}\.seg$/.test(name))
-    return new Segments(
-      storage,
-      names.map((name) => Number.parseInt(name, 10)),
-    )
+    return new Segments(storage, await numbersIn(storage))
   }
 
-  private constructor(storage: Storage, numbers: readonly number[]) {
+  private constructor(storage: Storage, present: Set<number>) {
     this.#storage = storage
-    this.#present = new Set(numbers)
+    this.#present = present
   }
 
   /** In order. */
@@ -38,6 +34,15 @@ export class Segments {
 
   has(segment: number): boolean {
     return this.#present.has(segment)
+  }
+
+  /** Those whose files are in the folder now. */
+  async onDisk(): Promise<Set<number>> {
+    return new Set([...(await numbersIn(this.#storage))].filter((segment) => this.has(segment)))
+  }
+
+  readNow(segment: number, offset: number, length: number): Uint8Array {
+    return this.#storage.readNow(pathOf(segment), offset, length)
   }
 
   async create(segment: number): Promise<void> {
@@ -125,9 +130,7 @@ function pathOf(segment: number): string {
   return `${FOLDER}/${String(segment).padStart(10, '0')}.seg`
 }
 
-const MEDIUM_FAULTS = new Set(['EIO', 'EBADMSG', 'EUCLEAN', 'EILSEQ', 'ENODATA'])
-
-/** Whether a failed read means that the bytes are gone. Running out of memory or descriptors does not. */
-export function isMediumFault(error: unknown): boolean {
-  return !(error instanceof ShoalError) && MEDIUM_FAULTS.has(systemCodeOf(error) ?? '')
+async function numbersIn(storage: Storage): Promise<Set<number>> {
+  const names = (await storage.list(FOLDER)).filter((name) => /^\d{10}\.seg$/.test(name))
+  return new Set(names.map((name) => Number.parseInt(name, 10)))
 }

@@ -1,9 +1,20 @@
 /** Reads what an entry of the index points at. */
 
 import { MAX_BLOCK_BYTES } from '@shoal/core'
+import { isMediumFault } from '../folder/files.ts'
 import type { Entry } from './index-format.ts'
 import { decodeHeader, HEADER_BYTES, type Position } from './record.ts'
-import { isMediumFault, type Segments } from './segments.ts'
+import type { Segments } from './segments.ts'
+
+/** Reading this much is quicker than handing the read to another thread. */
+const MAX_SMALL_BYTES = 16 * 1024
+
+/** Undefined unless the block is small and its bytes match their ref. */
+export function readSmall(segments: Segments, { ref, position, sizeBytes }: Entry): Uint8Array | undefined {
+  if (sizeBytes > MAX_SMALL_BYTES) return undefined
+  const bytes = segments.readNow(position.segment, position.offset + HEADER_BYTES, sizeBytes)
+  return ref.names(bytes) ? bytes : undefined
+}
 
 /** Undefined unless the bytes match their ref. */
 export async function readSound(segments: Segments, entry: Entry): Promise<Uint8Array | undefined> {

@@ -93,8 +93,7 @@ export class TableFolder {
   /** The caller must `commit` or `discard` the file. */
   write(builder: RunFileBuilder): Promise<RunFile> {
     return this.#inTurn(async () => {
-      // Files without a root mean damage, so a crash must never leave them.
-      if (this.#root === EMPTY_ROOT) await this.#save(this.#root)
+      await this.#create()
       const { file, bytes } = builder.finish(++this.#lastNumber)
       await this.#options.storage.write(this.pathOf(file.number), bytes)
       return file
@@ -103,7 +102,10 @@ export class TableFolder {
 
   /** Saves a changed root, and removes the files that it no longer lists. */
   commit(change: (root: Root) => Root): Promise<void> {
-    return this.#inTurn(() => this.#save(change(this.#root)))
+    return this.#inTurn(async () => {
+      await this.#create()
+      await this.#save(change(this.#root))
+    })
   }
 
   /** Gives up files whose commit failed or was never tried. */
@@ -125,6 +127,11 @@ export class TableFolder {
   async close(): Promise<void> {
     this.#closed = true
     await this.#lastChange
+  }
+
+  /** Files without a root mean damage, and so does a note in only one, so a crash must never leave either. */
+  async #create(): Promise<void> {
+    if (this.#root === EMPTY_ROOT) await this.#save(this.#root)
   }
 
   #readRoots(): Promise<(Root | undefined)[]> {

@@ -54,7 +54,7 @@ export async function faults(options: ScenarioOptions): Promise<Outcome> {
     extra: [
       () => anyNode().forEach((node) => checker.rot(node)),
       () => anyNode().forEach((node) => [1, 2, 3].forEach(() => checker.rot(node))),
-      () => anyNode().forEach((node) => (sim.crash(node.name), node.disk.removeTable('blocks'))),
+      () => anyNode().forEach((node) => (sim.crash(node.name), node.disk.removeFolder('index'))),
       () => [mayhem.destroy()].forEach((node) => node && checker.onDestroyed(node)),
       // A power cut in the very midst of a burst of writes.
       () => {

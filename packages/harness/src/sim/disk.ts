@@ -121,6 +121,10 @@ export class SimDisk {
     return this.#namesIn(folder).map((name) => prefixOf(folder) + name)
   }
 
+  removeFolder(folder: string): void {
+    for (const path of this.paths(folder)) this.#remove(path)
+  }
+
   /** The next mount finds the table, and any journal of it, empty. */
   removeTable(name: string): void {
     this.#remove(`tables/${name}`)
