@@ -68,5 +68,7 @@ export interface Table {
 
 /** A key as text, one character a byte: it can index a `Map`, and sorts as it does in a table. */
 export function keyText(key: Uint8Array): string {
+  // The engine keeps an array this short inline, and to ask for its buffer would have one allocated.
+  if (key.length <= 64) return Reflect.apply(String.fromCharCode, undefined, key) as string
   return Buffer.from(key.buffer, key.byteOffset, key.length).toString('latin1')
 }

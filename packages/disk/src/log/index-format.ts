@@ -57,9 +57,10 @@ const EMPTY: Summary = { checkpoint: { segment: 1, offset: 0 }, usedBytes: 0, bl
 
 /** Sorts by hash, and so by slot. */
 export function entryKey({ bytes }: Ref): Uint8Array {
-  const key = new Uint8Array(34).fill(ENTRY, 0, 1)
-  key.set(bytes.subarray(4), 1)
-  key.set(bytes.subarray(1, 2), 33)
+  const key = new Uint8Array(34)
+  key[0] = ENTRY
+  for (let i = 1; i <= 32; i++) key[i] = bytes[3 + i] as number
+  key[33] = bytes[1] as number
   return key
 }
 
@@ -69,7 +70,7 @@ export function entryBound(slot: Slot): Uint8Array {
 }
 
 export function encodeEntry({ position, sizeBytes, terms, raisedAt }: Entry): Uint8Array {
-  const value = Buffer.alloc(ENTRY_BYTES + (raisedAt ? POSITION_BYTES : 0))
+  const value = Buffer.allocUnsafe(ENTRY_BYTES + (raisedAt ? POSITION_BYTES : 0))
   writePosition(value, 0, position)
   value.writeUInt32BE(sizeBytes, POSITION_BYTES)
   writeTerms(value, POSITION_BYTES + 4, terms)
@@ -97,7 +98,7 @@ export function bucketBound(slot: Slot): Uint8Array {
 }
 
 export function encodeBucket(count: number, digest: Uint8Array): Uint8Array {
-  const value = Buffer.alloc(4 + DIGEST_BYTES)
+  const value = Buffer.allocUnsafe(4 + DIGEST_BYTES)
   value.writeUInt32BE(count)
   value.set(digest, 4)
   return value
@@ -112,7 +113,7 @@ export function decodeBucket(entry: TableEntry): Bucket {
 /** Each codec takes its own half of the hash, so a raw block and an envelope with the same bytes do not cancel. */
 export function digestOf(ref: Ref): Uint8Array {
   const start = ref.codec === 'raw' ? 4 : 4 + DIGEST_BYTES
-  return ref.bytes.subarray(start, start + DIGEST_BYTES)
+  return ref.bytes.slice(start, start + DIGEST_BYTES)
 }
 
 export function encodeNote(summary: Summary, segments: ReadonlyMap<number, SegmentTally>): Uint8Array {

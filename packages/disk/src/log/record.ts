@@ -32,7 +32,7 @@ export function samePosition(a: Position | undefined, b: Position): boolean {
 }
 
 export function encodeHeader({ kind, ref, terms, payloadBytes }: Header, position: Position): Uint8Array {
-  const header = Buffer.alloc(HEADER_BYTES)
+  const header = Buffer.allocUnsafe(HEADER_BYTES)
   header.set(MAGIC)
   header.set([FORMAT_VERSION, KINDS[kind], UNCOMPRESSED], AT.version)
   writeTerms(header, AT.terms, terms)
@@ -80,7 +80,7 @@ export function readTerms(bytes: Buffer, offset: number): Terms {
 
 // Bound to the position, so that a stored file that is itself a segment is never taken for records.
 function checksum(header: Buffer, { segment, offset }: Position): Buffer {
-  const input = Buffer.alloc(10 + AT.checksum)
+  const input = Buffer.allocUnsafe(10 + AT.checksum)
   input.writeUInt32BE(segment, 0)
   input.writeUIntBE(offset, 4, 6)
   header.copy(input, 10, 0, AT.checksum)
