@@ -102,12 +102,15 @@ export class Leadership {
   receive(from: VoterId, body: Body): void {
     const progress = this.progress.get(from)
     if (progress === undefined) return
+    // It counts for nothing until it has had its answers, so this is no sign of life.
+    if (body.type === 'askLog') return progress.onDoubt(this.#context.log.last.index + 1)
     progress.silentTicks = 0
     if (body.type === 'appended') {
       progress.onAppended(body.index)
       if (from === this.#transfer?.to) this.#handOverIfLevel()
     } else if (body.type === 'mismatch') progress.onMismatch(body.index, body.hint)
     else if (body.type === 'heard') {
+      progress.needsSnapshot = body.needsSnapshot
       if (body.round > progress.round) Object.assign(progress, { round: body.round, heardAs: ++this.#answers })
       // It is there, and yet its log does not grow: an append or its answer was lost.
       if (progress.mode !== 'snapshot' && progress.stalledTicks > this.#context.timing.electionTicks / 2) {
@@ -118,15 +121,24 @@ export class Leadership {
 
   snapshotEnded(to: VoterId): void {
     const progress = this.progress.get(to)
-    if (progress?.mode !== 'snapshot') return
+    if (progress === undefined) return
+    progress.isShipping = false
+    progress.needsSnapshot = undefined
     // If it failed, the probe finds out, and so paces the next attempt.
-    progress.probeFrom(this.#context.log.last.index + 1)
+    if (progress.mode === 'snapshot') progress.probeFrom(this.#context.log.last.index + 1)
   }
 
   /** Does what has piled up since the last time, so that all of it shares its messages. */
-  flush(): Pick<Ready, 'reads' | 'snapshotsFor'> {
+  flush({ canShip }: { canShip: boolean }): Pick<Ready, 'reads' | 'snapshotsFor'> {
     this.#advanceCommit()
-    const snapshotsFor = [...this.progress].flatMap(([to, progress]) => (this.#replicate(to, progress) ? [] : [to]))
+    const snapshotsFor: VoterId[] = []
+    for (const [to, progress] of this.progress) {
+      this.#replicate(to, progress)
+      const isNeeded = progress.mode === 'snapshot' || progress.needsSnapshot === true
+      if (!isNeeded || !canShip || progress.isShipping) continue
+      progress.isShipping = true
+      snapshotsFor.push(to)
+    }
     return { reads: this.#confirmReads(), snapshotsFor }
   }
 
@@ -140,22 +152,19 @@ export class Leadership {
     if (agreed >= this.#firstIndex) log.commit = Math.max(log.commit, agreed)
   }
 
-  /** False if it needs entries that we no longer have. */
-  #replicate(to: VoterId, progress: Progress): boolean {
+  #replicate(to: VoterId, progress: Progress): void {
     const { log, send } = this.#context
     while (progress.maySend && (progress.mode === 'probing' || progress.next <= log.last.index)) {
       const index = progress.next - 1
       const term = log.termAt(index)
       if (term === undefined) {
-        if (!this.isResponsive(to)) return true
-        progress.mode = 'snapshot'
-        return false
+        if (this.isResponsive(to)) progress.mode = 'snapshot'
+        return
       }
       const entries = log.slice(progress.next, log.last.index, MAX_APPEND_BYTES)
       send(to, { type: 'append', previous: { index, term }, entries, commit: log.commit })
       progress.onSent(index + entries.length)
     }
-    return true
   }
 
   /** A read is safe once a majority has shown, after it began, that we still lead. No clock is involved. */

@@ -14,6 +14,10 @@ export class Progress {
   round = 0
   /** Orders the members by when they answered that round. */
   heardAs = 0
+  /** Whether its state is damaged. Undefined until it has said. */
+  needsSnapshot: boolean | undefined
+  /** A snapshot is on its way to it. Entries go on meanwhile, unless its mode is `snapshot`. */
+  isShipping = false
   /** Where each unanswered append ends. */
   #inFlight: number[] = []
 
@@ -43,6 +47,12 @@ export class Progress {
   onMismatch(index: number, hint: number): void {
     const isStale = this.mode === 'probing' ? index !== this.next - 1 : index <= this.match
     if (!isStale && this.mode !== 'snapshot') this.probeFrom(Math.min(index, hint + 1))
+  }
+
+  /** It may have lost entries that it had acknowledged. */
+  onDoubt(next: number): void {
+    this.match = 0
+    this.probeFrom(next)
   }
 
   probeFrom(next: number): void {

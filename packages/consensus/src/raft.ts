@@ -1,18 +1,20 @@
 import { invariant, randomInt, type Random } from '@shoal/core'
 import { Leadership } from './leadership.ts'
-import { Log, type EntryReader } from './log.ts'
-import { isMajority, membersOf } from './types.ts'
-import type { Body, DurableState, Membership, Message, Ready, SnapshotInfo, Timing, VoterId } from './types.ts'
+import { Log } from './log.ts'
+import { Recovery, type Bound } from './recovery.ts'
+import { covers, isMajority, membersOf } from './types.ts'
+import type { Body, Doubt, DurableState, HardState, LogReport, Membership, Message, Ready, SnapshotInfo, Timing, VoterId } from './types.ts'
 
 const MAX_APPLY_BYTES = 1024 * 1024
 const MAX_PUT_OFF = 64
+/** A replica that cannot apply entries takes only so many more. That is enough to seat a leader, who sends a snapshot. */
+const MAX_STALLED_ENTRIES = 256
 /** A driver whose disk is stuck takes nothing. Messages beyond this are dropped, as a network might drop them. */
 const MAX_OUTBOX = 4096
 
 export interface RaftOptions {
   readonly id: VoterId
   readonly state: DurableState
-  readonly read: EntryReader
   readonly timing: Timing
   readonly random: Random
 }
@@ -24,6 +26,8 @@ export interface RaftOptions {
 export class Raft {
   readonly id: VoterId
   readonly log: Log
+  /** The driver sets this if the applied state is damaged. The log is sound, so the replica still votes. */
+  needsSnapshot = false
   readonly #timing: Timing
   readonly #random: Random
   #term: number
@@ -37,15 +41,41 @@ export class Raft {
   #hasPromised = false
   #isToldToRest = false
   #syncedTerm: number
+  #restored: SnapshotInfo | undefined
+  #isStalled = false
+  #doubt: Doubt | undefined
+  /** While in doubt, first the one and then the other. */
+  #recovery: Recovery | undefined
+  #bound: Bound | undefined
 
-  constructor({ id, state, read, timing, random }: RaftOptions) {
+  constructor({ id, state, timing, random }: RaftOptions) {
     this.id = id
-    this.log = new Log(state, read)
+    this.log = new Log(state)
     this.#timing = timing
     this.#random = random
     this.#term = this.#syncedTerm = state.term
     this.#votedFor = state.votedFor
     this.#restartTimer()
+    if (state.doubt) this.beginDoubt(state.doubt)
+  }
+
+  get hardState(): HardState {
+    return { term: this.#term, votedFor: this.#votedFor, commit: this.log.commit, doubt: this.#doubt }
+  }
+
+  /** There until the log has all that we could have promised. */
+  get doubt(): Doubt | undefined {
+    return this.#doubt
+  }
+
+  /** Every member has answered, and too many are damaged for the doubt to be ended safely. */
+  get isLost(): boolean {
+    return this.#recovery?.outcome === 'lost'
+  }
+
+  /** Nothing more is applied until a snapshot has come. */
+  get isStalled(): boolean {
+    return this.#isStalled
   }
 
   get term(): number {
@@ -69,14 +99,39 @@ export class Raft {
   /** Makes a blank replica one of a new group's first voters. All of them must be given the same list. */
   found(voters: readonly VoterId[]): void {
     if (this.log.last.index > 0 || !voters.includes(this.id)) return
-    this.log.restore({ index: 1, term: 1, membership: { voters, learners: [] } })
+    this.#restore({ index: 1, term: 1, members: { index: 1, membership: { voters, learners: [] } } })
     this.#term = Math.max(this.#term, 1)
-    this.#hasPromised = true
+    this.#reviewRecovery()
+  }
+
+  /** Takes no part until the others have said what we could have promised. No message from before may be delivered later. */
+  beginDoubt(doubt: Doubt): void {
+    this.#follow(this.#term, undefined)
+    this.#doubt = this.#doubt === 'damaged' ? this.#doubt : doubt
+    this.#recovery = new Recovery(randomInt(this.#random, 2 ** 32))
+    this.#bound = undefined
+    this.#outbox = []
+    this.#reviewRecovery()
+  }
+
+  /** Says that the entries from `index` on were not applied after all, and cannot be. */
+  stall(index: number): void {
+    this.log.applied = index - 1
+    this.needsSnapshot = this.#isStalled = true
+  }
+
+  /** Says that a message found no such member. One that has lost all of its state will never answer. */
+  onAbsent(member: VoterId): void {
+    const members = { voters: [], learners: [] }
+    this.#recovery?.hear(member, { term: 0, last: { index: 0, term: 0 }, members, doubt: 'damaged' })
+    this.#reviewRecovery()
   }
 
   tick(): void {
     if (this.#leadership) {
       if (!this.#leadership.tick()) this.#follow(this.#term, undefined)
+    } else if (this.#recovery) {
+      if (this.#quietTicks++ % (this.#timing.electionTicks >> 1) === 0) this.#askLogs(this.#recovery.members)
     } else if (++this.#quietTicks >= this.#timeoutTicks) this.campaign()
   }
 
@@ -102,6 +157,7 @@ export class Raft {
   }
 
   receive(message: Message): void {
+    if (message.type === 'askLog' || message.type === 'logReport' || this.#recovery) return this.#recover(message)
     if (message.term < this.#term) return this.#answerStale(message)
     if (message.term > this.#term && !this.#adoptTerm(message)) return
     const { from } = message
@@ -117,9 +173,10 @@ export class Raft {
         return this.#append(message)
       case 'heartbeat':
         this.#follow(this.#term, from)
-        this.log.commit = Math.max(this.log.commit, message.commit)
+        // The leader goes by what we have acknowledged, which a log in doubt may have lost.
+        if (!this.#doubt) this.log.commit = Math.max(this.log.commit, message.commit)
         this.#isToldToRest = message.rest
-        return this.#send(from, { type: 'heard', round: message.round })
+        return this.#send(from, { type: 'heard', round: message.round, needsSnapshot: this.needsSnapshot })
       case 'takeOver':
         return this.#stand('vote', true)
       default:
@@ -129,32 +186,35 @@ export class Raft {
 
   /** Offers a snapshot whose last piece has come. If true, its content must replace the state with the next `ready`. */
   restore(from: VoterId, term: number, snapshot: SnapshotInfo): boolean {
-    if (term < this.#term) return false
+    if (term < this.#term || this.#recovery) return false
     this.#follow(term, from)
-    const isNews = snapshot.index > this.log.commit && this.log.termAt(snapshot.index) !== snapshot.term
-    if (isNews) this.log.restore(snapshot)
+    const isOurs = this.log.termAt(snapshot.index) === snapshot.term
+    const isAdopted = isOurs ? this.needsSnapshot : snapshot.index > this.log.commit
+    if (isAdopted) this.#restore(snapshot)
     else this.log.commit = Math.max(this.log.commit, snapshot.index)
-    this.#hasPromised ||= isNews
     this.#send(from, { type: 'appended', index: this.log.commit })
-    return isNews
+    return isAdopted
   }
 
-  /** Takes the work that has piled up. Its write must be readable before the next call, and be followed by `persisted`. */
+  /** Takes the work that has piled up. Its write must be followed by `persisted`. */
   ready(): Ready {
     const { log } = this
-    const { reads = [], snapshotsFor = [] } = this.#leadership?.flush() ?? {}
-    const entries = log.takeUnsaved()
-    const committed = this.#mayPutOffApplying(entries) ? [] : log.takeCommitted(MAX_APPLY_BYTES)
+    if (this.#bound) this.#reviewRecovery()
+    const { reads = [], snapshotsFor = [] } = this.#leadership?.flush({ canShip: !this.needsSnapshot }) ?? {}
+    const { previous, entries } = log.takeUnsaved()
+    const committed = this.#isStalled || this.#mayPutOffApplying(entries) ? [] : log.takeCommitted(MAX_APPLY_BYTES)
     const mustSync = this.#hasPromised || entries.length > 0
     // A leader promises nothing by sending entries, so long as its term is on disk.
     const mayGoNow = ({ type, term }: Message): boolean =>
       (type === 'append' || type === 'heartbeat') && term <= this.#syncedTerm
-    const messages = this.#outbox
+    const [messages, restored] = [this.#outbox, this.#restored]
+    this.#restored = undefined
     this.#outbox = []
     this.#hasPromised = false
-    const { base, applied, memberships } = log
     return {
-      state: { term: this.#term, votedFor: this.#votedFor, base, lastIndex: log.last.index, applied, memberships },
+      state: this.hardState,
+ restored,
+ previous,
       entries,
       committed,
       mustSync,
@@ -170,13 +230,60 @@ export class Raft {
     this.#syncedTerm = Math.max(this.#syncedTerm, state.term)
     this.log.onPersisted(entries.at(-1))
     if (this.#mayPutOffApplying(entries)) return false
-    return this.log.applied < this.log.commit || (this.#leadership !== undefined && entries.length > 0)
+    const mayApply = !this.#isStalled && this.log.applied < this.log.commit
+    return mayApply || (this.#leadership !== undefined && entries.length > 0)
   }
 
   /** The leader waits for a follower to store entries, and nobody waits for it to apply them. The next tick does that. */
   #mayPutOffApplying(toStore: Ready['entries']): boolean {
     const isTickDue = this.#leadership === undefined && !this.#isToldToRest
     return isTickDue && toStore.length > 0 && this.log.commit - this.log.applied < MAX_PUT_OFF
+  }
+
+  #restore(snapshot: SnapshotInfo): void {
+    this.log.restore(snapshot)
+    this.#restored = snapshot
+    this.#hasPromised = true
+    this.needsSnapshot = this.#isStalled = false
+  }
+
+  get #report(): LogReport {
+    return { term: this.#term, last: this.log.last, members: this.log.members, doubt: this.#doubt }
+  }
+
+  #recover(message: Message): void {
+    const recovery = this.#recovery
+    if (message.type === 'askLog') {
+      this.#leadership?.receive(message.from, message)
+      this.#send(message.from, { type: 'logReport', nonce: message.nonce, ...this.#report })
+    } else if (message.type === 'logReport') {
+      if (message.nonce === recovery?.nonce) recovery.hear(message.from, message)
+      return this.#reviewRecovery()
+    }
+    // Our log may be from before the sender joined.
+    if (recovery?.members.includes(message.from) === false && message.type !== 'askLog') this.#askLogs([message.from])
+  }
+
+  #askLogs(members: readonly VoterId[]): void {
+    const nonce = this.#recovery?.nonce ?? 0
+    for (const member of members) if (member !== this.id) this.#send(member, { type: 'askLog', nonce })
+  }
+
+  #reviewRecovery(): void {
+    this.#recovery?.hear(this.id, this.#report)
+    const outcome = this.#recovery?.outcome
+    if (typeof outcome === 'object') {
+      this.#recovery = undefined
+      this.#bound = outcome
+      this.#follow(outcome.term, undefined)
+      // We may have voted in this term, for anyone.
+      this.#votedFor = this.id
+      this.#hasPromised = true
+    }
+    if (this.#bound && covers(this.log.last, this.#bound.last)) {
+      this.#doubt = this.#bound = undefined
+      this.#hasPromised = true
+    }
   }
 
   /** False if the message is to be ignored. */
@@ -191,13 +298,13 @@ export class Raft {
 
   /** The answer carries our term, which is all that the sender needs to hear. */
   #answerStale({ type, from }: Message): void {
-    if (type === 'append' || type === 'heartbeat') this.#send(from, { type: 'heard', round: 0 })
+    if (type === 'append' || type === 'heartbeat') this.#send(from, { type: 'heard', round: 0, needsSnapshot: false })
     if (type === 'preVote') this.#send(from, { type: 'preVoted', granted: false })
   }
 
   #consider({ type, from, term, last }: Message & { type: 'preVote' | 'vote' }): void {
     const isFree = type === 'preVote' ? term > this.#term : (this.#votedFor ?? from) === from
-    const granted = isFree && this.log.isCoveredBy(last)
+    const granted = isFree && covers(last, this.log.last) && covers(last, this.#bound?.last ?? last)
     if (granted && type === 'vote') {
       this.#votedFor = from
       this.#hasPromised = true
@@ -207,6 +314,7 @@ export class Raft {
   }
 
   #stand(type: 'preVote' | 'vote', isTransfer: boolean): void {
+    if (this.#doubt) return this.#recovery ? undefined : this.#follow(this.#term, undefined)
     this.#follow(type === 'vote' && this.membership.voters.includes(this.id) ? this.#term + 1 : this.#term, undefined)
     if (!this.membership.voters.includes(this.id)) return
     if (type === 'vote') this.#votedFor = this.id
@@ -233,6 +341,7 @@ export class Raft {
 
   #append({ from, previous, entries, commit }: Message & { type: 'append' }): void {
     const { log } = this
+    if (this.#isStalled && log.last.index - log.applied >= MAX_STALLED_ENTRIES) return
     // What is committed here is the same everywhere, also where it is compacted away.
     if (previous.index > log.commit && log.termAt(previous.index) !== previous.term) {
       const hint = previous.index > log.last.index ? log.last.index : log.commit

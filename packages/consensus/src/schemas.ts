@@ -13,7 +13,8 @@ const position = z.object({ index: countSchema, term: countSchema })
 const entry = position.extend({ data: bytesSchema.optional(), membership: membershipSchema.optional() })
 const head = z.object({ from: voterIdSchema, to: voterIdSchema, term: countSchema })
 
-export const snapshotInfoSchema: z.ZodType<SnapshotInfo> = position.extend({ membership: membershipSchema })
+export const snapshotInfoSchema: z.ZodType<SnapshotInfo> = position.extend({
+ members: z.object({ index: countSchema, membership: membershipSchema }) })
 
 export const messageSchema: z.ZodType<Message> = z.discriminatedUnion('type', [
   head.extend({ type: z.enum(['preVote', 'vote']), last: position, isTransfer: z.boolean() }),
@@ -22,6 +23,8 @@ export const messageSchema: z.ZodType<Message> = z.discriminatedUnion('type', [
   head.extend({ type: z.literal('appended'), index: countSchema }),
   head.extend({ type: z.literal('mismatch'), index: countSchema, hint: countSchema }),
   head.extend({ type: z.literal('heartbeat'), commit: countSchema, round: countSchema, rest: z.boolean() }),
-  head.extend({ type: z.literal('heard'), round: countSchema }),
+  head.extend({ type: z.literal('heard'), round: countSchema, needsSnapshot: z.boolean() }),
   head.extend({ type: z.literal('takeOver') }),
+  head.extend({ type: z.literal('askLog'), nonce: countSchema }),
+  head.extend({ type: z.literal('logReport'), nonce: countSchema, last: position, members: membershipSchema, doubt: z.enum(['torn', 'damaged']).optional() }),
 ])

@@ -1,6 +1,6 @@
 /** What goes into a Raft replica, and what comes out. */
 
-/** Names one replica for as long as its state lasts. A replica that has lost its state must take a new id. */
+/** Names one replica for as long as its state lasts. A replica that has lost all of its state must take a new id. */
 export type VoterId = string
 
 export interface Membership {
@@ -28,29 +28,44 @@ export interface MembershipAt {
 
 /** Says what a snapshot covers. Its content is the driver's to send, in pieces, and to store. */
 export interface SnapshotInfo extends Position {
-  readonly membership: Membership
+  readonly members: MembershipAt
 }
 
-/** All that must survive a restart, beside the entries. */
-export interface DurableState {
+/**
+ * Why a replica may have forgotten a promise. `torn`: its last write is not whole, which a power cut before the promise
+ * would explain too. `damaged`: something that was synced is gone.
+ */
+export type Doubt = 'torn' | 'damaged'
+
+/** All that must survive a restart, beside the log. */
+export interface HardState {
   readonly term: number
   readonly votedFor: VoterId | null
-  /** The last entry that has been compacted away. */
-  readonly base: Position
-  readonly lastIndex: number
-  /** The last entry that was given to be applied. Store it together with the effect of applying. */
-  readonly applied: number
-  /** From the one in force at `base` on. */
-  readonly memberships: readonly MembershipAt[]
+  /** It may lag. */
+  readonly commit: number
+  readonly doubt?: Doubt | undefined
+}
+
+/** What a replica starts from: a state that has `snapshot` applied, and the entries after it. */
+export interface DurableState extends HardState {
+  readonly snapshot: SnapshotInfo
+  readonly entries: readonly Entry[]
 }
 
 export const BLANK: DurableState = {
   term: 0,
   votedFor: null,
-  base: { index: 0, term: 0 },
-  lastIndex: 0,
-  applied: 0,
-  memberships: [],
+  commit: 0,
+  snapshot: { index: 0, term: 0, members: { index: 0, membership: { voters: [], learners: [] } } },
+  entries: [],
+}
+
+/** What a replica tells one that is in doubt. */
+export interface LogReport {
+  readonly term: number
+  readonly last: Position
+  readonly members: Membership
+  readonly doubt?: Doubt | undefined
 }
 
 export type Body =
@@ -67,17 +82,23 @@ export type Body =
   | { readonly type: 'mismatch'; readonly index: number; readonly hint: number }
   /** `rest` says that no more heartbeats will come for now. */
   | { readonly type: 'heartbeat'; readonly commit: number; readonly round: number; readonly rest: boolean }
-  | { readonly type: 'heard'; readonly round: number }
+  | { readonly type: 'heard'; readonly round: number; readonly needsSnapshot: boolean }
   | { readonly type: 'takeOver' }
+  | { readonly type: 'askLog'; readonly nonce: number }
+  | ({ readonly type: 'logReport'; readonly nonce: number } & Omit<LogReport, 'term'>)
 
 export type Message = Body & { readonly from: VoterId; readonly to: VoterId; readonly term: number }
 
 /** The work that a replica asks of its driver. */
 export interface Ready {
-  readonly state: DurableState
-  /** To be stored with `state`, in one atomic write. They replace any entries at their indexes. */
+  readonly state: HardState
+  /** The log starts anew from this snapshot. To be stored with `state`, in one atomic write. */
+  readonly restored: SnapshotInfo | undefined
+  /** The entry that `entries` follow. */
+  readonly previous: Position
+  /** To be stored in that same write. They replace any entries from their indexes on. */
   readonly entries: readonly Entry[]
-  /** To be applied, in that same write. */
+  /** To be applied now. */
   readonly committed: readonly Entry[]
   /** Whether the write must be synced before `persisted` is called. */
   readonly mustSync: boolean
@@ -95,6 +116,11 @@ export interface Timing {
   readonly heartbeatTicks: number
   /** An election starts after between one and two times this. */
   readonly electionTicks: number
+}
+
+/** Whether a log that ends at `a` has all that one that ends at `b` could have committed. */
+export function covers(a: Position, b: Position): boolean {
+  return a.term > b.term || (a.term === b.term && a.index >= b.index)
 }
 
 export function isMajority({ voters }: Membership, agrees: (voter: VoterId) => boolean): boolean {

@@ -10,7 +10,7 @@ class Member {
   unsynced = []
   reads = []
   /** `values` is the state machine: what each applied entry said. */
-  synced = { state: BLANK, entries: new Map(), values: [] }
+  synced = { state: BLANK, values: [] }
   written = this.synced
 
   constructor(group, id) {
@@ -20,8 +20,7 @@ class Member {
 
   start() {
     const { id, group, written } = this
-    const read = (index) => this.written.entries.get(index)
-    this.raft = new Raft({ id, state: written.state, read, timing: TIMING, random: group.random })
+    this.raft = new Raft({ id, state: written.state, timing: TIMING, random: group.random })
   }
 
   /** A power cut keeps the first `kept` of the unsynced writes. */
@@ -32,24 +31,31 @@ class Member {
     this.start()
   }
 
+  /** It restarts from what it had at an earlier time, knowing that something is missing. */
+  forget(earlier, doubt = 'damaged') {
+    this.synced = { ...earlier, state: { ...earlier.state, doubt } }
+    for (const key of ['wire', 'delivered']) this.group[key] = this.group[key].filter(({ from }) => from !== this.id)
+    this.crash()
+  }
+
   write() {
     const { raft, group } = this
     const ready = raft.ready()
-    const entries = new Map(this.written.entries)
-    for (const entry of ready.entries) entries.set(entry.index, entry)
+    const kept = ready.restored ? [] : this.written.state.entries.filter(({ index }) => index <= ready.previous.index)
+    const { snapshot } = raft.log
+    const entries = [...kept, ...ready.entries].filter(({ index }) => index > snapshot.index)
     const values = [...(this.restored ?? this.written.values)]
     for (const entry of ready.committed) {
       group.onApplied(entry)
       if (entry.data) values.push(Buffer.from(entry.data).toString())
     }
     this.restored = undefined
-    this.written = { state: ready.state, entries, values }
+    this.written = { state: { ...ready.state, snapshot, entries }, values }
     this.unsynced.push({ ready, written: this.written })
     this.reads.push(...ready.reads)
     group.wire.push(...ready.sendNow)
     for (const to of ready.snapshotsFor) {
-      const index = raft.log.applied
-      const info = { index, term: raft.log.termAt(index), membership: raft.log.membershipAt(index).membership }
+      const info = snapshot
       group.wire.push({ type: 'snapshot', from: this.id, to, term: raft.term, info, values, sender: raft.leadership })
     }
     if (raft.leadership) group.onLeading(this)

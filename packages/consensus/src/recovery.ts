@@ -1,0 +1,47 @@
+/**
+ * How a replica that may have forgotten a promise gets its vote back. Each vote and acknowledgement that it gave went to
+ * another member, who still has the term and the entries that it was about. So it asks them all. The highest term then
+ * bounds its votes, and the most complete log its acknowledgements, and it acts as if it had promised both.
+ */
+import { covers, isMajority, membersOf, type LogReport, type Position, type VoterId } from './types.ts'
+
+/** The most that a replica could have promised. */
+export interface Bound {
+  readonly term: number
+  readonly last: Position
+}
+
+export class Recovery {
+  /** Tells answers to this recovery from older ones. */
+  readonly nonce: number
+  readonly #reports = new Map<VoterId, LogReport>()
+
+  constructor(nonce: number) {
+    this.nonce = nonce
+  }
+
+  /** A replica reports to itself too. */
+  hear(from: VoterId, report: LogReport): void {
+    this.#reports.set(from, report)
+  }
+
+  /** Who must answer: the members as the most complete log has them, since ours may be out of date. */
+  get members(): VoterId[] {
+    const best = this.#best
+    return best ? membersOf(best.members) : []
+  }
+
+  /** `lost`: so many voters are damaged that an entry may have been committed on them alone. */
+  get outcome(): Bound | 'waiting' | 'lost' {
+    const { members } = this
+    const best = this.#best
+    if (best === undefined || members.length === 0 || !members.every((id) => this.#reports.has(id))) return 'waiting'
+    if (isMajority(best.members, (id) => this.#reports.get(id)?.doubt === 'damaged')) return 'lost'
+    return { term: Math.max(...Array.from(this.#reports.values(), ({ term }) => term)), last: best.last }
+  }
+
+  get #best(): LogReport | undefined {
+    const reports = [...this.#reports.values()]
+    return reports.find((report) => reports.every((other) => covers(report.last, other.last)))
+  }
+}
