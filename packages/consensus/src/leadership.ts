@@ -53,6 +53,13 @@ export class Leadership {
     return !isWaiting && log.commit === log.last.index && [...this.progress].every(isLevel)
   }
 
+  /** The voters that could lead in our place, as far as we know, the most complete first. */
+  get successors(): VoterId[] {
+    const isFit = ([id, { needsSnapshot, mode }]: [VoterId, Progress]): boolean =>
+      this.#membership.voters.includes(id) && this.isResponsive(id) && !needsSnapshot && mode !== 'snapshot'
+    return [...this.progress].filter(isFit).sort(([, a], [, b]) => b.match - a.match).map(([id]) => id)
+  }
+
   isResponsive(id: VoterId): boolean {
     return (
       id === this.#context.id || (this.progress.get(id)?.silentTicks ?? Infinity) < this.#context.timing.electionTicks
@@ -97,6 +104,12 @@ export class Leadership {
     if (this.#transfer || !this.#membership.voters.includes(to) || !this.progress.has(to)) return
     this.#transfer = { to, ticks: 0 }
     this.#handOverIfLevel()
+  }
+
+  /** Hands over to a voter that has said that its state is sound, if there is one. */
+  resign(): void {
+    const successor = this.successors.find((id) => this.progress.get(id)?.needsSnapshot === false)
+    if (successor) this.transferTo(successor)
   }
 
   receive(from: VoterId, body: Body): void {

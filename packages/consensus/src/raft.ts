@@ -26,7 +26,10 @@ export interface RaftOptions {
 export class Raft {
   readonly id: VoterId
   readonly log: Log
-  /** The driver sets this if the applied state is damaged. The log is sound, so the replica still votes. */
+  /**
+   * The driver sets this if the applied state is damaged. The log is sound, so the replica still votes, and leads
+   * for as long as it takes to pass its entries on.
+   */
   needsSnapshot = false
   readonly #timing: Timing
   readonly #random: Random
@@ -130,6 +133,7 @@ export class Raft {
   tick(): void {
     if (this.#leadership) {
       if (!this.#leadership.tick()) this.#follow(this.#term, undefined)
+      else if (this.needsSnapshot) this.#leadership.resign()
     } else if (this.#recovery) {
       if (this.#quietTicks++ % (this.#timing.electionTicks >> 1) === 0) this.#askLogs(this.#recovery.members)
     } else if (++this.#quietTicks >= this.#timeoutTicks) this.campaign()

@@ -100,10 +100,14 @@ describe('a replica whose state is damaged', () => {
     assert.deepEqual([group.b.values, group.b.raft.needsSnapshot], [['x', 'y'], false])
   })
 
-  it('sends no snapshot while it leads', () => {
+  it('sends no snapshot while it leads, and hands over to one that is sound', () => {
     const group = Group.ledByA('abc')
     group.a.raft.needsSnapshot = group.b.raft.needsSnapshot = true
-    group.tick(5)
-    assert.equal(group.b.raft.needsSnapshot, true)
+    group.connect('ab')
+    group.tick(20, 'ab')
+    assert.deepEqual([group.leading, group.b.raft.needsSnapshot], ['a', true])
+    group.connect('abc')
+    group.tick(20)
+    assert.deepEqual([group.leading, group.a.raft.needsSnapshot, group.b.raft.needsSnapshot], ['c', false, false])
   })
 })
