@@ -32,7 +32,7 @@ import { Mender } from './repair/mender.ts'
 import { Repairer } from './repair/repairer.ts'
 import { Scrubber, type ScrubFile } from './repair/scrubber.ts'
 import { scrubCluster } from './scrub.ts'
-import { Shelf, type Riders } from './shelf.ts'
+import { Shelf } from './shelf.ts'
 import { Writer } from './writer.ts'
 
 /** What a node, unlike a client, brings to the store. */
@@ -45,8 +45,6 @@ interface LocalParts {
   readonly cacheBytes: number
   readonly epochFile: EpochFile
   readonly scrubFile: ScrubFile
-  /** None until the node's spaces are open. */
-  readonly riders: () => Riders | undefined
   /** The rosters that the node knows. */
   readonly groups: () => readonly Roster[]
 }
@@ -70,7 +68,7 @@ export class ClusterStore implements BlockStore {
     this.holds = new Holds(context, () => this.warden)
     if (local === undefined) return
 
-    const shelf = new Shelf(runtime, local.storage, local.log, local.riders)
+    const shelf = new Shelf(runtime, local.storage, local.log)
     const mender = new Mender(context, shelf, this.#reader)
     const badCopies = new BadCopies(runtime, shelf, mender, local.damage)
     const cache = new GroupCache(runtime, local.storage, this.#reader, local.cacheBytes)

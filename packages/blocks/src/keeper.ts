@@ -57,7 +57,7 @@ export class Keeper {
     const ref = Ref.decode(encoded)
     const held = terms
       ? await this.#shelf.vouch(ref, this.#warden.stamped(terms))
-      : ((await this.#log.read(ref)) ?? this.#shelf.rider(ref)) !== undefined
+      : (await this.#log.read(ref)) !== undefined
     const full = !held && sizeBytes !== undefined && !this.#shelf.hasRoomFor(sizeBytes)
     if (terms && !held && !full) this.#shelf.expect(ref)
     return { held, full, stale: this.#isStale(ref, stamp), lost: !held && this.#badCopies.has(ref) }
@@ -93,13 +93,10 @@ export class Keeper {
     return mapLimited(items, READS_AT_ONCE, async ({ ref: encoded, range, stamp }) => {
       const ref = Ref.decode(encoded)
       const stale = this.#isStale(ref, stamp)
-      const ownBytes = this.#log.sizeOf(ref)
-      const rider = ownBytes !== undefined || range ? undefined : this.#shelf.rider(ref)
-      const sizeBytes = ownBytes ?? rider?.length
+      const sizeBytes = this.#log.sizeOf(ref)
       if (sizeBytes === undefined || roomBytes <= 0) return { sizeBytes, stale }
       roomBytes -= range?.length ?? sizeBytes
-      const bytes =
-        rider ?? (await (range ? this.#log.readRange(ref, range.offset, range.length) : this.#log.read(ref)))
+      const bytes = await (range ? this.#log.readRange(ref, range.offset, range.length) : this.#log.read(ref))
       return bytes ? { sizeBytes, bytes, stale } : { stale }
     })
   }

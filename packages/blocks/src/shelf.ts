@@ -25,16 +25,9 @@ const EXPECTED_FOR_MS = 10_000
 const MAX_EXPECTED = 16_384
 const BUSY_FOR_MS = 1000
 
-/** Small blocks that a node keeps elsewhere, with their names. They can be read, but never count as copies. */
-export interface Riders {
-  readonly sizeBytes: number
-  read(ref: Ref): Uint8Array | undefined
-}
-
 /** A node's own copies: its log, and what it may promise about them. */
 export class Shelf {
   readonly log: BlockLog
-  readonly #riders: () => Riders | undefined
   readonly #clock: Clock
   readonly #room: Room | undefined
   readonly #shedding = new Set<string>()
@@ -44,8 +37,7 @@ export class Shelf {
   #diskFullAtMs = -Infinity
   #lastUseAtMs = -Infinity
 
-  constructor(runtime: Runtime, storage: Storage, log: BlockLog, riders: () => Riders | undefined) {
-    this.#riders = riders
+  constructor(runtime: Runtime, storage: Storage, log: BlockLog) {
     this.#clock = runtime.clock
     this.#room = storage.room
     this.log = log
@@ -69,11 +61,7 @@ export class Shelf {
   }
 
   get usedBytes(): number {
-    return this.log.usedBytes + (this.#riders()?.sizeBytes ?? 0)
-  }
-
-  rider(ref: Ref): Uint8Array | undefined {
-    return this.#riders()?.read(ref)
+    return this.log.usedBytes + this.log.waitingBytes
   }
 
   noteUse(): void {

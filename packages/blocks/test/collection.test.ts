@@ -265,7 +265,7 @@ describe('collection', () => {
     assert.equal((await world.run(shoal.spaces.show('logs'))).usedBytes, 100)
   })
 
-  it('aborts the uploads that were abandoned, and gives back what rode in old versions', async () => {
+  it('aborts the uploads that were abandoned, and removes the small values of old versions', async () => {
     const { world, put, copies, gc } = await open()
     const session = world.session('g1n1')
     const entries = entriesOn(new Tools(backendOf(session)).access)
@@ -277,13 +277,13 @@ describe('collection', () => {
     }
     await commit(...['idle', 'busy'].map((id) => ({ op: 'set', record: true, key: uploadKey('k', id) })))
     const parts = [await addPart('idle', 1), await addPart('busy', 1)]
-    for (const content of [new Uint8Array(5000), new Uint8Array(10)])
-      await commit({ op: 'set', key: 'small', value: { ref: rawBlock(content).ref, content } })
+    const small = [rawBlock(new Uint8Array(5000)), rawBlock(new Uint8Array(10))]
+    for (const { ref, bytes: content } of small) await commit({ op: 'set', key: 'small', value: { ref, content } })
     await world.clock.advance(3 * MINUTE_MS)
     await addPart('busy', 2)
     await gc({ ...NOW, uploads: '2m' })
     await world.clock.advance(2000)
-    assert.deepEqual([...copies(...parts), session.spaces.riders.sizeBytes], [0, 3, 46])
+    assert.deepEqual(copies(...parts, ...small.map(({ ref }) => ref)), [0, 3, 0, 3])
   })
 
   it('keeps its marks on disk beyond a bound, and none once the round is over', async () => {

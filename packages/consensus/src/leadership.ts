@@ -57,7 +57,10 @@ export class Leadership {
   get successors(): VoterId[] {
     const isFit = ([id, { needsSnapshot, mode }]: [VoterId, Progress]): boolean =>
       this.#membership.voters.includes(id) && this.isResponsive(id) && !needsSnapshot && mode !== 'snapshot'
-    return [...this.progress].filter(isFit).sort(([, a], [, b]) => b.match - a.match).map(([id]) => id)
+    return [...this.progress]
+      .filter(isFit)
+      .sort(([, a], [, b]) => b.match - a.match)
+      .map(([id]) => id)
   }
 
   isResponsive(id: VoterId): boolean {

@@ -3,7 +3,19 @@ import { Leadership } from './leadership.ts'
 import { Log } from './log.ts'
 import { Recovery, type Bound } from './recovery.ts'
 import { covers, isMajority, membersOf } from './types.ts'
-import type { Body, Doubt, DurableState, HardState, LogReport, Membership, Message, Ready, SnapshotInfo, Timing, VoterId } from './types.ts'
+import type {
+  Body,
+  Doubt,
+  DurableState,
+  HardState,
+  LogReport,
+  Membership,
+  Message,
+  Ready,
+  SnapshotInfo,
+  Timing,
+  VoterId,
+} from './types.ts'
 
 const MAX_APPLY_BYTES = 1024 * 1024
 const MAX_PUT_OFF = 64
@@ -217,8 +229,8 @@ export class Raft {
     this.#hasPromised = false
     return {
       state: this.hardState,
- restored,
- previous,
+      restored,
+      previous,
       entries,
       committed,
       mustSync,

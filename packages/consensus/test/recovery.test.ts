@@ -18,7 +18,10 @@ describe('a replica in doubt', () => {
       const { group } = forgotten(doubt)
       group.connect('bc')
       group.tick(50, 'bc')
-      assert.deepEqual([group.b.raft.doubt, group.c.raft.leadership, group.b.raft.leadership], [doubt, undefined, undefined])
+      assert.deepEqual(
+        [group.b.raft.doubt, group.c.raft.leadership, group.b.raft.leadership],
+        [doubt, undefined, undefined],
+      )
       group.connect('abc')
       group.tick(30)
       assert.deepEqual([group.b.raft.doubt, group.b.values, group.c.values], [undefined, ['x'], ['x']])

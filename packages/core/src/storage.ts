@@ -17,11 +17,6 @@ export interface Storage {
   list(folder: string): Promise<string[]>
   /** Removes a file, if it is there. */
   remove(path: string): Promise<void>
-  /**
-   * Opens an ordered map. A damaged one is a `CorruptError`: `remove` its path, `tables/NAME`, to start afresh.
-   * With `verified`, so is each read of a damaged entry, for a table that has nothing else to be checked against.
-   */
-  table(name: string, options?: { readonly verified: boolean }): Promise<Table>
   close(): Promise<void>
 }
 
@@ -47,23 +42,6 @@ export interface StorageFile {
 export interface TableEntry {
   readonly key: Uint8Array
   readonly value: Uint8Array
-}
-
-/** A change to a table. No value means "delete". */
-export interface TableChange {
-  readonly key: Uint8Array
-  readonly value?: Uint8Array | undefined
-}
-
-/** A map on disk, ordered by the bytes of its keys. */
-export interface Table {
-  get(key: Uint8Array): Uint8Array | undefined
-  /** The first `limit` entries with `start` ≤ key < `end`. */
-  range(start: Uint8Array, end: Uint8Array, limit: number): TableEntry[]
-  /** Applies all changes or none, and resolves once reads see them. A crash may undo the latest writes, whole. */
-  write(changes: readonly TableChange[]): Promise<void>
-  /** Resolves once every earlier write is durable. */
-  flush(): Promise<void>
 }
 
 /** A key as text, one character a byte: it can index a `Map`, and sorts as it does in a table. */

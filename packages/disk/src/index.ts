@@ -1,5 +1,6 @@
 /** Local storage: a data folder on a real disk, and a log of blocks that runs on any `Storage`. */
 
+export { readOrEmpty } from './folder/files.ts'
 export { openFolder } from './folder/folder.ts'
 export { FolderInUseError } from './folder/lock.ts'
 export type { BlockRecord, Bucket } from './log/index-format.ts'

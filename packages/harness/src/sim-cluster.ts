@@ -24,6 +24,9 @@ export interface SimClusterOptions {
   readonly segmentBytes?: number
   readonly cacheBytes?: number
   readonly entriesKept?: number
+  readonly checkpointBytes?: number
+  readonly pageBytes?: number
+  readonly fileBytes?: number
   readonly collection?: NodePlan['collection']
   /** A safeguard to take away from every node. */
   readonly without?: string | undefined
@@ -151,6 +154,7 @@ export class SimCluster {
         (isFounding || this.nodes.length === 1
           ? { settings: this.settings, groups: [] }
           : await fetchView(world, guides, group, weight))
+      const { checkpointBytes, pageBytes, fileBytes } = this.#options
       const { outAfterMs = 600_000, segmentBytes, entriesKept, cacheBytes = 2 ** 30 } = this.#options
       const profile = { name, weight, merit, capacityBytes }
       const plan = {
@@ -165,6 +169,9 @@ export class SimCluster {
         outAfterMs,
         segmentBytes,
         entriesKept,
+        checkpointBytes,
+        pageBytes,
+        fileBytes,
         isFounding,
         collection: this.#options.collection,
       }

@@ -59,21 +59,6 @@ describe('the simulated disk', () => {
     assert.ok((await written(false)).length > 3)
   })
 
-  it("undoes a table's unflushed writes from the end, each one whole", async () => {
-    const write = async (storage: Storage) => {
-      const table = await storage.table('t')
-      for (const pair of ['ab', 'cd', 'ef']) {
-        await table.write(pair.split('').map((letter) => ({ key: bytesOf(letter), value: bytesOf(letter) })))
-        if (pair === 'ab') await table.flush()
-      }
-    }
-    const keys = async (storage: Storage) => {
-      const entries = (await storage.table('t')).range(bytesOf('a'), bytesOf('z'), 10)
-      return Buffer.concat(entries.map(({ key }) => key)).toString()
-    }
-    assert.deepEqual(await outcomes(write, keys), ['ab', 'abcd', 'abcdef'])
-  })
-
   it('never settles the operations of a crashed mount', async () => {
     const { clock, disk } = newDisk()
     const storage = disk.mount()

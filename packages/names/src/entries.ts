@@ -2,7 +2,7 @@
 import { NotFoundError, type Abortable, type Ref } from '@shoal/core'
 import type { ValueInfo } from './types.ts'
 
-/** A value up to this size may ride in its entry, and be stored in the same round as its name. */
+/** A value up to this size may travel inline, in its Raft entry, and be stored in the same round as its name. */
 export const MAX_CONTENT_BYTES = 8 * 1024
 export const MAX_DATA_BYTES = 32 * 1024
 
@@ -11,7 +11,7 @@ export class NoSuchSpaceError extends NotFoundError {}
 /** A file or a document that a key can be bound to. */
 export interface StoredValue extends ValueInfo {
   readonly ref: Ref
-  /** All of a small file, if it rides in the entry. Only `get` gives it back, and `ref` can be read all the same. */
+  /** All of a small file that is not stored yet. Committing it stores it. */
   readonly content?: Uint8Array | undefined
 }
 

@@ -1,47 +1,57 @@
 import { isAlive, type Roster } from '@shoal/carp'
 import { membersOf } from '@shoal/consensus'
-import { CorruptError, hash48, inBackground, memoised, repeat } from '@shoal/core'
-import type { JobStatus, Runtime, StateFiles, Storage, Table, Worker } from '@shoal/core'
+import { hash48, inBackground, memoised, repeat } from '@shoal/core'
+import type { DamageLog, JobStatus, Room, Runtime, Scrubbable, StateFiles, Worker } from '@shoal/core'
 import { holdersOn, type Overlay } from '@shoal/overlay'
-import { z } from 'zod'
 import { Mirrors } from './available/mirrors.ts'
 import type { Catalog } from './client/catalog.ts'
-import { CATALOG, generationOf } from './protocol.ts'
+import { CATALOG } from './name.ts'
+import { generationOf } from './protocol.ts'
+import { Refounder } from './recovery/refounder.ts'
 import { CatalogGossip } from './replica/catalog-record.ts'
+import { DEFAULT_CHECKPOINT_BYTES } from './replica/checkpointer.ts'
 import { Desk } from './replica/desk.ts'
+import { Digests } from './replica/digests.ts'
 import { Host } from './replica/host.ts'
 import { Janitor } from './replica/janitor.ts'
+import { salvagedHeadOf, serveReplicaList } from './replica/replica-info.ts'
 import { DEFAULT_ENTRIES_KEPT, type Replica } from './replica/replica.ts'
-import { Riders } from './replica/riders.ts'
+import { scrubReplicas } from './replica/scrub.ts'
 import { Snapshots } from './replica/snapshots.ts'
 import { nomineesOn, Steward } from './replica/steward.ts'
-import { headOf } from './state/query.ts'
-import { JournaledTable } from './store/journal.ts'
-import { Ledger } from './store/ledger.ts'
+import type { LocalBlocks } from './store/inline-values.ts'
+import type { OpenedStore } from './store/space-store.ts'
 import { homeOf, mintId, slotOf } from './voter.ts'
 
 const REVIEW_MS = 250
 const SNAPSHOT_PIECE_KEYS = 4096
 
 interface KeeperOptions {
-  readonly storage: Storage
+  readonly opened: OpenedStore
+  readonly blocks: LocalBlocks
+  readonly room: Room | undefined
+  readonly damage: DamageLog
   readonly stateFiles: StateFiles
   /** The rosters that this node knows. */
   readonly groups: () => readonly Roster[]
   /** Whether the node has used up its capacity. */
   readonly isFull: () => boolean
+  /** The latest epoch of collection that the node knows. */
+  readonly epoch: () => number
   /** True only until the founder's first start has finished. */
   readonly isFounding: boolean
   /** How long a log is kept. A small one makes snapshots frequent, in many pieces. */
   readonly entriesKept?: number | undefined
+  readonly checkpointBytes?: number | undefined
 }
 
 /** A node's part in the spaces: its replicas, and the jobs that look after them. */
-export class SpaceKeeper implements Worker {
+export class SpaceKeeper implements Worker, Scrubbable {
   readonly host: Host
   readonly gossip: CatalogGossip
-  readonly riders: Riders
   readonly mirrors: Mirrors
+  readonly #runtime: Runtime
+  readonly #digests: Digests
   readonly #overlay: Overlay
   readonly #groups: () => readonly Roster[]
   /** For each replica, how its members' nodes were when we last looked. */
@@ -55,8 +65,7 @@ export class SpaceKeeper implements Worker {
     options: KeeperOptions,
   ): Promise<SpaceKeeper> {
     const gossip = await CatalogGossip.open(runtime, options.stateFiles, options.groups)
-    const ledger = new Ledger(await openTable(runtime, options))
-    const keeper = new SpaceKeeper(runtime, overlay, catalog, ledger, gossip, options)
+    const keeper = new SpaceKeeper(runtime, overlay, catalog, gossip, options)
     if (options.isFounding && gossip.record === undefined) await keeper.#foundCatalog(runtime)
     return keeper
   }
@@ -65,20 +74,35 @@ export class SpaceKeeper implements Worker {
     runtime: Runtime,
     overlay: Overlay,
     catalog: Catalog,
-    ledger: Ledger,
     gossip: CatalogGossip,
     options: KeeperOptions,
   ) {
-    const { entriesKept = DEFAULT_ENTRIES_KEPT } = options
+    const { entriesKept = DEFAULT_ENTRIES_KEPT, checkpointBytes = DEFAULT_CHECKPOINT_BYTES, opened, damage } = options
+    const { store } = opened
+    this.#runtime = runtime
     this.gossip = gossip
     this.#overlay = overlay
     this.#groups = options.groups
-    this.host = new Host(runtime, overlay, ledger, entriesKept, {
-      onSnapshotWanted: (replica, to) => inBackground(runtime.log, 'sending a snapshot', snapshots.send(replica, to)),
-      onLeading: (replica) => steward.attend(replica),
-      onAbandoned: (replica) => janitor.audit(replica),
-    })
-    const snapshots = new Snapshots(runtime, overlay, this.host, Math.min(entriesKept, SNAPSHOT_PIECE_KEYS))
+    this.host = new Host(
+      runtime,
+      overlay,
+      { ...options, store, entriesKept, checkpointBytes },
+      {
+        onSnapshotWanted: (replica, to) => inBackground(runtime.log, 'sending a snapshot', snapshots.send(replica, to)),
+        onLeading: (replica) => steward.attend(replica),
+        onAbandoned: (replica) => janitor.audit(replica),
+        onRolledBack: () => this.mirrors.doubtAll(),
+      },
+    )
+    for (const stored of opened.replicas) this.host.adopt(stored)
+    this.#digests = new Digests(runtime, overlay, this.host)
+    const snapshots = new Snapshots(
+      runtime,
+      overlay,
+      this.host,
+      this.#digests,
+      Math.min(entriesKept, SNAPSHOT_PIECE_KEYS),
+    )
     const janitor = new Janitor(runtime, this.host, catalog, gossip)
     const steward = new Steward(runtime, overlay, this.host, {
       clusterStamp: () => this.#clusterStamp,
@@ -88,16 +112,22 @@ export class SpaceKeeper implements Worker {
           ? gossip.proclaim({ ...where, id, generation: generationOf(id) })
           : catalog.recordVoters(name, id, where),
     })
-    this.riders = new Riders(runtime.clock, this.host)
     this.mirrors = new Mirrors(
       { runtime, overlay, catalog },
       this.host,
+      damage,
       () => `${this.#stampNow()} ${gossip.record?.id}`,
     )
-    new Desk(runtime, this.host, {
+    new Desk(runtime, this.host, this.#digests, {
       onWrite: (replica, group) => steward.noteWrite(replica, group),
       isFull: options.isFull,
+      epoch: options.epoch,
     })
+    new Refounder(runtime, overlay, this.host)
+    serveReplicaList(runtime.transport, this.host.replicas)
+    // The table may tell of a bad page in the midst of a change.
+    store.onDamage = () => void runtime.clock.after(0, () => this.#reviewDamage())
+    this.#reviewDamage()
     repeat(runtime, 'reviewing the spaces', REVIEW_MS, () => this.#review())
   }
 
@@ -114,7 +144,7 @@ export class SpaceKeeper implements Worker {
   get catalogSeat(): { isLeader: boolean; stamp: number } | undefined {
     const replica = this.host.replicas.get(this.gossip.record?.id ?? '')
     if (replica === undefined || replica.isBlank) return undefined
-    const stamp = this.host.guard(replica, () => headOf(replica.written.area).recordStamp) ?? 0
+    const stamp = salvagedHeadOf(replica).recordStamp
     return { isLeader: replica.raft.leadership !== undefined, stamp }
   }
 
@@ -122,6 +152,21 @@ export class SpaceKeeper implements Worker {
     const { counts } = this
     const isMoving = [...this.host.replicas.values()].some((replica) => replica.isAwake && !this.#isInPlace(replica))
     return { job: 'voters', state: isMoving ? 'working' : counts.misplaced > 0 ? 'waiting' : 'idle', counts }
+  }
+
+  async scrub(): Promise<void> {
+    await this.host.store.verify()
+    this.#reviewDamage()
+    await scrubReplicas(this.#runtime, this.host, this.#digests)
+  }
+
+  #reviewDamage(): void {
+    for (const replica of this.host.replicas.values()) {
+      const [bad] = replica.area.damage
+      if (bad) replica.markDamaged(`a page of ${bad.path} is bad`)
+    }
+    this.mirrors.reviewDamage()
+    if (this.host.store.isCheckpointWanted && !this.host.store.isNew) this.host.run()
   }
 
   /** Only the founder does this, and only once. */
@@ -168,26 +213,3 @@ const stampOf = memoised(({ members }: Roster) =>
     JSON.stringify(members.map((node) => [node.id, node.incarnation, isAlive(node) || node.liveness, node.retired])),
   ),
 )
-
-const tableChoiceSchema = z.object({ table: z.string() })
-
-/** A damaged table is left where it is, for it may be the last copy. With others to learn from, the node starts a new one. */
-async function openTable({ log, random }: Runtime, { storage, stateFiles, groups }: KeeperOptions): Promise<Table> {
-  const open = async (name: string): Promise<Table> =>
-    JournaledTable.open(
-      await storage.table(name, { verified: true }),
-      await storage.open(`journals/${name}`),
-      storage.room,
-    )
-  const choice = await stateFiles.open({ name: 'names', schema: tableChoiceSchema })
-  const { table = 'names' } = choice.state ?? {}
-  try {
-    return await open(table)
-  } catch (error) {
-    if (!(error instanceof CorruptError) || groups().flatMap(({ members }) => members).length === 1) throw error
-    log.warn({ reason: error.message }, 'the table of names is damaged, so this node rejoins its spaces as a learner')
-    const fresh = `names-${mintId(random)}`
-    await choice.save({ table: fresh })
-    return open(fresh)
-  }
-}

@@ -1,6 +1,8 @@
 /** A name is `SPACE/KEY`. */
 import { InvalidInputError, quoted } from '@shoal/core'
 
+/** No user's space can have this name. */
+export const CATALOG = '(catalog)'
 export const MAX_KEY_BYTES = 1024
 /** Room for a name's key and a little more, so that a record can be about a name. */
 export const MAX_RECORD_KEY_BYTES = 1088
@@ -45,4 +47,12 @@ export function parseName(name: string): Name {
   const parsed = parsePrefix(name)
   if (parsed.key !== '') return parsed
   throw new InvalidInputError(`${quoted(name)} is not a name: a name is SPACE/KEY, such as ${parsed.space}/notes.txt`)
+}
+
+export function describeSpace(name: string): string {
+  return name === CATALOG ? 'the catalog of spaces' : `space ${name}`
+}
+
+export function recoverCommand(name: string): string {
+  return `\`shoal recover ${name === CATALOG ? '--catalog' : name}\``
 }

@@ -4,16 +4,14 @@ import { bytesSchema, countSchema, fenceSchema, method, nameSchema, NO_FENCE, no
 import { z } from 'zod'
 import { answerSchema, commandSchema, outcomeSchema, querySchema, spacePolicySchema } from './state/commands.ts'
 
-/** No user's space can have this name. */
-export const CATALOG = '(catalog)'
 export const MAX_LETTERS = 4096
 export const REPLICAS_PER_PAGE = 1000
 /** How long a leader keeps a watcher waiting before it answers that nothing has happened. */
 export const WATCH_WAIT_MS = 10_000
 
 const control = { lane: 'control', timeoutMs: 2000 } as const
-const spaceId = z.string().max(64)
-const spaceKey = z.object({ name: z.string().max(64), id: spaceId })
+export const spaceIdSchema = z.string().max(64)
+const spaceKey = z.object({ name: z.string().max(64), id: spaceIdSchema })
 
 /** Where a space's voters were last known to be. Of two, the one with the higher `asOf` is newer. */
 const whereaboutsSchema = z.object({ voters: votersSchema, asOf: countSchema })
@@ -28,7 +26,7 @@ export type Roll = z.infer<typeof rollSchema>
 
 /** A space as the catalog records it. It starts from `firstVoters`, and from nothing else. */
 export const spaceRecordSchema = whereaboutsSchema.extend({
-  id: spaceId,
+  id: spaceIdSchema,
   firstVoters: votersSchema,
   policy: spacePolicySchema,
   policyAsOf: countSchema.default(0),
@@ -41,7 +39,7 @@ export const spaceRecordSchema = whereaboutsSchema.extend({
 export type SpaceRecord = z.infer<typeof spaceRecordSchema>
 
 /** The catalog's own record, which nodes gossip. Each recovery raises `generation`. */
-export const catalogRecordSchema = whereaboutsSchema.extend({ id: spaceId, generation: countSchema })
+export const catalogRecordSchema = whereaboutsSchema.extend({ id: spaceIdSchema, generation: countSchema })
 export type CatalogRecord = z.infer<typeof catalogRecordSchema>
 
 export const swapCatalogRecord = method({
@@ -52,7 +50,7 @@ export const swapCatalogRecord = method({
 })
 
 /** `doubt` is a leader that the caller could not reach. */
-const addressed = z.object({ space: spaceId, doubt: voterIdSchema.optional() })
+const addressed = z.object({ space: spaceIdSchema, doubt: voterIdSchema.optional() })
 
 /**
  * `elsewhere`: this replica does not lead, and did nothing. `unsure`: it led, and no longer knows what became of the
@@ -92,7 +90,21 @@ export const read = method({
   ]),
 })
 
-const letters = z.array(z.object({ space: spaceId, message: messageSchema })).max(MAX_LETTERS)
+/** Heads each message between nodes that share a space. `Greetings` says why. */
+const greetingSchema = z.object({
+  /** Tells this run of the sender from its others. */
+  run: z.string().max(64),
+  /** Where its write-ahead log was when the run began, and where it is now. */
+  start: countSchema,
+  position: countSchema,
+  timeMs: z.number(),
+  isTwin: z.boolean(),
+  /** The latest that it has seen of the receiver. */
+  yours: z.object({ run: z.string().max(64), position: countSchema }).optional(),
+})
+export type Greeting = z.infer<typeof greetingSchema>
+
+const letters = z.array(z.object({ space: spaceIdSchema, message: messageSchema })).max(MAX_LETTERS)
 export type Letter = z.infer<typeof letters>[number]
 
 /**
@@ -103,8 +115,8 @@ export const post = method({
   ...control,
   name: 'names.post',
   timeoutMs: 5000,
-  request: letters,
-  response: z.object({ returned: z.array(countSchema), replies: letters }),
+  request: z.object({ greeting: greetingSchema, letters }),
+  response: z.object({ greeting: greetingSchema, returned: z.array(countSchema), replies: letters }),
 })
 export const postBulk = method({ ...post, name: 'names.postBulk', lane: 'bulk', timeoutMs: 30_000 })
 
@@ -114,7 +126,7 @@ export const prepare = method({ ...control, name: 'names.prepare', request: spac
 export const start = method({
   ...control,
   name: 'names.start',
-  request: z.object({ space: spaceId, firstVoters: votersSchema }),
+  request: z.object({ space: spaceIdSchema, firstVoters: votersSchema }),
   response: nothingSchema,
 })
 
@@ -122,17 +134,25 @@ export const start = method({
 export const dismiss = method({
   ...control,
   name: 'names.dismiss',
-  request: z.object({ space: spaceId, voter: voterIdSchema, asOf: countSchema }),
+  request: z.object({ space: spaceIdSchema, voter: voterIdSchema, asOf: countSchema }),
   response: nothingSchema,
 })
 
-/** One piece of a snapshot. The last has `info`. False means that the shipment is not wanted. */
+/** Gives a voter's digest at a mark in the log, if it has got there. With `agreed`, one that differs knows that it is wrong. */
+export const compareDigest = method({
+  ...control,
+  name: 'names.digest',
+  request: z.object({ space: spaceIdSchema, voter: voterIdSchema, index: countSchema, agreed: countSchema.optional() }),
+  response: countSchema.nullable(),
+})
+
+/** One piece of a snapshot. The last has `info` and the digest of the whole. */
 export const ship = method({
   ...control,
   name: 'names.ship',
   timeoutMs: 5000,
   request: z.object({
-    space: spaceId,
+    space: spaceIdSchema,
     from: voterIdSchema,
     to: voterIdSchema,
     term: countSchema,
@@ -140,8 +160,9 @@ export const ship = method({
     piece: countSchema,
     changes: z.array(z.object({ key: bytesSchema.refine((key) => key.length <= 1100), value: bytesSchema.optional() })),
     info: snapshotInfoSchema.optional(),
+    digest: countSchema,
   }),
-  response: z.boolean(),
+  response: z.enum(['taken', 'unwanted', 'mismatch']),
 })
 export const shipBulk = method({ ...ship, name: 'names.shipBulk', lane: 'bulk', timeoutMs: 60_000 })
 export type Piece = ReturnType<typeof ship.request.parse>
@@ -150,6 +171,9 @@ const replicaInfoSchema = spaceKey.extend({
   voter: voterIdSchema,
   where: whereaboutsSchema,
   last: z.object({ index: countSchema, term: countSchema }),
+  applied: countSchema,
+  /** `inDoubt`: it does not vote. `badPages`: some rows cannot be read. `stuck`: it has found that it cannot be mended. */
+  faults: z.array(z.enum(['inDoubt', 'badPages', 'diverged', 'stuck'])).max(4),
   revision: countSchema,
   timeMs: countSchema,
   closed: z.boolean(),
@@ -163,17 +187,8 @@ export const listReplicas = method({
   ...control,
   name: 'names.replicas',
   timeoutMs: 10_000,
-  request: spaceId,
+  request: spaceIdSchema,
   response: z.array(replicaInfoSchema).max(REPLICAS_PER_PAGE),
-})
-
-/** Makes the node's replica the only voter of a new space, and gives its new voter id. */
-export const refound = method({
-  ...control,
-  name: 'names.refound',
-  timeoutMs: 10_000,
-  request: z.object({ space: spaceId, newId: spaceId }),
-  response: voterIdSchema,
 })
 
 /** A catalog's id starts with its generation. */

@@ -8,7 +8,7 @@ interface Stamp {
   readonly version: number
   /** Counts the changes of the whole space. A watch resumes from it. */
   readonly revision: number
-  /** For people: it never goes back within a space, and nothing depends on it. */
+  /** For people. It never goes back within a space, unless most of the voters' clocks were ahead. */
   readonly time: Date
   /** In an available space: this is one of several versions that wait to be resolved. */
   readonly concurrent?: true
@@ -163,6 +163,8 @@ export interface Recovery {
   readonly time: Date | null
   /** The voters that are given up. */
   readonly abandoned: readonly string[]
+  /** What damage has cost: that which may be missing or out of date, though it is from before `revision`. */
+  readonly lost: readonly string[]
   /** False unless it was confirmed. */
   readonly recovered: boolean
 }
@@ -176,8 +178,8 @@ export interface Spaces {
   remove(name: string, options?: { readonly force?: boolean | undefined }): Promise<void>
   list(): Promise<string[]>
   /**
-   * For a space, or with `null` the catalog, most of whose voters are gone for good. Says what may be lost, and with
-   * `confirm`, rebuilds it from the best survivor.
+   * For a space, or with `null` the catalog, most of whose voters are gone for good or damaged. Says what may be lost,
+   * and with `confirm`, rebuilds it from all that is sound in the survivors.
    */
   recover(name: string | null, options?: { readonly confirm?: boolean | undefined }): Promise<Recovery>
 }

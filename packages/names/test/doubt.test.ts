@@ -1,8 +1,7 @@
 import assert from 'node:assert/strict'
-import { CorruptError, FullError, sleep, UnreachableError } from '@shoal/core'
+import { sleep, UnreachableError } from '@shoal/core'
 import { backendOf, shoalOn } from '@shoal/node'
 import { watchForErrors, World } from '../../harness/test/world.ts'
-import { Ledger } from '../src/store/ledger.ts'
 
 async function withSpace(groups = 3) {
   const sim = await World.of(groups, 1, { entriesKept: 8 })
@@ -27,11 +26,9 @@ describe('a change that was sent', () => {
     await assert.rejects(sim.run(shoal.names.bind('s/k', ref)), { code: 'UNKNOWN_OUTCOME' })
   })
 
-  it('is refused, not unknown, by a leader that is damaged', async () => {
-    const { sim, shoal, ref, leader } = await withSpace()
-    leader.replica.propose = () => {
-      throw new CorruptError('a page is damaged')
-    }
+  it('is refused, not unknown, by a damaged leader that nobody can replace', async () => {
+    const { sim, shoal, ref, leader } = await withSpace(1)
+    leader.replica.markDamaged('a page is damaged')
     await assert.rejects(sim.run(shoal.names.bind('s/k', ref)), { code: 'CORRUPT', message: /a page is damaged/ })
   })
 
@@ -81,7 +78,7 @@ describe('a space', () => {
     const { raft } = leader.replica
     const leaver = followers[0].replica.raft.id
     assert.ok(raft.changeMembership({ voters: raft.membership.voters.filter((id) => id !== leaver), learners: [] }))
-    assert.ok(leader.replica.members.voters.includes(leaver))
+    assert.ok(raft.log.members.voters.includes(leaver))
   })
 
   it('takes writes within seconds though a piece of the snapshot that it needs was lost', async () => {
@@ -100,21 +97,5 @@ describe('a space', () => {
     sim.heal()
     sim.crash(other)
     assert.equal((await sim.run(shoal.names.update('s/k', ref))).version, 21)
-  })
-})
-
-describe('the ledger', () => {
-  it('repeats a write that failed without what was staged since', async () => {
-    const written = []
-    const write = async (changes) => {
-      if (written.push(changes.map(({ key }) => key[0])) === 1) throw new FullError('the disk is full')
-    }
-    const ledger = new Ledger({ get: () => undefined, range: () => [], write })
-    ledger.stage({ key: Uint8Array.of(7) })
-    await assert.rejects(ledger.write())
-    ledger.stage({ key: Uint8Array.of(8) })
-    await ledger.write()
-    await ledger.write()
-    assert.deepEqual(written, [[7], [7], [8]])
   })
 })

@@ -34,7 +34,7 @@ describe('entries', () => {
 
   it('stores a small value in the round of its name, and any client can read its ref', async () => {
     const { world, commit } = await open('off')
-    const value = small('rides along')
+    const value = small('travels inline')
     const sent = world.record()
     await commit({ op: 'set', key: 'k', value })
     assert.deepEqual(
@@ -43,7 +43,7 @@ describe('entries', () => {
     )
     world.crash('g1n1')
     const other = await world.shoal()
-    assert.equal(String(Buffer.from(await world.run(other.files.get(value.ref)))), 'rides along')
+    assert.equal(String(Buffer.from(await world.run(other.files.get(value.ref)))), 'travels inline')
     await world.run(other.names.bind('elsewhere/k', value.ref))
     assert.deepEqual(world.holdersOf(value), ['g2n1', 'g3n1'])
   })
@@ -54,7 +54,7 @@ describe('entries', () => {
     assert.equal(world.holdersOf(small('twice')).length, 2)
   })
 
-  it("counts what rides against a node's capacity, and still deletes when it is full", async () => {
+  it("counts small values against a node's capacity, and still deletes when it is full", async () => {
     const { world, commit } = await open('off', { node: { quotaBytes: 40_000 } })
     const fill = async () => {
       for (let index = 0; index < 20; index++) {
@@ -158,7 +158,7 @@ describe('entries', () => {
         const now = model.get(key)
         const get = async (version) => (await world.run(entries.get('s', key, { version }))).item
         const current = await get()
-        assert.equal(current && String(Buffer.from(current.value.content)), now[0]?.text)
+        assert.equal(current && String(current.value.ref), now[0]?.text && String(small(now[0].text).ref))
         assert.equal((await get('latest'))?.version, now[0]?.version)
         assert.equal((await get('unversioned'))?.version, now.find(({ isUnversioned }) => isUnversioned)?.version)
         if (step % 10 !== 9) continue

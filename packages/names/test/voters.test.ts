@@ -42,9 +42,7 @@ describe("a space's voters", () => {
     await sim.run(Promise.all([sim.add('g2'), sim.add('g3'), writing]))
     await inPlace()
     await sim.clock.advance(5000)
-    const [first, ...others] = sim
-      .replicasOf('s')
-      .map(({ replica }) => replica.written.area.rangeWritten(new Uint8Array(), undefined, Infinity))
+    const [first, ...others] = sim.replicasOf('s').map(({ replica }) => [...replica.area.scan()])
     assert.deepEqual(others, [first, first])
   })
 
@@ -74,7 +72,7 @@ describe("a space's voters", () => {
     const idOn = (node) => sim.replicasOf('s').find(({ name }) => name === node)?.replica.raft.id
     const before = idOn('g2n1')
     sim.crash('g2')
-    sim.select('g2')[0].disk.removeTable('names')
+    for (const folder of ['names', 'wal']) sim.select('g2')[0].disk.removeFolder(folder)
     await sim.run(sim.restart('g2'))
     await inPlace()
     assert.notEqual(idOn('g2n1'), before)

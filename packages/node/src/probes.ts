@@ -64,7 +64,7 @@ export const measure = method({
 })
 
 export function answerProbes(transport: Transport, insides: Insides): void {
-  const { participant, blockLog, spaces } = insides
+  const { participant, blockLog } = insides
   transport.handle(describe, () => detailOf(insides))
   transport.handle(trace, (slot) => traceFrom(participant, slot))
   transport.handle(listBlocks, (after) => {
@@ -72,8 +72,7 @@ export function answerProbes(transport: Transport, insides: Insides): void {
     const blocks = records.map(({ ref, sizeBytes }) => ({ ref: String(ref), slot: ref.slot, sizeBytes }))
     return { blocks: blocks.slice(0, BLOCKS_PER_PAGE), isMore: blocks.length > BLOCKS_PER_PAGE }
   })
-  const sizeOf = (ref: Ref): number | null => blockLog.sizeOf(ref) ?? spaces.riders.read(ref)?.length ?? null
-  transport.handle(measure, (refs) => refs.map((bytes) => sizeOf(Ref.decode(bytes))))
+  transport.handle(measure, (refs) => refs.map((bytes) => blockLog.sizeOf(Ref.decode(bytes)) ?? null))
 }
 
 function detailOf({ participant, spaces }: Insides): NodeDetail {

@@ -4,6 +4,7 @@ import { z } from 'zod'
 import { MAX_SHORTFALLS } from './availability/governor.ts'
 
 export const MAX_MIRROR_HOSTS = 256
+export const MAX_TWINS = 16
 
 const jobSchema: z.ZodType<JobStatus> = z.object({
   job: z.string(),
@@ -20,6 +21,10 @@ const reportSchema = z.object({
   jobs: z.array(jobSchema),
   /** What it has found wrong on its disk and not yet mended, as sentences. */
   damage: damageSummarySchema,
+  /** The nodes that it knows to run twice. */
+  twins: z.array(nodeIdSchema).max(MAX_TWINS),
+  /** It has lately found its data folder to be older than other nodes had seen it. */
+  wasRolledBack: z.boolean(),
   wallTimeMs: z.number(),
   usedBytes: countSchema,
   blocks: countSchema,

@@ -4,14 +4,14 @@ import type { Profile, Roster } from '@shoal/carp'
 import { RefusedError, stoppableClock } from '@shoal/core'
 import type { DamageLog, Runtime, Scrubbable, StateFile, StateFiles, Storage } from '@shoal/core'
 import { BlockLog } from '@shoal/disk'
-import { Catalog, homeOf, pin, SpaceKeeper } from '@shoal/names'
+import { Catalog, homeOf, openSpaceStore, pin, SpaceKeeper } from '@shoal/names'
 import { connectOverlay, Participant, type ClusterView, type Overlay } from '@shoal/overlay'
 import { Governor } from './availability/governor.ts'
 import { measureUptime } from './availability/uptime.ts'
 import { startCollector, USUAL_COLLECTION, type CollectionPlan } from './collection.ts'
 import { keepDeferredPins } from './pins.ts'
 import { answerProbes } from './probes.ts'
-import { MAX_MIRROR_HOSTS, report, type Report } from './report.ts'
+import { MAX_MIRROR_HOSTS, MAX_TWINS, report, type Report } from './report.ts'
 import { backendOf, Tools } from './tools.ts'
 
 /** How long closing waits for the copies that follow an acknowledgement. */
@@ -53,6 +53,10 @@ export interface NodePlan {
   readonly collection?: CollectionPlan | undefined
   readonly segmentBytes?: number | undefined
   readonly entriesKept?: number | undefined
+  /** The simulator makes these small, so that a few names give checkpoints, merges and many pages. */
+  readonly checkpointBytes?: number | undefined
+  readonly pageBytes?: number | undefined
+  readonly fileBytes?: number | undefined
 }
 
 /** If this fails, the transport and the storage are still the caller's to close. */
@@ -73,13 +77,26 @@ export async function assembleNode(world: Runtime, storage: Storage, plan: NodeP
     segmentBytes: plan.segmentBytes,
   })
   scrubbables.push(blockLog)
+  let closeSpaces: (() => Promise<void>) | undefined
   const halt = async (): Promise<void> => {
     clock.stop()
     await transport.close()
-    await Promise.all([blockLog.close(), stateFiles.idle()])
+    // The spaces go first, since their last checkpoint puts small values in the block log.
+    await Promise.resolve(closeSpaces?.()).finally(() => Promise.all([blockLog.close(), stateFiles.idle()]))
   }
 
   try {
+    const isAlone = plan.view.groups.flatMap(({ members }) => members).every(({ id }) => id === transport.self.id)
+    const opened = await openSpaceStore({
+      ...plan,
+      storage,
+      clock: world.clock,
+      log,
+      damage,
+      blocks: blockLog,
+      isAlone,
+    })
+    closeSpaces = () => opened.store.close()
     const epochFile = await openEpochFile(stateFiles)
     const scrubFile = await openScrubFile(stateFiles)
     const participant = new Participant(runtime, {
@@ -88,8 +105,6 @@ export async function assembleNode(world: Runtime, storage: Storage, plan: NodeP
     })
     const { overlay } = participant
     const groups = (): Roster[] => participant.ring.table.entries
-    // The store serves from now on, and the spaces need it to open.
-    const opened: { spaces?: SpaceKeeper } = {}
     const local = {
       log: blockLog,
       storage,
@@ -99,13 +114,21 @@ export async function assembleNode(world: Runtime, storage: Storage, plan: NodeP
       epochFile,
       scrubFile,
       groups,
-      riders: () => opened.spaces?.riders,
     }
     const store = new ClusterStore(runtime, overlay, local)
     const catalog = new Catalog(runtime, overlay)
-    const isFull = (): boolean => store.isFull
-    const spaces = await SpaceKeeper.open(runtime, overlay, catalog, { ...plan, storage, groups, isFull })
-    opened.spaces = spaces
+    const spaces = await SpaceKeeper.open(runtime, overlay, catalog, {
+      ...plan,
+      opened,
+      blocks: blockLog,
+      room: storage.room,
+      damage,
+      groups,
+      isFull: () => store.isFull,
+      epoch: () => store.holds.epoch,
+    })
+    closeSpaces = () => spaces.host.close()
+    scrubbables.push(spaces)
     const parts = { runtime, overlay, store, catalog }
     const collector = startCollector(parts, storage, spaces, plan.collection ?? USUAL_COLLECTION)
     const measure = await measureUptime(runtime, stateFiles, groups)
@@ -121,6 +144,8 @@ export async function assembleNode(world: Runtime, storage: Storage, plan: NodeP
       full: store.isFull,
       jobs: [...store.workers, spaces, collector, damage].map(({ status }) => status),
       damage: damage.summary,
+      twins: spaces.host.greetings.twins.slice(0, MAX_TWINS),
+      wasRolledBack: spaces.host.greetings.wasRolledBack,
       wallTimeMs: clock.wallTime(),
       usedBytes: store.usedBytes,
       blocks: blockLog.blockCount,

@@ -31,11 +31,7 @@ export class Tools {
     const { lost } = backend.session
     whenAborted(lost, () => this.#open.abort(lost?.reason))
     this.store = {
-      get: (ref, options) =>
-        this.use(
-          options,
-          async ({ store }) => this.values.contentOf(ref) ?? store.get(ref, { sizeBytes: options?.sizeBytes }),
-        ),
+      get: (ref, options) => this.use(options, async ({ store }) => store.get(ref, { sizeBytes: options?.sizeBytes })),
       put: () => Promise.reject(new Error('invariant broken: a block is written within a hold')),
     }
     this.values = new Values(this)
@@ -43,7 +39,7 @@ export class Tools {
     this.access = {
       use: (options, step) => this.use(options, step),
       secure: (ref, options) => this.values.secure(ref, options),
-      noteBound: (...args) => this.values.noteBound(...args),
+      noteBound: (ref, info, warrant) => this.values.note(ref, warrant, info),
       holding: (refs, work) => this.values.holding(refs, work),
     }
   }

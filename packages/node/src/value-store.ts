@@ -77,7 +77,7 @@ export function valueStoreOn(tools: Tools): ValueStore {
   }
 }
 
-/** Reads just enough to tell whether `source` is small enough to ride in an entry. `all` is then the whole of it. */
+/** Reads just enough to tell whether `source` is small enough to travel in its Raft entry. `all` is then the whole of it. */
 async function peekAt(source: ByteSource): Promise<{ content?: Uint8Array; all: ByteSource }> {
   const pieces = piecesOf(source)
   const head: Uint8Array[] = []

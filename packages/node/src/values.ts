@@ -12,12 +12,11 @@ import {
 } from '@shoal/core'
 import type { Abortable, Block, BlockStore, Durability, Ref, Warrant } from '@shoal/core'
 import { fileSize, SEALED_FILE_KIND } from '@shoal/files'
-import { VOTERS, type Access, type Secured, type SecureOptions, type ValueInfo } from '@shoal/names'
+import { VOTERS, type Secured, type SecureOptions, type ValueInfo } from '@shoal/names'
 import { exportedSize, SEALED_DOCUMENT_KIND, XML_DOCUMENT_KIND } from '@shoal/xml'
 import type { Tools } from './tools.ts'
 
 const MAX_REMEMBERED = 65_536
-const MAX_RIDERS = 256
 const BLOCKS_AT_ONCE = 64
 
 /** A store to write one value into. Its blocks are kept from collection until the writing ends. */
@@ -32,15 +31,9 @@ export class Values {
   readonly #tools: Pick<Tools, 'store' | 'use' | 'backend'>
   /** What is known of blocks with all that is below them. */
   readonly #whole = boundedMap<string, { warrant: Warrant; info?: ValueInfo | undefined }>(MAX_REMEMBERED)
-  /** Blocks that ride in their names' entries, as we last saw them there. They are not stored as blocks are. */
-  readonly #riders = boundedMap<string, Uint8Array>(MAX_RIDERS)
 
   constructor(tools: Pick<Tools, 'store' | 'use' | 'backend'>) {
     this.#tools = tools
-  }
-
-  contentOf(ref: Ref): Uint8Array | undefined {
-    return ref.codec === 'raw' ? this.#riders.get(ref.toString()) : undefined
   }
 
   warrantOf(ref: Ref): Warrant | undefined {
@@ -49,12 +42,6 @@ export class Values {
 
   note(ref: Ref, warrant: Warrant, info?: ValueInfo): void {
     this.#whole.set(ref.toString(), { warrant, info: info ?? this.#whole.get(ref.toString())?.info })
-  }
-
-  noteBound(...[ref, info, known]: Parameters<Access['noteBound']>): void {
-    // A copy, or the content would keep the whole message that it came in.
-    if ('content' in known) this.#riders.set(ref.toString(), new Uint8Array(known.content))
-    else this.note(ref, known.warrant, info)
   }
 
   /** `basis` is what is known of the older blocks that the new value will link to. */
@@ -96,9 +83,9 @@ export class Values {
     const known = this.#whole.get(ref.toString())
     const isSafe = known !== undefined && meets(known.warrant, demand)
     if (isSafe && known.info) return { ...known.info, warrant: known.warrant }
-    const content = isSafe ? undefined : (options.content ?? this.contentOf(ref))
+    const content = isSafe ? undefined : options.content
     // A space's voters must be as many as the block's holders would be, and no more.
-    if (content && options.mayRide && samePolicy(demand.policy, VOTERS))
+    if (content && options.mayInline && samePolicy(demand.policy, VOTERS))
       return { kind: 'file', size: content.length, content, warrant: FULL_WARRANT }
 
     this.#tools.backend.session.store.holds.learn(demand.fence.epoch)

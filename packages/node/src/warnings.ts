@@ -36,6 +36,7 @@ export function warningsFor(findings: Findings): string[] {
   return [
     ...absences(findings),
     ...damage(findings),
+    ...copiedFolders(findings),
     ...clockSkew(findings),
     ...writeRisks(nodes, findings.policy),
     ...dataRisks(nodes, findings),
@@ -68,6 +69,16 @@ function* damage({ groups, reports }: Findings): Generator<string> {
   for (const { id, name } of groups.flatMap(({ nodes }) => nodes)) {
     const sentences = reports.get(id)?.damage ?? []
     if (sentences.length > 0) yield `Node ${name} has damage that is not mended yet: ${sentences.join(' ')}`
+  }
+}
+
+function* copiedFolders({ groups, reports }: Findings): Generator<string> {
+  const twins = new Set([...reports.values()].flatMap((report) => report.twins))
+  for (const { id, name } of groups.flatMap(({ nodes }) => nodes)) {
+    if (twins.has(id))
+      yield `Node ${name} runs twice, from copies of one data folder. One has stopped voting. Stop one of the two.`
+    else if (reports.get(id)?.wasRolledBack)
+      yield `Node ${name} was started from an old copy of its data folder, or its disk lost writes. It votes only where it has caught up.`
   }
 }
 

@@ -64,7 +64,7 @@ describe('an availability target', () => {
   it('raises copies at once, lowers them after a margin has held for hours, and otherwise writes nothing', async () => {
     const clock = new SimClock()
     const record = { id: 'id', policyAsOf: 1, policy: { availability: { target: 0.99 } } }
-    const replica = { raft: { leadership: {} }, written: { applied: 1 } }
+    const replica = { raft: { leadership: {} }, applied: 1 }
     let uptime = 0.7
     new Governor({
       runtime: runtimeOn(clock),
@@ -75,7 +75,7 @@ describe('an availability target', () => {
         use: async () => ({ answer: record }),
         async configure(_, change) {
           record.policy = change(record.policy)
-          replica.written.applied = ++record.policyAsOf
+          replica.applied = ++record.policyAsOf
         },
       },
       groups: () => rosters(...Array(12).fill('up')),

@@ -20,8 +20,6 @@ interface Root {
   /** What keeps it, for a message. */
   readonly name: string
   readonly policy: Policy
-  /** Its space has the block itself, but in too few copies for the policy. */
-  readonly isUnstored?: boolean | undefined
 }
 
 /** What keeps values. Where a method takes `onFault`, it tells that of each space that it could not deal with in full. */
@@ -110,19 +108,16 @@ export class Round {
   /** Depth first, a page of siblings at a time, so that memory follows the trees' height and not their size. */
   async #mark(roots: readonly Root[]): Promise<void> {
     for (const stack = [...roots]; stack.length > 0 && this.#faults.length < MAX_FAULTS; await this.#marks.spill()) {
-      const news = stack
-        .splice(-BLOCKS_AT_ONCE)
-        .filter((root) => this.#marks.add(root.ref, root.policy) || root.isUnstored)
-      const toOpen = news.filter(({ ref, isUnstored }) => ref.codec === 'envelope' || isUnstored)
+      const news = stack.splice(-BLOCKS_AT_ONCE).filter((root) => this.#marks.add(root.ref, root.policy))
+      const toOpen = news.filter(({ ref }) => ref.codec === 'envelope')
       for (const links of await Promise.all(toOpen.map((root) => this.#open(root))))
         for (const link of links) stack.push(link)
     }
   }
 
-  async #open({ ref, name, policy, isUnstored }: Root): Promise<Root[]> {
+  async #open({ ref, name, policy }: Root): Promise<Root[]> {
     const { store } = this.#parts
     try {
-      if (isUnstored) await store.secure(ref, { policy })
       return linksOf({ ref, bytes: await store.get(ref) }).map((link) => ({ ref: link, name, policy }))
     } catch (error) {
       if (!isPeerFailure(error)) throw error

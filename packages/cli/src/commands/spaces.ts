@@ -79,13 +79,22 @@ function report(flags: CommonFlags, work: (spaces: Shoal['spaces']) => Promise<S
   })
 }
 
-function describeRecovery(what: string, { survivor, revision, time, abandoned, recovered }: Recovery): string[] {
+function describeRecovery(what: string, { survivor, revision, time, abandoned, lost, recovered }: Recovery): string[] {
   const [verb, when] = [recovered ? 'was' : 'would be', time ? ` (${time.toISOString()})` : '']
   // A workspace has only records, which move no revision.
   const end = revision === 0 && time ? `its change of ${time.toISOString()}` : `revision ${revision}${when}`
-  const others = abandoned.length > 0 ? listed(abandoned) : 'the other voters'
-  return [
+  const outcome = [
     `${what} ${verb} rebuilt from ${survivor}, which has it up to ${end}.`,
+    ...(lost.length > 0 ? ['No replica has a sound copy of these, so they may be missing or out of date:'] : []),
+    ...lost.map((loss) => `  ${loss}`),
+  ]
+  if (abandoned.length === 0) {
+    const later = 'Any change that was acknowledged after that is lost.'
+    return [...outcome, later, ...(recovered ? [] : ['Nothing was changed. To go on, repeat this with --yes.'])]
+  }
+  const others = listed(abandoned)
+  return [
+    ...outcome,
     `Later changes that reached only ${others} may be lost, even if they were acknowledged.`,
     recovered
       ? `Do not start ${others} again with the same data. \`shoal retire\` forgets a node that is gone.`

@@ -4,7 +4,7 @@ import { randomUUID } from 'node:crypto'
 import { writevSync } from 'node:fs'
 import { constants, mkdir, open, rename, rm, type FileHandle } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
-import { ClosedError, FullError, sum, systemCodeOf, type StorageFile } from '@shoal/core'
+import { ClosedError, FullError, sum, systemCodeOf, type Storage, type StorageFile } from '@shoal/core'
 
 export const FILE_MODE = 0o600
 const FOLDER_MODE = 0o700
@@ -19,12 +19,12 @@ export interface Lock {
 }
 
 export class RealFile implements StorageFile {
-  readonly #lock: Lock | undefined
+  readonly #lock: Lock
   readonly #path: string
   #handle: FileHandle | undefined
 
   /** A missing file is created, and its name made durable. */
-  static async open(path: string, lock?: Lock): Promise<RealFile> {
+  static async open(path: string, lock: Lock): Promise<RealFile> {
     await makeFolder(dirname(path))
     const handle = await open(path, constants.O_RDWR | constants.O_CREAT, FILE_MODE)
     try {
@@ -37,7 +37,7 @@ export class RealFile implements StorageFile {
     }
   }
 
-  constructor(path: string, handle: FileHandle, lock?: Lock) {
+  constructor(path: string, handle: FileHandle, lock: Lock) {
     this.#lock = lock
     this.#path = path
     this.#handle = handle
@@ -64,7 +64,7 @@ export class RealFile implements StorageFile {
   write(offset: number, pieces: readonly Uint8Array[]): Promise<void> {
     return this.#use(async (handle) => {
       for (let rest = withoutFirst(0, pieces); rest.length > 0;) {
-        this.#lock?.check()
+        this.#lock.check()
         const isSmall = rest.length <= MAX_DIRECT.pieces && sum(rest.map(({ length }) => length)) <= MAX_DIRECT.bytes
         const bytesWritten = isSmall
           ? writevSync(handle.fd, rest, offset)
@@ -80,13 +80,13 @@ export class RealFile implements StorageFile {
     return this.#use(async (handle) => {
       await handle.datasync()
       // What went to a folder that is no longer ours must not be acknowledged.
-      this.#lock?.check()
+      this.#lock.check()
     })
   }
 
   truncate(size: number): Promise<void> {
     return this.#use((handle) => {
-      this.#lock?.check()
+      this.#lock.check()
       return handle.truncate(size)
     })
   }
@@ -149,6 +149,16 @@ export async function syncFolder(path: string): Promise<void> {
     await folder.sync()
   } finally {
     await folder.close()
+  }
+}
+
+/** A whole file, for a caller that verifies it. It is empty if it is missing or the medium cannot read it. */
+export async function readOrEmpty(storage: Storage, path: string): Promise<Uint8Array> {
+  try {
+    return (await storage.read(path)) ?? new Uint8Array()
+  } catch (error) {
+    if (isMediumFault(error)) return new Uint8Array()
+    throw error
   }
 }
 

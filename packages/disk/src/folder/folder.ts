@@ -10,12 +10,9 @@ import {
   systemCodeOf,
   type Storage,
   type StorageFile,
-  type Table,
 } from '@shoal/core'
-import { BufferedTable } from './buffered-table.ts'
 import { Descriptors } from './descriptors.ts'
 import { explained, makeFolder, RealFile, replaceFile, syncFolder, unlessMissing } from './files.ts'
-import { LmdbTable } from './lmdb-table.ts'
 import { FolderLock } from './lock.ts'
 import { Reserve, type Gauge } from './reserve.ts'
 
@@ -29,11 +26,7 @@ const REASONS: Record<string, string> = {
   EROFS: 'its file system is read-only',
 }
 
-/**
- * Opens a data folder, creating it if need be, for this process alone.
- * `table(name)` rejects with `CorruptError` if the table's file is damaged. A caller that can rebuild the table
- * discards it with `remove('tables/NAME')`, and opens it again.
- */
+/** Opens a data folder, creating it if need be, for this process alone. */
 export async function openFolder(path: string, gauge?: Gauge): Promise<Storage & Pick<FolderLock, 'lost'>> {
   const root = resolve(path)
   let lock: FolderLock | undefined
@@ -61,7 +54,6 @@ class Folder implements Storage {
   readonly #lock: FolderLock
   readonly #files = new Set<RealFile>()
   readonly #descriptors: Descriptors
-  readonly #tables = new Map<string, BufferedTable>()
   /** The last operation on each path that has any in progress. */
   readonly #busy = new Map<string, Promise<unknown>>()
   #closing: Promise<void> | undefined
@@ -115,18 +107,8 @@ class Folder implements Storage {
 
   remove(path: string): Promise<void> {
     return this.#at(path, async (fullPath) => {
-      await this.#tables.get(fullPath)?.discard()
-      this.#tables.delete(fullPath)
       await rm(fullPath, { force: true, recursive: path.startsWith('tables/') })
       await unlessMissing(syncFolder(dirname(fullPath)))
-    })
-  }
-
-  table(name: string, { verified } = { verified: false }): Promise<Table> {
-    return this.#at(`tables/${name}`, async (fullPath) => {
-      const table = this.#tables.get(fullPath) ?? new BufferedTable(await LmdbTable.open(fullPath, verified))
-      this.#tables.set(fullPath, table)
-      return table
     })
   }
 
@@ -136,7 +118,7 @@ class Folder implements Storage {
 
   async #close(): Promise<void> {
     await Promise.all(this.#busy.values())
-    const outcomes = await Promise.allSettled([...this.#files, ...this.#tables.values()].map((open) => open.close()))
+    const outcomes = await Promise.allSettled([...this.#files].map((open) => open.close()))
     this.#descriptors.closeAll()
     await this.room.stop()
     await this.#lock.release()

@@ -1,5 +1,5 @@
 import { ClosedError, CorruptError, FullError, type Storage } from '@shoal/core'
-import { isMediumFault } from '../folder/files.ts'
+import { readOrEmpty } from '../folder/files.ts'
 import { decodeRoot, EMPTY_ROOT, encodeRoot, type Root } from './root.ts'
 import type { RunFile, RunFileBuilder } from './run-file.ts'
 
@@ -81,13 +81,8 @@ export class TableFolder {
   }
 
   /** A whole file, from the disk. It is empty if it is missing or cannot be read. */
-  async read(path: string): Promise<Uint8Array> {
-    try {
-      return (await this.#options.storage.read(path)) ?? new Uint8Array()
-    } catch (error) {
-      if (isMediumFault(error)) return new Uint8Array()
-      throw error
-    }
+  read(path: string): Promise<Uint8Array> {
+    return readOrEmpty(this.#options.storage, path)
   }
 
   /** The caller must `commit` or `discard` the file. */

@@ -46,8 +46,7 @@ export function replicaFault(sim: SimCluster, space: string): string | undefined
     }
   }
   const contents = replicas.map(({ replica }) =>
-    replica.written.area
-      .rangeWritten(new Uint8Array(), undefined, Infinity)
+    [...replica.area.scan()]
       .map(({ key, value }) => [key, value].map((bytes) => Buffer.from(bytes).toString('hex')))
       .join(),
   )
@@ -79,16 +78,16 @@ export class Census {
 
   look(sim: SimCluster): void {
     for (const { replica } of SPACES.flatMap((space) => replicasOf(sim, space))) {
-      const { id, raft, written } = replica
+      const { id, raft } = replica
       if (raft.leadership) this.#terms.add(`${id} ${raft.term}`)
       for (const { index } of raft.leadership ? raft.log.memberships : [])
         if (index > Math.max(1, raft.log.base.index) && index <= raft.log.commit)
           this.#memberships.add(`${id} ${index}`)
       // A snapshot replaces the state's area. A newcomer's first is seen as a replica that starts beyond the first entry.
       const area = this.#areas.get(raft.id)
-      if (this.#before && (area === undefined ? raft.log.base.index > 1 : area !== written.area.number))
+      if (this.#before && (area === undefined ? raft.log.base.index > 1 : area !== replica.area.number))
         this.#snapshots++
-      this.#areas.set(raft.id, written.area.number)
+      this.#areas.set(raft.id, replica.area.number)
     }
     this.#before ??= { terms: this.#terms.size, memberships: this.#memberships.size }
   }

@@ -22,7 +22,14 @@ const DAY_MS = 86_400_000
 export async function names(options: ScenarioOptions): Promise<Outcome> {
   const { seed, positions = 4, without } = options
   const { groups, nodes } = shapeOf(options)
-  const sim = new SimCluster({ seed, settings: { positions }, outAfterMs: 4000, entriesKept: 8, without })
+  const sim = new SimCluster({
+    seed,
+    settings: { positions },
+    outAfterMs: 4000,
+    entriesKept: 8,
+    checkpointBytes: 16_384,
+    without,
+  })
   const { clock, random } = sim
   sim.network.validate = seed % 25 === 0
   await clock.run(sim.grow(groups, nodes))
@@ -119,7 +126,7 @@ function mayhemFor(sim: SimCluster, operator: Session): Mayhem {
     if (hasWiped || !couldSpareAVoter(sim)) return
     hasWiped = true
     sim.crash(node.name)
-    node.disk.removeTable('names')
+    for (const folder of ['names', 'wal']) node.disk.removeFolder(folder)
   }
   const extra = [
     aimed(true, ({ name }) => sim.crash(name)),

@@ -1,6 +1,5 @@
 /** Watches the invariants of collection. It reads the replicas' tables and the nodes' logs, and asks no collector. */
-import { answerOf, coversPolicy, linksOf, raisedPolicy, Ref, type Block, type Policy } from '@shoal/core'
-import { VOTERS } from '@shoal/names'
+import { answerOf, linksOf, raisedPolicy, Ref, type Block, type Policy } from '@shoal/core'
 import type { NodeSession } from '@shoal/node'
 import { decode } from 'cbor-x'
 import type { SimCluster, SimNode } from '../sim-cluster.ts'
@@ -15,15 +14,13 @@ interface Root {
   readonly name: string
   readonly ref: Ref
   readonly policy: Policy
-  /** Its space has its one block. */
-  readonly rides: boolean
 }
 
-/** A block that a root reaches, with the policy that its copies must have. One that only rides may need none. */
+/** A block that a root reaches, with the policy that its copies must have. */
 interface Reached {
   readonly ref: Ref
   readonly name: string
-  readonly policy: Policy | undefined
+  readonly policy: Policy
 }
 
 export class ReachabilityChecker {
@@ -36,6 +33,8 @@ export class ReachabilityChecker {
   readonly #links = new Map<string, readonly Ref[]>()
   /** What each node's log has shown. It stands for the log while the node is off. */
   readonly #shown = new Map<SimNode, Set<string>>()
+  /** The small values that each node has had in its log of names, from which a start takes them again. */
+  readonly #logged = new Map<SimNode, Set<string>>()
 
   constructor(sim: SimCluster) {
     this.#sim = sim
@@ -53,10 +52,9 @@ export class ReachabilityChecker {
     this.#look()
     const reached = new Map<string, Reached>()
     for (const root of this.#roots) {
-      const own = root.rides && coversPolicy(VOTERS, root.policy) ? undefined : root.policy
       for (const ref of this.#blocksOf(root.ref)) {
         const other = reached.get(ref.toString())?.policy
-        const policy = own && other ? raisedPolicy(own, other) : (own ?? other)
+        const policy = raisedPolicy(root.policy, other ?? root.policy)
         reached.set(ref.toString(), { ref, name: root.name, policy })
       }
     }
@@ -72,7 +70,7 @@ export class ReachabilityChecker {
       if (garbage) return `${name} has the unreachable block ${garbage.ref.toString()}`
     }
     for (const { ref, name, policy } of reached.values()) {
-      const wanted = policy ? Math.min(policy.groups * policy.perGroup, running.length) : 0
+      const wanted = Math.min(policy.groups * policy.perGroup, running.length)
       const copies = running.filter(({ session }) => session.blockLog.record(ref)).length
       if (copies < wanted) return `block ${ref.toString()} of ${name} has ${copies} of its ${wanted} copies`
     }
@@ -86,13 +84,13 @@ export class ReachabilityChecker {
   #look(): void {
     for (const { session } of this.#sim.nodes) {
       for (const replica of session?.spaces.host.replicas.values() ?? []) {
-        const { applied } = replica.written
+        const { applied } = replica
         const before = this.#spaces.get(replica.id)
         if (applied <= (before?.applied ?? 0)) continue
         const roots = rootsIn(replica, this.#sim.settings.replication)
         this.#spaces.set(replica.id, { applied, roots })
         for (const root of roots) {
-          if (root.rides || before?.roots.some(({ ref, rides }) => !rides && ref.equals(root.ref))) continue
+          if (before?.roots.some(({ ref }) => ref.equals(root.ref))) continue
           const missing = this.#blocksOf(root.ref).find((ref) => !this.#isStored(ref))
           if (missing) this.#report(missing, `was on no node when ${root.name} was bound`)
         }
@@ -116,10 +114,14 @@ export class ReachabilityChecker {
     })
     const [put, drop] = [blockLog.put.bind(blockLog), blockLog.drop.bind(blockLog)]
     blockLog.put = (block, terms) => (learn(block), put(block, terms))
+    const putLater = blockLog.putLater.bind(blockLog)
+    const logged = this.#logged.get(node) ?? new Set()
+    this.#logged.set(node, logged)
+    blockLog.putLater = (block, terms) => (logged.add(block.ref.toString()), putLater(block, terms))
     blockLog.drop = (ref) => {
       this.#look()
       const dropped = drop(ref)
-      shown.delete(ref.toString())
+      for (const each of [shown, logged]) each.delete(ref.toString())
       this.#onDrop(node, ref)
       return dropped
     }
@@ -128,13 +130,15 @@ export class ReachabilityChecker {
   #onDrop(node: SimNode, ref: Ref): void {
     this.drops++
     if (this.#isStored(ref)) return
-    const root = this.#roots.find((each) => !each.rides && this.#blocksOf(each.ref).some((block) => block.equals(ref)))
+    const root = this.#roots.find((each) => this.#blocksOf(each.ref).some((block) => block.equals(ref)))
     if (root) this.#report(ref, `lost its last copy, on ${node.name}, though ${root.name} reaches it`)
   }
 
   #isStored(ref: Ref): boolean {
     return this.#sim.nodes.some((node) =>
-      node.session ? node.session.blockLog.record(ref) : this.#shown.get(node)?.has(ref.toString()),
+      node.session
+        ? node.session.blockLog.sizeOf(ref) !== undefined
+        : [this.#shown, this.#logged].some((each) => each.get(node)?.has(ref.toString())),
     )
   }
 
@@ -157,19 +161,18 @@ interface Head {
 
 interface Version {
   readonly key: string
-  readonly value: { readonly ref?: Uint8Array; readonly rides?: true } | null
+  readonly value: { readonly ref?: Uint8Array } | null
 }
 
-function rootsIn({ name, written: { area } }: Replica, usual: Policy): Root[] {
-  const head = area.getWritten<Head>(Buffer.from('@'))
+function rootsIn({ name, area }: Replica, usual: Policy): Root[] {
+  const head = area.get<Head>(Buffer.from('@'))
   if (head === undefined || head.closed) return []
   const entries = ROOT_TAGS.flatMap((tag) =>
-    area.rangeWritten(Buffer.from(tag), Uint8Array.of(tag.charCodeAt(0) + 1), Infinity),
+    area.range(Buffer.from(tag), Uint8Array.of(tag.charCodeAt(0) + 1), Infinity),
   )
   return entries.flatMap((entry) => {
     const { key, value } = decode(entry.value.subarray()) as Version
     if (value?.ref === undefined) return []
-    const rides = value.rides === true && area.getWritten(Buffer.concat([Buffer.from('c'), value.ref])) !== undefined
-    return { name: `${name}/${key}`, ref: Ref.decode(value.ref), policy: head.policy.replication ?? usual, rides }
+    return { name: `${name}/${key}`, ref: Ref.decode(value.ref), policy: head.policy.replication ?? usual }
   })
 }

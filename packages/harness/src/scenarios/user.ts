@@ -22,8 +22,7 @@ export class User {
   }
 
   /** Reads a value in full by its ref, and says what is wrong with it. It rejects if it cannot be reached. */
-  async faultIn({ ref, content }: Pick<StoredValue, 'ref' | 'content'>, written: Buffer): Promise<ValueFault> {
-    if (content && !written.equals(content)) return 'has other bytes'
+  async faultIn({ ref }: Pick<StoredValue, 'ref'>, written: Buffer): Promise<ValueFault> {
     const read = await this.#read(ref)
     if (read === undefined) return 'is not found'
     return written.equals(read) ? undefined : 'has other bytes'

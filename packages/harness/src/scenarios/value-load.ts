@@ -61,7 +61,7 @@ export class ValueLoad {
       [4, () => this.#bindOld(user, this.#recent(user.refs))],
       [5, () => this.#move(user)],
       [2, () => this.#edit(user)],
-      [2, () => this.#ride(user)],
+      [2, () => this.#inline(user)],
       [2, () => shoal.names.unbind(this.#name())],
       [1, () => this.#unpin(user)],
       [1, () => shoal.spaces.remove('c', { force: true })],
@@ -166,7 +166,7 @@ export class ValueLoad {
   }
 
   /** Some of these are also chunks of files. */
-  async #ride({ tools, refs }: User): Promise<void> {
+  async #inline({ tools, refs }: User): Promise<void> {
     const { ref, bytes: content } = this.#any([this.#chunk(), ...(this.#recent(this.#files) ?? [])])
     const value = { ref, kind: 'file', size: content.length, content } as const
     await entriesOn(tools.access).commit(this.#space(), { operations: [{ op: 'set', key: this.#any(KEYS), value }] })

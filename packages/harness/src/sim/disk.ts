@@ -7,10 +7,8 @@ import {
   type Random,
   type Storage,
   type StorageFile,
-  type Table,
 } from '@shoal/core'
 import { DiskFile } from './disk-file.ts'
-import { DiskTable } from './disk-table.ts'
 
 interface SimDiskOptions {
   readonly clock: Clock
@@ -31,9 +29,9 @@ interface Mount {
 
 /** A disk that outlives the processes that mount it, and loses in a power cut all that a real one may lose. */
 export class SimDisk {
-  /** A write that would take the files past this is refused. Tables are not counted. */
+  /** A write that would take the files past this is refused. */
   capacityBytes: number
-  /** Makes `StorageFile.sync` and `Table.flush` lie: they resolve, and do nothing. */
+  /** Makes `StorageFile.sync` lie: it resolves, and does nothing. */
   ignoreSync = false
   /** Asked before each write. One that it loses is acknowledged, and never made. */
   losesWrite: ((path: string) => boolean) | undefined
@@ -42,8 +40,6 @@ export class SimDisk {
   readonly #clock: Clock
   readonly #random: Random
   readonly #files = new Map<string, DiskFile>()
-  /** By path, since removing `tables/NAME` discards a table. */
-  readonly #tables = new Map<string, DiskTable>()
   #liveMount: Mount | undefined
 
   constructor({ clock, random, capacityBytes = Infinity }: SimDiskOptions) {
@@ -73,10 +69,9 @@ export class SimDisk {
       open: (path) => this.#inTurn(mount, ACCESS_MS, () => this.#openFile(mount, path)),
       list: (folder) => this.#inTurn(mount, ACCESS_MS, () => this.#namesIn(folder)),
       remove: (path) => this.#inTurn(mount, ACCESS_MS, () => this.#remove(path)),
-      table: (name) => this.#inTurn(mount, ACCESS_MS, () => this.#openTable(mount, `tables/${name}`)),
       close: async () => {
         if (mount.closed) return
-        await this.#inTurn(mount, SYNC_MS, () => this.#tables.forEach((table) => this.#flush(table)))
+        await this.#inTurn(mount, SYNC_MS, () => undefined)
         mount.closed = true
       },
     }
@@ -86,7 +81,6 @@ export class SimDisk {
   crash(): void {
     this.#liveMount = undefined
     for (const file of this.#files.values()) file.crash(this.#random)
-    for (const table of this.#tables.values()) table.crash()
   }
 
   /** Flips one bit of the byte at `offset`, or of a random byte. */
@@ -125,12 +119,6 @@ export class SimDisk {
     for (const path of this.paths(folder)) this.#remove(path)
   }
 
-  /** The next mount finds the table, and any journal of it, empty. */
-  removeTable(name: string): void {
-    this.#remove(`tables/${name}`)
-    this.#remove(`journals/${name}`)
-  }
-
   #openFile(mount: Mount, path: string): StorageFile {
     const file = this.#files.get(path) ?? new DiskFile()
     this.#files.set(path, file)
@@ -158,22 +146,6 @@ export class SimDisk {
       close: async () => {
         closed = true
       },
-    }
-  }
-
-  #openTable(mount: Mount, path: string): Table {
-    const table = this.#tables.get(path) ?? new DiskTable(this.#clock, this.#random)
-    this.#tables.set(path, table)
-    const readable = (): DiskTable => {
-      if (mount.closed) throw new ClosedError(`${path} is closed`)
-      return table
-    }
-    return {
-      get: (key) => readable().get(key),
-      range: (start, end, limit) => readable().range(start, end, limit),
-      // With no latency, writes apply in the order of their calls.
-      write: (changes) => this.#perform(mount, 0, () => table.write(changes)),
-      flush: () => this.#perform(mount, this.#jitter(SYNC_MS), () => this.#flush(table)),
     }
   }
 
@@ -217,11 +189,6 @@ export class SimDisk {
 
   #remove(path: string): void {
     this.#files.delete(path)
-    this.#tables.delete(path)
-  }
-
-  #flush(table: DiskTable): void {
-    if (!this.ignoreSync) table.flush()
   }
 
   #namesIn(folder: string): string[] {

@@ -49,7 +49,7 @@ export class CatchUp {
   }
 
   /** Gives the lines that replace the scan's, and returns the point that they bring it to. */
-  async *lines(): AsyncGenerator<{ line: Line }, Moment> {
+  async *lines(): AsyncGenerator<Line, Moment> {
     for (let round = 0; round < MAX_ROUNDS; round++) {
       const early = await this.#advance()
       for (const page of pagesOf([...this.#changed], KEYS_AT_ONCE)) {
@@ -104,7 +104,7 @@ export class CatchUp {
     )
   }
 
-  async *#settle(id: string, changed: Changed, first: Reading): AsyncGenerator<{ line: Line }> {
+  async *#settle(id: string, changed: Changed, first: Reading): AsyncGenerator<Line> {
     const { key, record, version, isRemoval } = changed
     const isPast = (each: Version): boolean => each.version <= version
     const latest = first.versions.find(isPast)
@@ -115,9 +115,9 @@ export class CatchUp {
     this.#changed.delete(id)
     this.#keyBytes -= Buffer.byteLength(key)
     this.#replaced++
-    yield { line: replaceLine(key, record) }
+    yield replaceLine(key, record)
     for (let answer = first; ; answer = await this.#read(changed, answer.next?.version, MAX_PAGE)) {
-      for (const each of answer.versions.filter(isPast)) yield { line: record ? recordLine(each) : versionLine(each) }
+      for (const each of answer.versions.filter(isPast)) yield record ? recordLine(each) : versionLine(each)
       if (answer.next === undefined) return
     }
   }

@@ -1,5 +1,5 @@
 export { MAX_LINE_PAGE, MAX_REPLACED, lineSchema, pagesOfLines, weightOf, type Line } from './lines.ts'
 export { Loader } from './loader.ts'
-export { Snapshot, type Read } from './snapshot.ts'
+export { Snapshot } from './snapshot.ts'
 export { spacePolicySchema, type SpacePolicy } from '../state/commands.ts'
 export { demandOf as demandUnder } from '../client/access.ts'

@@ -60,22 +60,21 @@ export function weightOf({ key, value }: Line): number {
   return LINE_BYTES + key.length + (value?.data?.length ?? 0)
 }
 
-export async function* pagesOfLines<T extends { readonly line: Line }>(items: AsyncIterable<T>): AsyncGenerator<T[]> {
-  let page: T[] = []
+export async function* pagesOfLines(lines: AsyncIterable<Line>): AsyncGenerator<Line[]> {
+  let page: Line[] = []
   let sizeBytes = 0
-  for await (const item of items) {
-    if (page.length === MAX_LINE_PAGE.lines || sizeBytes + weightOf(item.line) > MAX_LINE_PAGE.sizeBytes) {
+  for await (const line of lines) {
+    if (page.length === MAX_LINE_PAGE.lines || sizeBytes + weightOf(line) > MAX_LINE_PAGE.sizeBytes) {
       yield page
       page = []
       sizeBytes = 0
     }
-    page.push(item)
-    sizeBytes += weightOf(item.line)
+    page.push(line)
+    sizeBytes += weightOf(line)
   }
   if (page.length > 0) yield page
 }
 
-/** Whether a value rides is the business of the space that has it. */
 function portable({ ref, kind, size, data }: Value): Value {
   return { ...(ref && { ref }), ...(kind && { kind }), ...(size !== undefined && { size }), ...(data && { data }) }
 }

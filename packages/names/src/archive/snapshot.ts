@@ -12,12 +12,6 @@ import { recordLine, RESTORING, versionLine, type Line } from './lines.ts'
 
 const FENCE_WAIT = { tries: 10, longestMs: 400 }
 
-export interface Read {
-  readonly line: Line
-  /** The value's one block, if it rides in the space. */
-  readonly content?: Uint8Array | undefined
-}
-
 export class Snapshot {
   /** The space as it was at first, and once `lines` has ended, at the moment that they describe. */
   state: Pick<Status, 'policy' | 'fence' | 'revision'>
@@ -56,7 +50,7 @@ export class Snapshot {
   }
 
   /** A name's versions come newest first. */
-  async *lines(): AsyncGenerator<Read> {
+  async *lines(): AsyncGenerator<Line> {
     const start = await this.#ask(async ({ transactions }) => transactions?.describe(this.#options))
     if (start) {
       const askExactly: Asker = (read) =>
@@ -74,18 +68,17 @@ export class Snapshot {
       throw new ConflictError(`space ${this.#space} was replaced during its backup. Try again.`)
   }
 
-  async *#versions(askExactly: Asker): AsyncGenerator<Read> {
+  async *#versions(askExactly: Asker): AsyncGenerator<Line> {
     let after: Cursor | undefined
     do {
       const page = await askExactly((space, options) => space.kept(after, options))
-      for (const [index, version] of page.versions.entries())
-        yield { line: versionLine(version), content: page.contents?.[index] ?? undefined }
+      for (const version of page.versions) yield versionLine(version)
       after = page.next
     } while (after)
   }
 
   /** Each name is read whole, since the numbers of its versions shift when mirrors merge. */
-  async *#histories(): AsyncGenerator<Read> {
+  async *#histories(): AsyncGenerator<Line> {
     let after: Cursor | undefined
     do {
       const page = await this.#list('versions', after)
@@ -99,18 +92,17 @@ export class Snapshot {
             `${this.#space}/${versions[0]?.key} has over ${MAX_HEADS} concurrent versions, which is more than a ` +
               'restore can write. Settle them with `shoal resolve`, and try again.',
           )
-        for (const [index, each] of versions.entries())
-          yield { line: versionLine(each, versions[index + 1]?.concurrent) }
+        for (const [index, each] of versions.entries()) yield versionLine(each, versions[index + 1]?.concurrent)
       }
       after = page.next && { key: page.next.key }
     } while (after)
   }
 
-  async *#records(): AsyncGenerator<Read> {
+  async *#records(): AsyncGenerator<Line> {
     let after: Cursor | undefined
     do {
       const { versions, next } = await this.#list('records', after)
-      for (const record of versions) if (!isOfUpload(record.key)) yield { line: recordLine(record) }
+      for (const record of versions) if (!isOfUpload(record.key)) yield recordLine(record)
       after = next
     } while (after)
   }

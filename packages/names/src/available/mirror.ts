@@ -1,23 +1,17 @@
-import { clears, FULL_WARRANT, type Runtime } from '@shoal/core'
+import { answerOf, ClosedError, clears, CorruptError, FULL_WARRANT, sleep, type Clock, type Runtime } from '@shoal/core'
 import type { Overlay } from '@shoal/overlay'
 import type { Host } from '../replica/host.ts'
+import { recoverCommand } from '../name.ts'
 import { justPast } from '../state/layout.ts'
-import { Area, encode } from '../store/area.ts'
+import type { Area } from '../store/area.ts'
+import type { MirrorRecord } from '../store/records.ts'
+import { encode } from '../store/codec.ts'
 import { Peers } from './peers.ts'
 import { latestCharter, PAGE_BYTES, type Charter, type Reply, type Request } from './protocol.ts'
 import { highestIn, merged, written, type Row } from './row.ts'
 import { RowStore } from './store.ts'
 
-export interface MirrorRecord {
-  /** New for each mirror, so a node that has lost its table never counts its writes under an old name. */
-  readonly id: string
-  readonly area: number
-  readonly charter: Charter
-  /** `joining`: it may lack what was written before it came. `leaving`: it takes nothing more. */
-  readonly phase: 'joining' | 'serving' | 'leaving'
-  /** The number of the policy to whose history all rows have been trimmed. */
-  readonly trimmedAsOf: number
-}
+const RETRY_MS = 1000
 
 type Result = Partial<Omit<Reply, 'charter' | 'tally' | 'digest'>>
 
@@ -25,17 +19,41 @@ type Result = Partial<Omit<Reply, 'charter' | 'tally' | 'digest'>>
 export class Mirror {
   readonly rows: RowStore
   readonly peers: Peers
+  readonly area: Area
   isDestroyed = false
+  /** Some rows cannot be read, and there is no other mirror to get them from. */
+  badRows: string | undefined
+  /** Resolves once it has what is left of the mirror that it replaces. */
+  readonly salvaged: Promise<void>
   readonly #host: Host
   #record: MirrorRecord
+  #isSalvaging: boolean
+  /** Counts the changes since the node started. */
+  #changes = 0
   #syncedChanges = 0
   #trimming: { asOf: number; from: Uint8Array } | undefined
 
   constructor(runtime: Runtime, overlay: Overlay, host: Host, record: MirrorRecord) {
     this.#host = host
     this.#record = record
-    this.rows = new RowStore(new Area(host.ledger, record.area), runtime.clock)
+    this.area = host.store.loggedArea(record.area)
+    this.area.listeners.add(() => this.#changes++)
+    this.rows = new RowStore(this.area, runtime.clock)
     this.peers = new Peers(runtime, overlay, this)
+    this.#isSalvaging = record.replaces !== undefined
+    this.salvaged = this.#salvage(runtime.clock)
+  }
+
+  get record(): MirrorRecord {
+    return this.#record
+  }
+
+  /** Starts with "replica of". Undefined if nothing is known to be wrong. */
+  get finding(): string | undefined {
+    const { charter, replaces } = this.#record
+    const reason = this.badRows ?? replaces?.reason
+    const remedy = `If no other replica is sound, see ${recoverCommand(charter.name)}.`
+    return reason && `replica of space ${charter.name} is damaged: ${reason}. ${remedy}`
   }
 
   get id(): string {
@@ -67,29 +85,37 @@ export class Mirror {
 
   update(changes: Partial<MirrorRecord>): void {
     if (this.isDestroyed) return
-    this.#record = { ...this.#record, ...changes }
-    this.#host.ledger.setMirror(this.id, this.#record)
-    this.rows.changes++
+    const { replaces } = this.#record
+    const isMended = changes.phase === 'serving' && replaces !== undefined
+    if (isMended) this.#host.store.discard(replaces.area)
+    this.#record = { ...this.#record, ...changes, ...(isMended && { replaces: undefined }) }
+    this.#host.store.log({ type: 'mirror', record: this.#record })
+    this.#changes++
   }
 
   async destroy(): Promise<void> {
     if (this.isDestroyed) return
     this.isDestroyed = true
-    const { ledger } = this.#host
-    ledger.setMirror(this.id, undefined)
-    ledger.discard(new Area(ledger, this.#record.area))
+    const { store } = this.#host
+    const { charter, area, replaces } = this.#record
+    store.log({ type: 'remove', id: charter.id })
+    store.discard(area)
+    if (replaces) store.discard(replaces.area)
     await this.#host.sync()
   }
 
   /** A write that was shown and then lost in a crash would have its count used again. */
   async sync(): Promise<void> {
-    const { changes } = this.rows
+    const changes = this.#changes
     if (changes > this.#syncedChanges) await this.#host.sync()
     this.#syncedChanges = Math.max(this.#syncedChanges, changes)
   }
 
   async serve(request: Exclude<Request, { type: 'disband' }>): Promise<Reply> {
-    const result = this.#run(request)
+    // A change that met a bad page could not be made whole, and roots must be complete.
+    if (this.badRows && ['write', 'merge', 'purge', 'roots'].includes(request.type)) throw this.refusal
+    let result: Result = {}
+    this.area.atomically(() => void (result = this.#run(request)))
     const { charter, rows } = this
     const reply: Reply = { status: 'done', charter, tally: rows.tally, digest: rows.digest(), ...result }
     const isWritten = request.type === 'write' && reply.status === 'done'
@@ -105,12 +131,29 @@ export class Mirror {
     return reply
   }
 
+  get refusal(): CorruptError {
+    return new CorruptError(`the ${this.finding}`)
+  }
+
+  async #salvage(clock: Clock): Promise<void> {
+    const { replaces } = this.#record
+    if (replaces === undefined) return
+    const pause = async (): Promise<void> => {
+      // The disk may be full for now.
+      while (!(await answerOf(this.sync().then(() => true)))) await sleep(clock, RETRY_MS)
+      if (this.isDestroyed) throw new ClosedError('the mirror is no more')
+    }
+    await this.rows.salvage(this.#host.store.area(replaces.area), () => this.charter, pause)
+    this.#isSalvaging = false
+  }
+
   #run(request: Exclude<Request, { type: 'disband' }>): Result {
     const { rows } = this
     const isOpen = this.phase === 'serving' && this.isEnrolled
     switch (request.type) {
       case 'greet':
-        if (request.isWhole && this.phase === 'joining' && this.isEnrolled) this.update({ phase: 'serving' })
+        if (request.isWhole && this.phase === 'joining' && this.isEnrolled && !this.#isSalvaging)
+          this.update({ phase: 'serving' })
         return {}
       case 'get':
         return isOpen ? shown({ rows: request.paths.map((path) => rows.get(path)) }, request) : { status: 'busy' }
@@ -122,13 +165,17 @@ export class Mirror {
         if (this.phase === 'leaving') return { status: 'busy' }
         // Its sender may have let one of these values go since, unseen by the round that has fenced us.
         if (request.epoch < this.charter.fence.epoch) return { status: 'outdated' }
-        for (const row of request.rows) rows.put(merged(rows.get(row.path), row), this.charter)
+        for (const row of request.rows) rows.merge(row, this.charter)
         return {}
       case 'digests':
-        return this.phase === 'leaving' ? { status: 'busy' } : { digests: rows.digestsBelow(request.branch) }
+        return this.phase === 'leaving' || this.#isSalvaging
+          ? { status: 'busy' }
+          : { digests: rows.digestsBelow(request.branch) }
       case 'purge':
         return { isMore: !(this.#trim() && rows.purge(request.floor, request.beforeMs)) }
       case 'roots':
+        // It has yet to get what the mirror before it had, and that may be on no other.
+        if (this.finding) throw this.refusal
         return rows.roots(request.from)
     }
   }
@@ -139,7 +186,7 @@ export class Mirror {
     const isCurrent =
       (policyAsOf ?? charter.policyAsOf) === charter.policyAsOf && clears(provenance ?? FULL_WARRANT, charter.fence)
     if (!isCurrent) return { status: 'outdated' }
-    const actor = this.id.slice(this.id.lastIndexOf('/') + 1)
+    const { actor } = this.#record
     const made = writes.map(({ path, write, least }) => {
       const before = known.filter((row) => row.path === path).reduce(merged, rows.get(path))
       const row = written(before, write, actor, least)

@@ -1,8 +1,10 @@
-import { answerOf, Budget, FullError, inBackground, repeat } from '@shoal/core'
+import { answerOf, Budget, CorruptError, FullError, inBackground, repeat, type DamageLog } from '@shoal/core'
 import type { Parts } from '../client/access.ts'
 import type { Host } from '../replica/host.ts'
-import { homeOf, mintVoterId, slotOf } from '../voter.ts'
-import { Mirror, type MirrorRecord } from './mirror.ts'
+import { reviveMirror } from '../recovery/protocol.ts'
+import type { MirrorRecord } from '../store/records.ts'
+import { homeOf, mintId, mintVoterId, slotOf } from '../voter.ts'
+import { Mirror } from './mirror.ts'
 import { askMirror, askMirrorBulk, findMirror, hostsOn, invite, type Charter, type Reply } from './protocol.ts'
 import { refresh } from './refresh.ts'
 import { reviewRoll } from './roll.ts'
@@ -12,6 +14,9 @@ const ROUND_MS = 500
 const RETRY_MS = 2000
 const CHORES_AT_ONCE = 32
 const BLANK_GRACE_MS = 60_000
+const MISSING_WRITES = 'writes are missing from its log'
+
+type Revival = ReturnType<typeof reviveMirror.request.parse>
 
 /** Work that is done again only when what it was done for has changed. */
 interface Chore {
@@ -31,6 +36,7 @@ interface Tended {
 export class Mirrors {
   readonly #parts: Parts
   readonly #host: Host
+  readonly #damage: DamageLog
   readonly #clusterStamp: () => string
   readonly #bySpace = new Map<string, Tended>()
   /** Apart, so that waiting for the catalog never holds up a refresh. */
@@ -38,14 +44,21 @@ export class Mirrors {
   #isTending = false
 
   /** `clusterStamp` changes whenever a node comes, goes or restarts. */
-  constructor(parts: Parts, host: Host, clusterStamp: () => string) {
+  constructor(parts: Parts, host: Host, damage: DamageLog, clusterStamp: () => string) {
     this.#parts = parts
     this.#host = host
+    this.#damage = damage
     this.#clusterStamp = clusterStamp
-    for (const record of host.ledger.mirrors<MirrorRecord>()) this.#adopt(record)
+    for (const record of host.store.mirrors.values()) {
+      const mirror = this.#adopt(record)
+      if (record.doubt === 'damaged') this.#replace(mirror, MISSING_WRITES)
+      // A power cut loses nothing that was shown. If this was damage after all, the others have what it took.
+      else if (record.doubt) mirror.update({ actor: mintId(parts.runtime.random), doubt: undefined })
+    }
     const { transport } = parts.runtime
     for (const method of [askMirror, askMirrorBulk]) transport.handle(method, (message) => this.#serve(message))
     transport.handle(invite, (charter) => this.#invite(charter))
+    transport.handle(reviveMirror, (request) => this.#revive(request))
     transport.handle(findMirror, (name) => this.all.findLast((each) => isServing(each, name))?.charter ?? null)
   }
 
@@ -58,25 +71,95 @@ export class Mirrors {
     return { spaces: mirrors.length, misplaced: mirrors.filter((mirror) => !this.#isInPlace(mirror)).length }
   }
 
+  /** Acts on the bad pages that the table knows of. */
+  reviewDamage(): void {
+    for (const mirror of this.all) {
+      const [bad] = mirror.area.damage
+      if (bad === undefined) continue
+      const reason = `a page of ${bad.path} is bad`
+      if (mirror.others.length > 0) this.#replace(mirror, reason)
+      else mirror.badRows = reason
+    }
+    this.#reportDamage()
+  }
+
+  doubtAll(): void {
+    for (const mirror of this.all) this.#replace(mirror, MISSING_WRITES)
+  }
+
   async #serve({ to, charter, request }: ReturnType<typeof askMirror.request.parse>): Promise<Reply | null> {
     const mirror = this.#bySpace.get(charter.id)?.mirror
-    if (mirror?.id !== to || mirror.isDestroyed) return null
+    this.#host.requireSingle()
+    if (mirror === undefined || mirror.isDestroyed || ![mirror.id, mirror.record.replaces?.id].includes(to)) return null
     if (request.type === 'disband') return mirror.destroy().then(() => null)
     mirror.learn(charter)
-    return mirror.serve(request)
+    // Other mirrors must hear that the old one is no more, so that they enrol its successor. Callers hear why.
+    if (to !== mirror.id && request.type === 'digests') return null
+    if (to !== mirror.id) throw mirror.refusal
+    return mirror.serve(request).catch((error: unknown) => {
+      if (error instanceof CorruptError) this.reviewDamage()
+      throw error instanceof CorruptError && mirror.finding ? mirror.refusal : error
+    })
+  }
+
+  async #revive({ space, revive }: Revival): Promise<ReturnType<typeof reviveMirror.response.parse>> {
+    await this.#host.store.verify()
+    this.reviewDamage()
+    let mirror = this.#bySpace.get(space)?.mirror
+    if (mirror === undefined || mirror.isDestroyed) return null
+    const isSound = mirror.finding === undefined && mirror.phase !== 'joining'
+    if (revive && !isSound) {
+      if (mirror.badRows) mirror = this.#replace(mirror, mirror.badRows)
+      await mirror.salvaged
+      mirror.update({ phase: 'serving' })
+      await mirror.sync()
+      this.#reportDamage()
+    }
+    return { id: mirror.id, isSound, revision: mirror.badRows ? 0 : mirror.rows.tally.revision }
+  }
+
+  /** A damaged mirror gives way to a new one, which takes what is left of it and then joins as any newcomer does. */
+  #replace(old: Mirror, reason: string): Mirror {
+    const { charter, area, replaces, id } = old.record
+    old.isDestroyed = true
+    if (replaces) this.#host.store.discard(replaces.area)
+    const successor = this.#create(charter, { id: old.isEnrolled ? id : (replaces?.id ?? id), area, reason })
+    this.#host.run()
+    this.#reportDamage()
+    return successor
+  }
+
+  #create(charter: Charter, replaces?: MirrorRecord['replaces']): Mirror {
+    const { runtime, overlay } = this.#parts
+    const id = mintVoterId(overlay.home ?? '', runtime.transport.self.id, runtime.random)
+    const [actor, area] = [mintId(runtime.random), this.#host.store.allocate()]
+    const mirror = this.#adopt({
+      id,
+      actor,
+      area,
+      charter,
+      phase: 'joining',
+      trimmedAsOf: charter.policyAsOf,
+      replaces,
+    })
+    mirror.update({})
+    return mirror
+  }
+
+  #reportDamage(): void {
+    for (const [id, { mirror }] of this.#bySpace) {
+      if (mirror.finding && !mirror.isDestroyed) this.#damage.found(id, `Its ${mirror.finding}`)
+      else this.#damage.mended(id)
+    }
   }
 
   async #invite(charter: Charter): Promise<string> {
-    const { runtime, overlay } = this.#parts
-    const { ledger } = this.#host
+    this.#host.requireSingle()
     let mirror = this.#bySpace.get(charter.id)?.mirror
     if (mirror === undefined || mirror.isDestroyed) {
       if (this.#bySpace.size >= MAX_MIRRORS_ON_NODE)
         throw new FullError(`a node has replicas of at most ${MAX_MIRRORS_ON_NODE} available spaces`)
-      const id = mintVoterId(overlay.home ?? '', runtime.transport.self.id, runtime.random)
-      const area = ledger.keep(ledger.allocate()).number
-      mirror = this.#adopt({ id, area, charter, phase: 'joining', trimmedAsOf: charter.policyAsOf })
-      mirror.update({})
+      mirror = this.#create(charter)
     }
     await mirror.sync()
     return mirror.id
@@ -85,6 +168,7 @@ export class Mirrors {
   #adopt(record: MirrorRecord): Mirror {
     const { runtime, overlay } = this.#parts
     const mirror = new Mirror(runtime, overlay, this.#host, record)
+    inBackground(runtime.log, 'salvaging a replica', mirror.salvaged)
     const sinceMs = runtime.clock.now()
     this.#bySpace.set(record.charter.id, { mirror, sinceMs, lost: new Set(), review: newChore(), refreshes: new Map() })
     if (!this.#isTending) repeat(runtime, 'refreshing available spaces', ROUND_MS, () => this.#round())
@@ -93,6 +177,8 @@ export class Mirrors {
   }
 
   #round(): void {
+    this.#reportDamage()
+    if (this.#host.greetings.isTwin) return
     const cluster = this.#clusterStamp()
     for (const [id, tended] of this.#bySpace) {
       if (tended.mirror.isDestroyed) this.#bySpace.delete(id)
@@ -112,6 +198,7 @@ export class Mirrors {
       const chore = refreshes.get(peer) ?? newChore()
       refreshes.set(peer, chore)
       this.#run('refreshes', chore, `${terms} ${mirror.rows.digest()}`, async () => {
+        if (!(await this.#host.post.greet(peer))) return false
         const outcome = await refresh(mirror, peer)
         if (outcome === 'lost') lost.add(peer)
         return outcome !== 'failed'

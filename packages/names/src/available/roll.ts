@@ -22,11 +22,11 @@ interface Findings {
 export async function reviewRoll(parts: Parts, mirror: Mirror, { lost, isOverdue }: Findings): Promise<boolean> {
   const { runtime, overlay } = parts
   if (!(await consultCatalog(parts, mirror)) || (mirror.phase === 'joining' && !mirror.isEnrolled)) {
-    if (isOverdue && mirror.phase === 'joining') await mirror.destroy()
+    if (isOverdue && mirror.phase === 'joining' && (await hasNothingToGive(mirror))) await mirror.destroy()
     return mirror.isDestroyed
   }
   // Nobody is left to pass anything on.
-  if (mirror.phase === 'joining' && mirror.others.length === 0) mirror.update({ phase: 'serving' })
+  if (mirror.phase === 'joining' && mirror.others.length === 0 && !mirror.finding) mirror.update({ phase: 'serving' })
   const { name, policy, roll } = mirror.charter
   const hosts = hostsOn(await overlay.refresh(slotOf(name)), name, policy)
   const staying: string[] = []
@@ -55,13 +55,23 @@ export async function reviewRoll(parts: Parts, mirror: Mirror, { lost, isOverdue
   return mirror.isDestroyed
 }
 
+/** One that replaces a damaged mirror may have rows that no other has, until those have moved on without it. */
+async function hasNothingToGive(mirror: Mirror): Promise<boolean> {
+  const { replaces } = mirror.record
+  if (replaces === undefined) return true
+  await mirror.salvaged
+  return !mirror.isEnrolled && !mirror.others.includes(replaces.id) && handOver(mirror, mirror.others)
+}
+
+async function handOver(mirror: Mirror, heirs: readonly string[]): Promise<boolean> {
+  return (await Promise.all(heirs.map((heir) => refresh(mirror, heir)))).every((outcome) => outcome === 'done')
+}
+
 /** It goes on serving until its heirs have nearly all, and then takes nothing more until they have the rest. */
 async function leave(parts: Parts, mirror: Mirror, heirs: readonly string[], asOf: number): Promise<void> {
-  const handOver = async (): Promise<boolean> =>
-    (await Promise.all(heirs.map((heir) => refresh(mirror, heir)))).every((outcome) => outcome === 'done')
-  if (mirror.phase === 'joining' || !(await handOver())) return
+  if (mirror.phase === 'joining' || !(await handOver(mirror, heirs))) return
   mirror.update({ phase: 'leaving' })
-  if (!(await handOver())) return
+  if (!(await handOver(mirror, heirs))) return
   if (!mirror.isEnrolled || (await amendRoll(parts, mirror, asOf, mirror.others))) await mirror.destroy()
 }
 

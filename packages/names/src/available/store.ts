@@ -1,19 +1,18 @@
 /** A mirror's rows on disk, with a tree of digests over them and the values that they have let go. */
-import { hash48, minuteOf, sum, type Clock } from '@shoal/core'
+import { hash48, minuteOf, sum, type Clock, type TableEntry } from '@shoal/core'
 import { purge, rootsPage, type RootsPage } from '../space/roots.ts'
 import { MAX_PAGE, type Root } from '../state/commands.ts'
-import { keys, type Dropped } from '../state/layout.ts'
-import { decode, type Area } from '../store/area.ts'
+import { keys, RANGES, type Dropped } from '../state/layout.ts'
+import { forEachRow, type Area } from '../store/area.ts'
+import { decode } from '../store/codec.ts'
 import { FAN_OUT, PAGE_BYTES, type Charter, type Tally } from './protocol.ts'
-import { dotOf, emptyRow, isBound, isName, trimmed, type Kept, type Row } from './row.ts'
+import { dotOf, emptyRow, isBound, isName, merged, trimmed, type Kept, type Row } from './row.ts'
 
 const TALLY = Buffer.from('@')
 const ROWS = [Buffer.from('d'), Buffer.from('o')] as const
 const [BRANCH_TAG, LEAF_TAG] = [0x74, 0x78]
 
 export class RowStore {
-  /** Counts the changes since the node started. */
-  changes = 0
   readonly #area: Area
   readonly #clock: Clock
 
@@ -30,11 +29,14 @@ export class RowStore {
     return this.#area.get<Row>(Buffer.from(path)) ?? emptyRow(path)
   }
 
+  merge(row: Row, charter: Charter): void {
+    this.put(merged(this.get(row.path), row), charter)
+  }
+
   put(whole: Row, { policy, fence }: Charter): void {
     const [old, row] = [this.get(whole.path), trimmed(whole, policy.history)]
     const difference = xor(digestOf(old), digestOf(row))
     if (difference === 0) return
-    this.changes++
     const leaf = leafOf(row.path)
     this.#area.set(Buffer.from(row.path), row)
     this.#area.set(Buffer.concat([Uint8Array.of(LEAF_TAG, ...leaf), Buffer.from(row.path)]), row.path)
@@ -76,13 +78,21 @@ export class RowStore {
     return this.#area.range(start, Uint8Array.of(...start, 0xff), Infinity).map(({ value }) => decode<string>(value))
   }
 
+  /** Merges in every row of a damaged area that can still be read. */
+  async salvage(damaged: Area, charter: () => Charter, pause: () => Promise<void>): Promise<void> {
+    const each = ([start, end]: readonly [Buffer, Buffer], visit: (row: TableEntry) => void): Promise<void> =>
+      forEachRow(pause, (from) => damaged.salvage(from, end), start, visit)
+    await each(ROWS, ({ value }) => this.merge(decode<Row>(value), charter()))
+    await each(RANGES.dropped, (row) => this.#area.change(row))
+  }
+
   roots(from: Uint8Array | undefined): RootsPage {
     return rootsPage(this.#area, [ROWS], (stored) => rootsIn(decode<Row>(stored)), from)
   }
 
   /** Forgets the oldest of the values that were let go. False if there are more to forget. */
   purge(floor: number, beforeMs: number): boolean {
-    return purge(this.#area, floor, beforeMs, () => this.changes++)
+    return purge(this.#area, floor, beforeMs)
   }
 }
 

@@ -31,10 +31,10 @@ export interface Parts {
 export interface Access {
   /** Runs a step, and may run it again on other parts if the first were cut off. */
   use<T>(options: Abortable | undefined, step: (parts: Parts) => Promise<T>): Promise<T>
-  /** Makes sure that all of a value is as safe as a space demands, or gives its content to ride along. */
+  /** Makes sure that all of a value is as safe as a space demands, or gives its content to travel in the entry. */
   secure(ref: Ref, options: SecureOptions): Promise<Secured>
-  /** Hears of a value that a space has been seen to keep. Either it has `warrant`, or `content` rides in that space. */
-  noteBound(ref: Ref, info: ValueInfo, known: { warrant: Warrant } | { content: Uint8Array }): void
+  /** Hears of a value that a space has been seen to keep. */
+  noteBound(ref: Ref, info: ValueInfo, warrant: Warrant): void
   /** Keeps collection from these values, as far as they are known to be whole, while `work` runs. */
   holding<T>(refs: readonly Ref[], work: () => Promise<T>): Promise<T>
 }
@@ -45,7 +45,7 @@ export interface SecureOptions extends Abortable {
   readonly demand: Demand
   /** The value's one block, if the caller has it. */
   readonly content?: Uint8Array | undefined
-  readonly mayRide?: boolean | undefined
+  readonly mayInline?: boolean | undefined
 }
 
 export interface Secured extends ValueInfo {
@@ -142,10 +142,8 @@ export function conflictIn(space: string, { versions, ancestor }: Lookup): Confl
 function noteValues(access: Access, answer: Rules & Lookup, overlay: Overlay): void {
   const { fence, ...durability } = demandOf(answer, overlay)
   const warrant = { ...FULL_WARRANT, ...durability, seenIn: fence.epoch }
-  for (const { value } of answer.versions) {
-    const known = value?.rides ? answer.content && { content: answer.content } : { warrant }
-    if (value?.ref && known) access.noteBound(Ref.decode(value.ref), infoOf(value), known)
-  }
+  for (const { value } of answer.versions)
+    if (value?.ref) access.noteBound(Ref.decode(value.ref), infoOf(value), warrant)
 }
 
 export function infoOf({ kind, size = 0 }: Pick<Value, 'kind' | 'size'>): ValueInfo {

@@ -52,7 +52,7 @@ export function change(
 ): Promise<{ verdict: Decision; edits: Edit[] }> {
   requireSmall(plan)
   const { conditions, steps } = plan
-  let mayRide = sizeOf(plan, true) <= MAX_COMMAND_BYTES
+  let mayInline = sizeOf(plan, true) <= MAX_COMMAND_BYTES
   let edits: Edit[] = []
 
   const prepare = async (demand: Demand): Promise<Provenance> => {
@@ -60,7 +60,7 @@ export function change(
     edits = await mapLimited(steps, SECURED_AT_ONCE, async (step): Promise<Edit> => {
       if (step.op !== 'set') return step
       const { key, record, ref, content, data, as, replaces, isUncounted } = step
-      const secured = ref && (await access.secure(ref, { signal, demand, content, mayRide: mayRide && !record }))
+      const secured = ref && (await access.secure(ref, { signal, demand, content, mayInline: mayInline && !record }))
       if (secured) warrant = joinedWarrant(warrant, secured.warrant)
       const value = {
         ...(secured ? { ref: ref.bytes, ...infoOf(secured) } : isUncounted && { size: 0 }),
@@ -79,14 +79,14 @@ export function change(
   }
   const send = async (space: Space, attempt: Attempt): Promise<Decision | (Verdict & { type: 'overQuota' })> => {
     const transactions = plan.isAtomic ? transactionsOf(space, 'a transaction over several names') : space.transactions
-    if (transactions === undefined) mayRide = false
+    if (transactions === undefined) mayInline = false
     for (let tries = 0; tries < MAX_OBJECTIONS; tries++) {
       const { rules } = space
       const provenance = await prepare(await access.use({ signal }, async ({ overlay }) => demandOf(rules, overlay)))
       const command = { conditions, changes: edits, policyAsOf: rules.policyAsOf, provenance }
       const verdict = await (transactions?.commit(command, attempt, { signal }) ??
         space.write(command, attempt, { signal }))
-      if (verdict.type === 'crowded') mayRide = false
+      if (verdict.type === 'crowded') mayInline = false
       else if (verdict.type !== 'outdated') return verdict
       else if (verdict.policyAsOf < space.rules.policyAsOf) await space.configure(space.rules, { signal })
     }

@@ -14,8 +14,8 @@ export function entriesOn(access: Access): Entries {
   const get = async (space: string, query: QueryOf<'get'>, options: Abortable | undefined): Promise<Found> => {
     const answer = await lookUp(access, parseSpace(space), query, options)
     const [found] = answer.versions
-    const { content, heads } = answer
-    return { ...stateOf(answer), item: found && { ...itemOf(found, content), ...(heads && { heads }) } }
+    const { heads } = answer
+    return { ...stateOf(answer), item: found && { ...itemOf(found), ...(heads && { heads }) } }
   }
   const pages =
     (of: QueryOf<'list'>['of']) =>
@@ -134,11 +134,8 @@ function stateOf({ revision, recordStamp = 0, policy }: Status): SpaceState {
   return { revision, recordStamp, versioning: versioningOf(policy) }
 }
 
-function itemOf(
-  { key, version, revision, timeMs, value, madeWhile, concurrent, id }: Version,
-  content?: Uint8Array,
-): Item {
-  const stored = value?.ref && { ref: Ref.decode(value.ref), ...infoOf(value), content }
+function itemOf({ key, version, revision, timeMs, value, madeWhile, concurrent, id }: Version): Item {
+  const stored = value?.ref && { ref: Ref.decode(value.ref), ...infoOf(value) }
   const isUnversioned = madeWhile !== undefined
   return {
     key,

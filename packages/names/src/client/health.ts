@@ -2,7 +2,8 @@
 import type { VoterId } from '@shoal/consensus'
 import { answerOf, groupBy, listed, mapLimited, type Runtime } from '@shoal/core'
 import type { Holder } from '@shoal/overlay'
-import { CATALOG, listReplicas, REPLICAS_PER_PAGE, type ReplicaInfo } from '../protocol.ts'
+import { CATALOG } from '../name.ts'
+import { listReplicas, REPLICAS_PER_PAGE, type ReplicaInfo } from '../protocol.ts'
 import { homeOf } from '../voter.ts'
 
 const NODES_AT_ONCE = 32
@@ -35,7 +36,9 @@ export function spaceWarnings(replicas: readonly Sighting[], nodeCount: number):
   const atRisk: { name: string; group: string }[] = []
   for (const sightings of groupBy(replicas, ({ id }) => id).values()) {
     const [{ name, where } = { name: '', where: { voters: [] } }] = sightings.toSorted(byCompleteness)
-    const living = where.voters.filter((voter) => sightings.some((each) => each.voter === voter))
+    const living = where.voters.filter((voter) =>
+      sightings.some((each) => each.voter === voter && !each.faults.includes('inDoubt')),
+    )
     const isMajority = (voters: readonly VoterId[]): boolean => 2 * voters.length > where.voters.length
     if (!isMajority(living)) stopped.push(name)
     else {

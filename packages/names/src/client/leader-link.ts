@@ -12,7 +12,8 @@ import {
   type Runtime,
 } from '@shoal/core'
 import { place, type Overlay } from '@shoal/overlay'
-import { CATALOG, read, start, WATCH_WAIT_MS, write, type Detour, type Whereabouts } from '../protocol.ts'
+import { CATALOG } from '../name.ts'
+import { read, start, WATCH_WAIT_MS, write, type Detour, type Whereabouts } from '../protocol.ts'
 import { Attempt, SpaceGoneError } from '../space/space.ts'
 import type { Command, Outcome, Query, Rules } from '../state/commands.ts'
 import { latestRules, NEW_HEAD } from '../state/layout.ts'

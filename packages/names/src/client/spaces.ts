@@ -1,10 +1,10 @@
 import { ConflictError } from '@shoal/core'
 import { parseSpace } from '../name.ts'
-import { CATALOG } from '../protocol.ts'
+import { CATALOG } from '../name.ts'
 import type { SpaceInfo, Spaces } from '../types.ts'
 import { homeOf, nodeOf } from '../voter.ts'
 import { ask, KEEP_ALL, type Access } from './access.ts'
-import { recover } from './recover.ts'
+import { recover } from '../recovery/recover.ts'
 import { describePolicy, parseSettings } from './settings.ts'
 
 export function spacesOn(access: Access): Spaces {

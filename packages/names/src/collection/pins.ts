@@ -2,7 +2,7 @@
 import { invariant, NotFoundError, Ref, type Abortable } from '@shoal/core'
 import { infoOf, type Access } from '../client/access.ts'
 import { change } from '../client/change.ts'
-import { CATALOG } from '../protocol.ts'
+import { CATALOG } from '../name.ts'
 import type { Pin } from '../types.ts'
 
 const PINS = 'pin/'

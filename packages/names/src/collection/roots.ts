@@ -1,24 +1,14 @@
-import {
-  answerOf,
-  coversPolicy,
-  isPeerFailure,
-  MAX_EPOCH,
-  pagesOf,
-  Ref,
-  ShoalError,
-  UnreachableError,
-} from '@shoal/core'
+import { answerOf, isPeerFailure, MAX_EPOCH, pagesOf, Ref, ShoalError, UnreachableError } from '@shoal/core'
 import type { Fence, Policy } from '@shoal/core'
 import type { Holder } from '@shoal/overlay'
 import { demandOf, type Parts } from '../client/access.ts'
 import { MISPLACED } from '../client/catalog.ts'
 import { findReplicas } from '../client/health.ts'
 import { NoSuchSpaceError } from '../entries.ts'
-import { CATALOG } from '../protocol.ts'
+import { CATALOG } from '../name.ts'
 import type { Space } from '../space/space.ts'
 import type { Version } from '../state/commands.ts'
-import { decode, encode } from '../store/area.ts'
-import { VOTERS } from '../voter.ts'
+import { decode, encode } from '../store/codec.ts'
 import { abortUploads } from './uploads.ts'
 
 const LAST_ROUND = 'collection'
@@ -34,7 +24,6 @@ interface Root {
   readonly ref: Ref
   readonly name: string
   readonly policy: Policy
-  readonly isUnstored: boolean
 }
 
 interface Round {
@@ -133,15 +122,7 @@ export class SpaceRoots {
       // A later round may have purged a value that was copied to a space which we have read already.
       if (page.fence.epoch !== fence.epoch) throw new UnreachableError('another round of collection has begun')
       const { policy } = demandOf(space.rules, overlay)
-      const needsBlock = !coversPolicy(VOTERS, policy)
-      yield page.roots
-        .filter(({ key, rides }) => !rides || (needsBlock && key !== undefined))
-        .map(({ ref, key, rides }) => ({
-          ref: Ref.decode(ref),
-          name: describe(name, key),
-          policy,
-          isUnstored: rides === true,
-        }))
+      yield page.roots.map(({ ref, key }) => ({ ref: Ref.decode(ref), name: describe(name, key), policy }))
       from = page.resume
     } while (from)
   }

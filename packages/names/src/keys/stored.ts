@@ -1,6 +1,6 @@
 /** Access keys as the catalog keeps them: one record for each. */
 import type { Catalog } from '../client/catalog.ts'
-import { decode } from '../store/area.ts'
+import { decode } from '../store/codec.ts'
 import type { Grant } from './types.ts'
 
 export const KEYS = 'key/'

@@ -1,7 +1,8 @@
 import { membersOf } from '@shoal/consensus'
 import { answerOf, Budget, inBackground, repeat, type Runtime } from '@shoal/core'
 import type { Catalog } from '../client/catalog.ts'
-import { CATALOG, generationOf } from '../protocol.ts'
+import { CATALOG } from '../name.ts'
+import { generationOf } from '../protocol.ts'
 import type { CatalogGossip } from './catalog-record.ts'
 import type { Host } from './host.ts'
 import type { Replica } from './replica.ts'
@@ -36,6 +37,8 @@ export class Janitor {
     repeat(runtime, 'looking for stray replicas', ROUND_MS, () => {
       for (const replica of host.replicas.values())
         if (this.#isSuperseded(replica) || this.#isOverdue(replica)) this.audit(replica)
+      // One that waits to be mended asks again now and then, since no roster tells it when a partition ends.
+      for (const replica of host.replicas.values()) if (replica.raft.doubt || replica.damage) replica.wake()
       for (const replica of Array.from(this.#doubtful)) this.audit(replica)
     })
   }

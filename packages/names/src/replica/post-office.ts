@@ -1,8 +1,9 @@
 import type { Message } from '@shoal/consensus'
 import { answerOf, groupBy, inBackground, sum, type NodeId, type Runtime } from '@shoal/core'
 import type { Overlay } from '@shoal/overlay'
-import { MAX_LETTERS, post, postBulk, type Letter } from '../protocol.ts'
+import { MAX_LETTERS, post, postBulk, type Greeting, type Letter } from '../protocol.ts'
 import { homeOf, nodeOf } from '../voter.ts'
+import type { Greetings } from './greetings.ts'
 
 /** A parcel takes no more letters once it weighs this much, and goes on the bulk lane from a sixteenth of it. */
 const PARCEL_BYTES = 2 * 1024 * 1024
@@ -12,29 +13,37 @@ const MAX_IN_FLIGHT_BYTES = 16 * 1024 * 1024
 /** Behind a disk that is stuck, no more calls than this are kept waiting. */
 const MAX_OPEN_CALLS = 32
 
+interface Recipient {
+  /** Says whether the addressee is here. */
+  deliver(letter: Letter): boolean
+  /** Gets our letters whose addressee was not there. */
+  onReturned(letter: Letter): void
+}
+
+type Receipt = ReturnType<typeof post.response.parse>
+
 /** Carries Raft's messages. Those of all spaces for one node go together. */
 export class PostOffice {
   readonly #runtime: Runtime
   readonly #overlay: Overlay
-  readonly #onReturned: (letter: Letter) => void
-  readonly #deliver: (letter: Letter) => boolean
+  readonly #greetings: Greetings
+  readonly #recipient: Recipient
   /** Calls that wait for the next round, to take its replies back. */
-  readonly #openCalls: { from: NodeId; answer: (replies: Letter[]) => void }[] = []
+  readonly #openCalls: { from: NodeId; answer: (receipt: Receipt) => void }[] = []
   readonly #inFlightBytes = new Map<NodeId, number>()
 
-  /** `deliver` says whether the addressee is here. `onReturned` gets our letters whose addressee was not there. */
-  constructor(
-    runtime: Runtime,
-    overlay: Overlay,
-    deliver: (letter: Letter) => boolean,
-    onReturned: (letter: Letter) => void,
-  ) {
+  constructor(runtime: Runtime, overlay: Overlay, greetings: Greetings, recipient: Recipient) {
     this.#runtime = runtime
     this.#overlay = overlay
-    this.#onReturned = onReturned
-    this.#deliver = deliver
+    this.#greetings = greetings
+    this.#recipient = recipient
     for (const method of [post, postBulk])
-      runtime.transport.handle(method, (letters, from) => this.#receive(letters, from))
+      runtime.transport.handle(method, ({ greeting, letters }, from) => this.#receive(greeting, letters, from))
+  }
+
+  /** Exchanges greetings with a member's node. False if it does not answer, or one of the two is behind. */
+  greet(member: string): Promise<boolean> {
+    return this.#carry(member, [])
   }
 
   /** Call it as a round begins, and its result as the round ends: replies then ride on the calls that it has read. */
@@ -46,42 +55,49 @@ export class PostOffice {
         const letters = byNode.get(from) ?? []
         const fit = letters.length <= MAX_LETTERS && letters.every(({ message }) => message.type !== 'append')
         if (fit) byNode.delete(from)
-        answer(fit ? letters : [])
+        answer({ greeting: this.#greetings.to(from), returned: [], replies: fit ? letters : [] })
       }
       this.send([...byNode.values()].flat())
     }
   }
 
   send(letters: readonly Letter[]): void {
-    for (const [node, queue] of groupBy(letters, ({ message }) => homeOf(message.to).node)) {
+    for (const queue of groupBy(letters, ({ message }) => homeOf(message.to).node).values()) {
       while (queue.length > 0) {
         let weightBytes = 0
         const count = queue.findIndex(
           ({ message }, at) => at === MAX_LETTERS || (weightBytes += weightOf(message)) > PARCEL_BYTES,
         )
         const parcel = queue.splice(0, count < 0 ? Infinity : Math.max(1, count))
-        inBackground(this.#runtime.log, 'sending to a voter', this.#carry(node, parcel))
+        inBackground(this.#runtime.log, 'sending to a voter', this.#carry(parcel[0]?.message.to ?? '', parcel))
       }
     }
   }
 
-  async #receive(letters: readonly Letter[], from: NodeId): Promise<{ returned: number[]; replies: Letter[] }> {
-    const returned = letters.flatMap((letter, index) => (this.#deliver(letter) ? [] : [index]))
-    if (returned.length > 0 || letters.length === 0 || this.#openCalls.length >= MAX_OPEN_CALLS)
-      return { returned, replies: [] }
-    return { returned, replies: await new Promise((answer) => this.#openCalls.push({ from, answer })) }
+  async #receive(greeting: Greeting, letters: readonly Letter[], from: NodeId): Promise<Receipt> {
+    const accepted = this.#greetings.accept(from, greeting) ? letters : []
+    const returned = accepted.flatMap((letter, index) => (this.#recipient.deliver(letter) ? [] : [index]))
+    if (returned.length > 0 || accepted.length === 0 || this.#openCalls.length >= MAX_OPEN_CALLS)
+      return { greeting: this.#greetings.to(from), returned, replies: [] }
+    return new Promise((answer) => this.#openCalls.push({ from, answer }))
   }
 
-  async #carry(node: NodeId, parcel: Letter[]): Promise<void> {
-    const weightBytes = sum(parcel.map(({ message }) => weightOf(message)))
-    if ((this.#inFlightBytes.get(node) ?? 0) > MAX_IN_FLIGHT_BYTES) return
+  /** All of the letters are for the node of `member`. */
+  async #carry(member: string, letters: Letter[]): Promise<boolean> {
+    const { node } = homeOf(member)
+    // It is taken now, so that letters never go under the name of a later run.
+    const greeting = this.#greetings.to(node)
+    const weightBytes = sum(letters.map(({ message }) => weightOf(message)))
+    if ((this.#inFlightBytes.get(node) ?? 0) > MAX_IN_FLIGHT_BYTES) return false
     this.#count(node, weightBytes)
     try {
-      const peer = await nodeOf(this.#overlay, parcel[0]?.message.to ?? '')
+      const peer = await nodeOf(this.#overlay, member)
       const method = weightBytes > PARCEL_BYTES / 16 ? postBulk : post
-      const answer = peer && (await answerOf(this.#runtime.transport.call(peer, method, parcel)))
-      for (const letter of answer?.returned.flatMap((index) => parcel[index] ?? []) ?? []) this.#onReturned(letter)
-      for (const letter of answer?.replies ?? []) this.#deliver(letter)
+      const receipt = peer && (await answerOf(this.#runtime.transport.call(peer, method, { greeting, letters })))
+      if (receipt === undefined || !this.#greetings.accept(node, receipt.greeting)) return false
+      for (const letter of receipt.returned.flatMap((index) => letters[index] ?? [])) this.#recipient.onReturned(letter)
+      for (const letter of receipt.replies) this.#recipient.deliver(letter)
+      return true
     } finally {
       this.#count(node, -weightBytes)
     }

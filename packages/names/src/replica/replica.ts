@@ -1,11 +1,13 @@
-import { membersOf, Raft } from '@shoal/consensus'
-import type { Membership, Message, Ready, SnapshotInfo, Timing, VoterId } from '@shoal/consensus'
-import { deferred, within, type Deferred, type Runtime } from '@shoal/core'
+import { Raft } from '@shoal/consensus'
+import type { Entry, Message, Ready, SnapshotInfo, Timing, VoterId } from '@shoal/consensus'
+import { CorruptError, deferred, within, type Deferred, type Runtime } from '@shoal/core'
 import type { Detour, Whereabouts } from '../protocol.ts'
 import { Applier, forgetOldRequests } from '../state/apply.ts'
 import type { Logged, Outcome } from '../state/commands.ts'
-import { decode, type Area } from '../store/area.ts'
-import type { ReplicaStore } from '../store/replica-store.ts'
+import type { Area } from '../store/area.ts'
+import { decode } from '../store/codec.ts'
+import type { ReplicaRecord, ReplicaState, StoredReplica } from '../store/records.ts'
+import type { SpaceStore } from '../store/space-store.ts'
 
 export const TICK_MS = 100
 const TIMING: Timing = { heartbeatTicks: 2, electionTicks: 10 }
@@ -15,9 +17,13 @@ const LEADERLESS_TICKS = 50
 /** A member that is further behind than this gets a snapshot. */
 export const DEFAULT_ENTRIES_KEPT = 4096
 const MAX_WAITING = 8192
+const DIGESTS_KEPT = 16
+/** An entry with this data changes nothing. Each replica notes its digest there. */
+export const DIGEST_MARK: Uint8Array = new Uint8Array()
 
 export interface ReplicaContext {
   readonly runtime: Runtime
+  readonly store: SpaceStore
   readonly entriesKept: number
   /** It may have something to store or send. */
   readonly onDirty: (replica: Replica) => void
@@ -27,45 +33,53 @@ type Applied = { outcome: Outcome; index: number } | undefined
 
 /** This node's replica of one space: Raft, the state that it drives, and the callers who wait on it. */
 export class Replica {
+  readonly id: string
+  readonly name: string
   readonly raft: Raft
-  readonly store: ReplicaStore
+  /** The rows of the space, with the entries up to `applied` applied. A snapshot replaces it. */
+  area: Area
   /** A quiet replica is not ticked, and so costs nothing. */
   isAwake = false
   /** Members whose node says that it has no such replica. They have lost their state. */
   readonly lost = new Set<VoterId>()
   /** Jobs that keep the leader awake. */
   jobs = 0
-  /** The state as the table has it now. */
-  written: { readonly area: Area; readonly applied: number }
+  /** At its last comparison as leader, digests differed and none had a majority. */
+  isDisputed = false
+  /** The area's digest at the latest marks, by their index. */
+  readonly digests = new Map<number, number>()
   readonly #context: ReplicaContext
   readonly #proposals = new Map<number, { term: number; result: Deferred<Applied> }>()
   readonly #reads = new Map<number, { index: number; result: Deferred<boolean> }>()
-  #outcomes: (() => void)[] = []
   readonly #watchers = new Set<Deferred<void>>()
+  #orphans: readonly Entry[]
+  #loggedState: ReplicaState
+  #badRows: string | undefined
+  #diverged: string | undefined
+  #requestsForgottenTo = 0
   #nextRead = 0
   #idleTicks = 0
   #ledTerm: number | undefined
 
-  constructor(context: ReplicaContext, store: ReplicaStore) {
-    const { voter: id, raft: state } = store.record
+  constructor(context: ReplicaContext, stored: StoredReplica) {
+    const { voter, state, snapshot, entries } = stored
     this.#context = context
-    this.store = store
+    this.id = stored.id
+    this.name = stored.name
     this.raft = new Raft({
-      id,
-      state,
+      id: voter,
+      state: { ...state, snapshot, entries },
       timing: TIMING,
       random: context.runtime.random,
-      read: (index) => store.entry(index),
     })
-    this.written = { area: store.state, applied: state.applied }
+    this.area = context.store.area(stored.area, stored.digest)
+    this.#orphans = stored.orphans
+    this.#loggedState = state
+    if (state.diverged) this.markDiverged(state.diverged)
   }
 
-  get id(): string {
-    return this.store.record.id
-  }
-
-  get name(): string {
-    return this.store.record.name
+  get applied(): number {
+    return this.raft.log.applied
   }
 
   get isBlank(): boolean {
@@ -77,11 +91,41 @@ export class Replica {
     return { voters: membership.voters, asOf: index }
   }
 
-  /** The committed voters, and as learners all others who may yet count: a removal that is not committed can be undone. */
-  get members(): Membership {
-    const { log, membership: latest } = this.raft
-    const { voters, learners } = log.membershipAt(log.commit).membership
-    return { voters, learners: [...new Set([...learners, ...membersOf(latest)])].filter((id) => !voters.includes(id)) }
+  /** What is wrong with it, until it is mended. A log that is merely torn is not damaged. */
+  get damage(): string | undefined {
+    const { doubt, isLost } = this.raft
+    return doubt === 'damaged' || isLost ? 'writes may be missing from its log' : (this.#diverged ?? this.#badRows)
+  }
+
+  get isDiverged(): boolean {
+    return this.#diverged !== undefined
+  }
+
+  /** It is damaged, and no other replica can mend it or take its place. */
+  get needsRecovery(): boolean {
+    const { leadership, isLost, needsSnapshot } = this.raft
+    return isLost || (needsSnapshot && leadership?.successors.length === 0)
+  }
+
+  /** All that a checkpoint saves of it. */
+  get stored(): StoredReplica {
+    const { log, doubt } = this.raft
+    return { ...this.#record, entries: log.slice(log.applied + 1, log.last.index), orphans: doubt ? this.#orphans : [] }
+  }
+
+  /** Some rows cannot be read. The others can be trusted, so it goes on with those until a snapshot comes. */
+  markDamaged(reason: string): void {
+    this.#badRows ??= reason
+    this.raft.needsSnapshot = true
+    this.wake()
+  }
+
+  /** Its rows can be read, and are wrong. */
+  markDiverged(reason: string): void {
+    this.#diverged = reason
+    this.raft.stall(this.applied + 1)
+    this.dismissCallers()
+    this.wake()
   }
 
   /** Has what was done to `raft` stored, without waking it. */
@@ -127,13 +171,21 @@ export class Replica {
     if (message.type === 'heartbeat' && message.rest && message.term === raft.term) this.isAwake = false
     else if (isChallenge || (!raft.leadership && message.from === raft.leader) || message.type === 'takeOver')
       this.wake()
-    else if (raft.leadership && this.#ledTerm !== raft.term) this.wake()
+    else if (message.type === 'askLog' || (raft.leadership && this.#ledTerm !== raft.term)) this.wake()
     this.#context.onDirty(this)
   }
 
-  restore(from: VoterId, term: number, info: SnapshotInfo, state: Area): boolean {
+  /** `area` has the snapshot's rows, and they are in the log. */
+  restore(from: VoterId, term: number, info: SnapshotInfo, { number, digest }: Area): boolean {
+    const { store } = this.#context
     const isAdopted = this.raft.restore(from, term, info)
-    if (isAdopted) this.store.adopt(state)
+    if (isAdopted) {
+      store.discard(this.area.number)
+      this.area = store.area(number, digest)
+      this.#badRows = this.#diverged = undefined
+      this.#requestsForgottenTo = 0
+      this.digests.clear()
+    }
     this.wake()
     return isAdopted
   }
@@ -154,12 +206,13 @@ export class Replica {
     return result.promise
   }
 
-  /** True once `written` has all that was committed when this was called; false if we do not lead. */
+  /** True once `area` has all that was committed when this was called; false if we do not lead, or cannot apply it. */
   async catchUp(): Promise<boolean> {
-    if (this.raft.leadership === undefined || this.#reads.size >= MAX_WAITING) return false
+    const { leadership, isStalled } = this.raft
+    if (leadership === undefined || isStalled || this.#reads.size >= MAX_WAITING) return false
     const result = deferred<boolean>()
     this.#reads.set(this.#nextRead, { index: Infinity, result })
-    this.raft.leadership.read(this.#nextRead++)
+    leadership.read(this.#nextRead++)
     this.wake()
     return result.promise
   }
@@ -173,48 +226,24 @@ export class Replica {
     this.#watchers.delete(advanced)
   }
 
-  /** Stages all that Raft asks for, the effect of what is committed too. */
+  /** Logs what Raft asks for, and applies what is committed. Callers need not wait for our own sync to hear of that. */
   stage(): Ready {
-    const { raft, store } = this
-    const { entriesKept } = this.#context
-    if (raft.log.applied - raft.log.base.index > entriesKept * 1.25) {
-      raft.log.compact(raft.log.applied - entriesKept)
-      forgetOldRequests(store.state, raft.log.applied)
-    }
+    const { raft } = this
     const ready = raft.ready()
-    store.save(ready)
+    this.#log(ready)
+    if (ready.committed.length > 0) this.#apply(ready.committed)
+
     for (const { id, index } of ready.reads) {
       const read = this.#reads.get(id)
       if (read) read.index = index
     }
-    if (ready.committed.length === 0) return ready
-
-    const applier = new Applier(store.state)
-    for (const { index, term, data } of ready.committed) {
-      const outcome = data && applier.apply(index, decode<Logged>(data))
-      const proposal = this.#proposals.get(index)
-      if (proposal === undefined) continue
-      this.#proposals.delete(index)
-      this.#outcomes.push(() =>
-        proposal.result.resolve(outcome && term === proposal.term ? { outcome, index } : undefined),
-      )
-    }
-    applier.finish()
-    return ready
-  }
-
-  /** What was staged with `area` can be read. It is committed, so its callers need not wait for our own sync. */
-  onWritten({ state }: Ready, area: Area): void {
-    const hasAdvanced = state.applied > this.written.applied
-    this.written = { area, applied: state.applied }
-    for (const tell of this.#outcomes.splice(0)) tell()
-    for (const [id, { index, result }] of this.#reads) {
-      if (index <= state.applied && this.#reads.delete(id)) result.resolve(true)
-    }
-    const ledTerm = this.raft.leadership ? this.raft.term : undefined
+    for (const [id, { index, result }] of this.#reads)
+      if (index <= this.applied && this.#reads.delete(id)) result.resolve(true)
+    const ledTerm = raft.leadership ? raft.term : undefined
     if (this.#ledTerm !== undefined && ledTerm !== this.#ledTerm) this.dismissCallers()
-    else if (hasAdvanced) this.#signalAdvance()
+    else if (ready.restored || ready.committed.length > 0) this.#signalAdvance()
     this.#ledTerm = ledTerm
+    return ready
   }
 
   dismissCallers(): void {
@@ -223,6 +252,72 @@ export class Replica {
     this.#proposals.clear()
     this.#reads.clear()
     this.#signalAdvance()
+  }
+
+  get #state(): ReplicaState {
+    return { ...this.raft.hardState, diverged: this.#diverged }
+  }
+
+  get #record(): ReplicaRecord {
+    const { id, name, raft, area } = this
+    return {
+      id,
+      name,
+      voter: raft.id,
+      area: area.number,
+      digest: area.digest,
+      snapshot: raft.log.snapshot,
+      state: this.#state,
+    }
+  }
+
+  #log({ restored, previous, entries }: Ready): void {
+    const { store } = this.#context
+    const [state, logged] = [this.#state, this.#loggedState]
+    if (restored) store.log({ type: 'replica', record: { ...this.#record, snapshot: restored } })
+    const isSame = (Object.keys(state) as (keyof ReplicaState)[]).every((field) => state[field] === logged[field])
+    if (entries.length > 0 || !isSame) store.log({ type: 'append', id: this.id, state, previous, entries })
+    if (logged.doubt === 'damaged' && state.doubt === undefined) {
+      this.#orphans = []
+      store.isCheckpointWanted = true
+    }
+    this.#loggedState = state
+  }
+
+  /** All of the entries take effect, or, if they meet a bad page, none. */
+  #apply(entries: readonly Entry[]): void {
+    const { area, raft } = this
+    const outcomes: (Outcome | undefined)[] = []
+    try {
+      area.atomically(() => {
+        const applier = new Applier(area)
+        for (const { index, data } of entries) {
+          if (data?.length === 0) this.#noteDigest(index, applier)
+          outcomes.push(data?.length ? applier.apply(index, decode<Logged>(data)) : data && { type: 'done' })
+        }
+        applier.finish()
+        this.#requestsForgottenTo = forgetOldRequests(area, this.#requestsForgottenTo, this.applied)
+      })
+    } catch (error) {
+      if (!(error instanceof CorruptError)) throw error
+      raft.stall(entries[0]?.index ?? this.applied + 1)
+      this.markDamaged(error.message)
+      return this.dismissCallers()
+    }
+    const { entriesKept } = this.#context
+    if (this.applied - raft.log.base.index > entriesKept * 1.25) raft.log.compact(this.applied - entriesKept)
+    for (const [at, { index, term }] of entries.entries()) {
+      const [proposal, outcome] = [this.#proposals.get(index), outcomes[at]]
+      this.#proposals.delete(index)
+      proposal?.result.resolve(outcome && term === proposal.term ? { outcome, index } : undefined)
+    }
+  }
+
+  #noteDigest(index: number, applier: Applier): void {
+    applier.finish()
+    this.digests.set(index, this.area.digest)
+    const [oldest = 0] = this.digests.keys()
+    if (this.digests.size > DIGESTS_KEPT) this.digests.delete(oldest)
   }
 
   #signalAdvance(): void {

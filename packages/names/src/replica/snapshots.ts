@@ -4,11 +4,13 @@
  * state of that moment. Writers never wait, and neither side holds the state in memory.
  */
 import type { VoterId } from '@shoal/consensus'
-import { answerOf, Budget, keyText, sleep, sum, type Runtime, type TableChange } from '@shoal/core'
+import { answerOf, Budget, keyText, sleep, sum, type Runtime } from '@shoal/core'
 import type { Overlay } from '@shoal/overlay'
 import { ship, shipBulk, type Piece } from '../protocol.ts'
-import type { Area } from '../store/area.ts'
+import { FIRST_KEY, firstOf, type Area, type RowChange } from '../store/area.ts'
+import { justPast } from '../state/layout.ts'
 import { mintId, nodeOf } from '../voter.ts'
+import type { Digests } from './digests.ts'
 import type { Host } from './host.ts'
 import type { Replica } from './replica.ts'
 
@@ -20,18 +22,22 @@ const MAX_NOTED_KEYS = 500_000
 const SHIPMENTS_AT_ONCE = 8
 const RETRY_MS = 1000
 
+type Receipt = ReturnType<typeof ship.response.parse>
+
 export class Snapshots {
   readonly #runtime: Runtime
   readonly #overlay: Overlay
   readonly #host: Host
+  readonly #digests: Digests
   readonly #pieceKeys: number
   readonly #turns = new Budget(SHIPMENTS_AT_ONCE)
-  readonly #incoming = new WeakMap<Replica, { shipment: string; pieces: number; area: Area }>()
+  readonly #incoming = new Map<Replica, { shipment: string; pieces: number; area: Area }>()
 
-  constructor(runtime: Runtime, overlay: Overlay, host: Host, pieceKeys: number) {
+  constructor(runtime: Runtime, overlay: Overlay, host: Host, digests: Digests, pieceKeys: number) {
     this.#runtime = runtime
     this.#overlay = overlay
     this.#host = host
+    this.#digests = digests
     this.#pieceKeys = pieceKeys
     for (const method of [ship, shipBulk]) runtime.transport.handle(method, (piece) => this.#receive(piece))
   }
@@ -40,8 +46,10 @@ export class Snapshots {
     const { leadership } = replica.raft
     replica.jobs++
     try {
-      const isSent = await this.#turns.spend(1, () => answerOf(this.#ship(replica, to)))
-      if (!isSent) await sleep(this.#runtime.clock, RETRY_MS)
+      const receipt = await this.#turns.spend(1, () => answerOf(this.#ship(replica, to)))
+      // What the receiver refused may have been our fault.
+      if (receipt === 'mismatch') await this.#digests.checkRows(replica)
+      if (receipt !== 'taken') await sleep(this.#runtime.clock, RETRY_MS)
     } finally {
       replica.jobs--
       leadership?.snapshotEnded(to)
@@ -49,77 +57,90 @@ export class Snapshots {
     }
   }
 
-  async #ship(replica: Replica, to: VoterId): Promise<boolean> {
+  async #ship(replica: Replica, to: VoterId): Promise<Receipt> {
     const { raft } = replica
     const { leadership, term } = raft
     const peer = await nodeOf(this.#overlay, to)
     const shipment = mintId(this.#runtime.random)
-    const area = replica.store.state
+    const area = replica.area
     const noted = new Map<string, Uint8Array>()
-    const note = (key: Uint8Array): unknown => noted.size <= MAX_NOTED_KEYS && noted.set(keyText(key), key)
+    const note = ({ key }: RowChange): unknown => noted.size <= MAX_NOTED_KEYS && noted.set(keyText(key), key)
     area.listeners.add(note)
     try {
-      // What was staged before we listened must be in the table before the scan begins.
-      await this.#host.sync()
-      let scanFrom: Uint8Array | undefined = new Uint8Array()
+      let scanFrom: Uint8Array | undefined = FIRST_KEY
       for (let piece = 0; peer && leadership?.progress.has(to) && noted.size <= MAX_NOTED_KEYS; piece++) {
-        if (raft.leadership !== leadership || !this.#host.has(replica)) break
-        let changes: TableChange[]
+        if (raft.leadership !== leadership || raft.needsSnapshot || !this.#host.has(replica)) break
+        let changes: RowChange[]
         let info: Piece['info']
         if (scanFrom) {
-          changes = withinPiece(area.rangeWritten(scanFrom, undefined, this.#pieceKeys))
+          changes = withinPiece(firstOf(area.scan(scanFrom), this.#pieceKeys))
           const last = changes.at(-1)
-          scanFrom = last && Buffer.concat([last.key, Uint8Array.of(0)])
+          scanFrom = last && justPast(last.key)
         } else {
-          // This sees staged changes too, which are those of exactly the entries that Raft has given to be applied.
           changes = withinPiece(currentValues(area, noted.values()))
           for (const { key } of changes) noted.delete(keyText(key))
-          const { applied: index } = raft.log
-          const { membership } = raft.log.membershipAt(index)
-          if (noted.size === 0) info = { index, term: raft.log.termAt(index) ?? 0, membership }
+          if (noted.size === 0) info = raft.log.snapshot
         }
-        const request = { space: replica.id, from: raft.id, to, term, shipment, piece, changes, info }
+        const request = {
+          space: replica.id,
+          from: raft.id,
+          to,
+          term,
+          shipment,
+          piece,
+          changes,
+          info,
+          digest: area.digest,
+        }
         const method = sum(changes.map(sizeOf)) > BULK_BYTES ? shipBulk : ship
-        if (!(await this.#runtime.transport.call(peer, method, request))) break
-        if (info) return true
+        const receipt = await this.#runtime.transport.call(peer, method, request)
+        if (info || receipt !== 'taken') return receipt
       }
-      return false
+      return 'unwanted'
     } finally {
       area.listeners.delete(note)
     }
   }
 
-  async #receive({ space, from, to, term, shipment, piece, changes, info }: Piece): Promise<boolean> {
-    const { ledger, replicas } = this.#host
+  async #receive({ space, from, to, term, shipment, piece, changes, info, digest }: Piece): Promise<Receipt> {
+    const { store, replicas } = this.#host
     const replica = replicas.get(space)
-    if (replica?.raft.id !== to || term < replica.raft.term) return false
+    if (replica?.raft.id !== to || term < replica.raft.term) return 'unwanted'
     if (piece === 0) {
-      const abandoned = this.#incoming.get(replica)
-      if (abandoned) ledger.discard(abandoned.area)
-      this.#incoming.set(replica, { shipment, pieces: 0, area: ledger.allocate() })
+      for (const each of this.#incoming.keys()) if (each === replica || !this.#host.has(each)) this.#abandon(each)
+      this.#incoming.set(replica, { shipment, pieces: 0, area: store.loggedArea(store.allocate()) })
     }
     const incoming = this.#incoming.get(replica)
-    if (incoming?.shipment !== shipment || incoming.pieces++ !== piece) return false
-    for (const change of changes) incoming.area.change(change)
+    if (incoming?.shipment !== shipment || incoming.pieces++ !== piece) return 'unwanted'
+    const { area } = incoming
+    for (const change of changes) area.change(change)
     if (info) {
-      this.#incoming.delete(replica)
-      if (!replica.restore(from, term, info, incoming.area)) ledger.discard(incoming.area)
+      const isWhole = area.digest === digest && area.damage.length === 0
+      if (isWhole && replica.restore(from, term, info, area)) this.#incoming.delete(replica)
+      else this.#abandon(replica)
+      if (!isWhole) return 'mismatch'
     }
     await this.#host.sync()
-    return true
+    return 'taken'
+  }
+
+  #abandon(replica: Replica): void {
+    const incoming = this.#incoming.get(replica)
+    if (incoming) this.#host.store.discard(incoming.area.number)
+    this.#incoming.delete(replica)
   }
 }
 
-function* currentValues(area: Area, keys: Iterable<Uint8Array>): Generator<TableChange> {
+function* currentValues(area: Area, keys: Iterable<Uint8Array>): Generator<RowChange> {
   for (const key of keys) yield { key, value: area.bytes(key) }
 }
 
-function sizeOf({ key, value }: TableChange): number {
+function sizeOf({ key, value }: RowChange): number {
   return key.length + (value?.length ?? 0)
 }
 
-function withinPiece(changes: Iterable<TableChange>): TableChange[] {
-  const piece: TableChange[] = []
+function withinPiece(changes: Iterable<RowChange>): RowChange[] {
+  const piece: RowChange[] = []
   let sizeBytes = 0
   for (const change of changes) {
     piece.push(change)

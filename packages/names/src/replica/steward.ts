@@ -64,6 +64,8 @@ export class Steward {
     const { clock, log } = this.#runtime
     const notes = this.#notesOn(replica)
     if (notes === undefined || notes.isStepping) return
+    // It can send no snapshot, and may be the one that needs the other voters.
+    if (replica.damage) return
     this.#drift(replica, notes)
     const answering = membersOf(replica.raft.membership).map((member) => notes.leadership.isResponsive(member))
     const before = [this.#options.clusterStamp(), replica.where.asOf, replica.lost.size, ...answering].join()
@@ -103,7 +105,8 @@ export class Steward {
     }
     const isWanted = (member: VoterId): boolean =>
       !lost.has(member) && nominees.some(({ id }) => id === homeOf(member).node)
-    const isSound = (member: VoterId): boolean => !lost.has(member) && leadership.isResponsive(member)
+    const isSound = (member: VoterId): boolean =>
+      !lost.has(member) && leadership.isResponsive(member) && !leadership.progress.get(member)?.needsSnapshot
 
     if (!learners.every(isWanted)) return change({ learners: learners.filter(isWanted) })
 
@@ -167,7 +170,7 @@ export class Steward {
   #drift(replica: Replica, notes: Notes): void {
     const { leadership, writes } = notes
     const { raft } = replica
-    const others = raft.membership.voters.filter((voter) => voter !== raft.id && leadership.isResponsive(voter))
+    const others = leadership.successors
     if (this.#host.diskFault && others[0]) return leadership.transferTo(others[0])
 
     const nowMs = this.#runtime.clock.now()

@@ -2,7 +2,8 @@
 import { minuteOf, type TableEntry } from '@shoal/core'
 import { MAX_PAGE, type Root } from '../state/commands.ts'
 import { RANGES, type Dropped } from '../state/layout.ts'
-import { decode, type Area } from '../store/area.ts'
+import type { Area } from '../store/area.ts'
+import { decode } from '../store/codec.ts'
 
 const MAX_SCANNED_BYTES = 1024 * 1024
 /** Purges are logged, so with another number an old log would lead to another state. */
@@ -25,14 +26,13 @@ export function rootsPage(
 ): RootsPage {
   const { found, resume } = scanPage(area, [...kept, RANGES.dropped], from, ({ key, value }) => {
     if (Buffer.compare(key, RANGES.dropped[0]) < 0) return rootsIn(value)
-    const { ref, rides } = decode<Dropped>(value)
-    return [{ ref, rides }]
+    return [{ ref: decode<Dropped>(value).ref }]
   })
   return { roots: found, resume }
 }
 
 /** Forgets the oldest of the values that were let go before this epoch and time. False if there are more to forget. */
-export function purge(area: Area, floor: number, beforeMs: number, onPurged: (dropped: Dropped) => void): boolean {
+export function purge(area: Area, floor: number, beforeMs: number): boolean {
   const oldest = area.range(...RANGES.dropped, MAX_PURGED)
   let spared = 0
   for (const { key, value } of oldest) {
@@ -44,7 +44,6 @@ export function purge(area: Area, floor: number, beforeMs: number, onPurged: (dr
       continue
     }
     area.change({ key })
-    onPurged(dropped)
   }
   return oldest.length < MAX_PURGED || spared > MAX_PURGED / 2
 }

@@ -52,10 +52,7 @@ export interface Transactions extends Reader<Moment> {
     options?: Abortable,
   ): Promise<Moment & { readonly versions: Version[]; readonly compared: number }>
   /** A page of every version of every name, for a backup. */
-  kept(
-    after: Cursor | undefined,
-    options?: Abortable,
-  ): Promise<Omit<VersionPage, 'prefixes'> & { readonly contents?: (Uint8Array | null)[] | undefined }>
+  kept(after: Cursor | undefined, options?: Abortable): Promise<Omit<VersionPage, 'prefixes'>>
   /** A page of the versions that the policy no longer keeps. */
   overdue(
     query: QueryOf<'overdue'>,
@@ -90,8 +87,6 @@ export interface Replicas {
 export interface Lookup {
   /** None, one, or the sides of a conflict. */
   readonly versions: Version[]
-  /** If the value rides in the space. */
-  readonly content?: Uint8Array | undefined
   /** Where versions can be concurrent: the ids of the current ones, and if those conflict, what they come from. */
   readonly heads?: string[]
   readonly ancestor?: Version | undefined

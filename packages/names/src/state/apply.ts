@@ -1,6 +1,7 @@
 /** A space's state machine. It depends on the log and on nothing else, so every replica comes to the same state. */
 import { clears, FULL_WARRANT, pagesOf, raisedFence } from '@shoal/core'
 import { PARTS, UPLOADS } from '../collection/uploads.ts'
+import { purge } from '../space/roots.ts'
 import type { Area } from '../store/area.ts'
 import type { Command, Condition, Logged, Outcome, Version } from './commands.ts'
 import { Draft } from './draft.ts'
@@ -9,7 +10,7 @@ import { keys, latestRules, pastAll, RANGES, REQUEST_WINDOW, versioningOf, type 
 
 /** Tokens may have been given out in what a recovery lost, so those after it start this much higher. */
 const TOKENS_SKIPPED = 2 ** 32
-const MAX_FORGOTTEN_AT_ONCE = 4096
+const FORGOTTEN_AT_ONCE = 1024
 const [DONE, REFUSED] = [{ type: 'done' }, { type: 'refused' }] as const
 
 type Change = Command & { type: 'change' }
@@ -24,7 +25,8 @@ export class Applier {
     this.#draft = new Draft(area)
   }
 
-  apply(index: number, { id, since, timeMs, command }: Logged): Outcome {
+  apply(index: number, logged: Logged): Outcome {
+    const { id, since, command } = logged
     if (index - since > REQUEST_WINDOW) return { type: 'forgotten' }
     const key = keys.request(since, id)
     const earlier = this.#area.get<Outcome>(key)
@@ -32,7 +34,7 @@ export class Applier {
     const { closed } = this.#draft.head
     const objection = !closed && command.type === 'change' && this.#objectionTo(command)
     if (objection) return objection
-    const outcome = closed ? ({ type: 'closed' } as const) : this.#run(command, timeMs)
+    const outcome = closed ? ({ type: 'closed' } as const) : this.#run(logged)
     this.#area.set(key, outcome)
     return outcome
   }
@@ -41,11 +43,11 @@ export class Applier {
     this.#draft.finish()
   }
 
-  #run(command: Command, timeMs: number): Outcome {
+  #run({ command, ...time }: Logged): Outcome {
     const { head } = this.#draft
     switch (command.type) {
       case 'change':
-        return this.#change(command, timeMs)
+        return this.#change(command, time)
       case 'acquire':
         return this.#acquire(command)
       case 'renew':
@@ -65,7 +67,7 @@ export class Applier {
         head.fence = raisedFence(head.fence, command.fence)
         return DONE
       case 'purge':
-        return this.#draft.purge(command.floor, command.beforeMs) ? DONE : REFUSED
+        return purge(this.#area, command.floor, command.beforeMs) ? DONE : REFUSED
       case 'close':
         head.closed = (command.force || this.#isEmpty) && (command.revision ?? head.revision) === head.revision
         return head.closed ? DONE : REFUSED
@@ -93,27 +95,23 @@ export class Applier {
     return isCurrent ? undefined : { type: 'outdated', policy, policyAsOf, fence }
   }
 
-  #change({ conditions, changes }: Change, timeMs: number): Outcome {
+  #change({ conditions, changes }: Change, { timeMs, rewinds }: Pick<Logged, 'timeMs' | 'rewinds'>): Outcome {
     const { head } = this.#draft
     for (const [index, condition] of conditions.entries()) {
       const current = this.#area.get<Version>((condition.record ? keys.record : keys.bound)(condition.key)) ?? null
       if (!this.#holds(condition, current)) return { type: 'conflict', condition: index, current }
     }
-    // Times are for people. They follow the order of the log, whatever the leaders' clocks say.
-    head.timeMs = Math.max(timeMs, head.timeMs)
-    const made: Made[] = []
-    const edit = (): void => changes.forEach((each) => made.push(applyEdit(this.#draft, each)))
-    const {
-      policy: { quotaBytes },
-      sizeBytes,
-    } = head
-    if (quotaBytes === undefined) edit()
-    const undo = quotaBytes === undefined ? undefined : this.#draft.tentatively(edit)
-    // What does not grow goes through, so a space that is over its quota can be emptied.
-    if (quotaBytes !== undefined && head.sizeBytes > Math.max(quotaBytes, sizeBytes)) {
-      undo?.()
-      return { type: 'overQuota', quotaBytes, sizeBytes }
-    }
+    // Times follow the order of the log, so leaders whose clocks differ a little do not turn them back.
+    head.timeMs = rewinds ? timeMs : Math.max(timeMs, head.timeMs)
+    const { sizeBytes } = head
+    const { quotaBytes = Infinity } = head.policy
+    let made: Made[] = []
+    const fits = this.#draft.atomically(() => {
+      made = changes.map((edit) => applyEdit(this.#draft, edit))
+      // What does not grow goes through, so a space that is over its quota can be emptied.
+      return head.sizeBytes <= Math.max(quotaBytes, sizeBytes)
+    })
+    if (!fits) return { type: 'overQuota', quotaBytes, sizeBytes }
     return { type: 'changed', timeMs: head.timeMs, made, versioning: versioningOf(head.policy) }
   }
 
@@ -136,9 +134,14 @@ export class Applier {
   }
 }
 
-/** Removes some of the requests that `apply` will never look up again. Replicas may do so at different times. */
-export function forgetOldRequests(area: Area, applied: number): void {
-  if (applied <= REQUEST_WINDOW) return
-  const old = area.rangeWritten(keys.request(0, ''), keys.request(applied - REQUEST_WINDOW, ''), MAX_FORGOTTEN_AT_ONCE)
+/**
+ * Removes some of the requests that `apply` will never look up again, and gives the index to go on from next time.
+ * Replicas may do so at different times.
+ */
+export function forgetOldRequests(area: Area, from: number, applied: number): number {
+  const to = applied - REQUEST_WINDOW
+  if (to - from < FORGOTTEN_AT_ONCE) return from
+  const old = area.range(keys.request(from, ''), keys.request(to, ''), 4 * FORGOTTEN_AT_ONCE)
   for (const { key } of old) area.set(key, undefined)
+  return old.length < 4 * FORGOTTEN_AT_ONCE ? to : from
 }

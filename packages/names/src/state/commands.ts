@@ -22,8 +22,6 @@ const valueSchema = z.object({
   kind: z.string().max(32).optional(),
   size: countSchema.optional(),
   data,
-  /** The value's one block is kept by the space itself. */
-  rides: flag,
 })
 export type Value = z.infer<typeof valueSchema>
 
@@ -36,6 +34,8 @@ export const versionSchema = z.object({
   value: valueSchema.nullable(),
   /** The space's versioning when this was made, unless it was on. */
   madeWhile: z.enum(['off', 'suspended']).optional(),
+  /** The space's time when this was made, if a wrong clock has left the name's time ahead of that. */
+  spaceTimeMs: countSchema.optional(),
   /** Only in a list of versions: this is not the name's latest. */
   isOld: flag,
   /** Only in an available space: this is one side of a conflict. */
@@ -128,6 +128,10 @@ export interface Logged {
   /** An index that was committed before the first try. The request is remembered by how far the log has gone since. */
   readonly since: number
   readonly timeMs: number
+  /** The space's time is ahead, from a wrong clock, and goes back to `timeMs`. */
+  readonly rewinds?: true
+  /** The epoch of collection in which its inline values are written. */
+  readonly epoch?: number
   readonly command: Command
 }
 
@@ -144,7 +148,7 @@ export const outcomeSchema = z.discriminatedUnion('type', [
   /** `refused`: the lock is another's, or the space is not empty. `forgotten`: the request is too old to be recognised. */
   z.object({ type: z.enum(['done', 'refused', 'closed', 'forgotten']) }),
   z.object({ type: z.literal('overQuota'), quotaBytes: countSchema, sizeBytes: countSchema }),
-  /** These two are not remembered, so the same request may be put right and sent again. `crowded`: no content can ride. */
+  /** These two are not remembered, so the same request may be put right and sent again. `crowded`: the leader has no room for an inline value. */
   rulesSchema.extend({ type: z.literal('outdated') }),
   z.object({ type: z.literal('crowded') }),
 ])
@@ -190,7 +194,7 @@ export type Query = z.infer<typeof querySchema>
 export type QueryOf<Type extends Query['type']> = Omit<Extract<Query, { type: Type }>, 'type'>
 
 /** A value that was lately let go has no key. */
-const rootSchema = z.object({ ref: refSchema, key: key.optional(), rides: flag })
+const rootSchema = z.object({ ref: refSchema, key: key.optional() })
 export type Root = z.infer<typeof rootSchema>
 
 /** A leader's answer to any query, as it travels. */
@@ -201,10 +205,6 @@ export const answerSchema = rulesSchema.extend({
   next: cursorSchema.optional(),
   /** For `describe`: how many of the records were compared before the answer was full. */
   compared: countSchema.optional(),
-  /** For `get`, if the value rides in the space. */
-  content,
-  /** For `kept`: the same, for each version. */
-  contents: z.array(content.unwrap().nullable()).max(MAX_PAGE).optional(),
   /** The space's revision; for `changes`, the one that has been read up to. */
   revision: countSchema,
   names: countSchema,

@@ -1,8 +1,7 @@
 import { minuteOf } from '@shoal/core'
-import { purge } from '../space/roots.ts'
 import type { Area } from '../store/area.ts'
 import type { Value } from './commands.ts'
-import { keys, NEW_HEAD, type Dropped, type Head, type Rider } from './layout.ts'
+import { keys, NEW_HEAD, type Dropped, type Head } from './layout.ts'
 
 /** A space's state while a run of commands is applied to it. `finish` must follow. */
 export class Draft {
@@ -14,52 +13,27 @@ export class Draft {
     this.head = { ...NEW_HEAD, ...area.get<Head>(keys.head) }
   }
 
-  /** Accounts for a value that one more version or record is bound to, and gives it as it is to be stored. */
-  keep(value: Value, content: Uint8Array | undefined): Value {
+  /** Accounts for a value that one more version or record is bound to. */
+  keep(value: Value): Value {
     this.head.sizeBytes += sizeOf(value)
-    if (value.ref === undefined || content === undefined) return value
-    const rider = this.area.get<Rider>(keys.rider(value.ref))
-    if (rider === undefined) this.head.contentBytes += value.ref.length + content.length
-    this.area.set(keys.rider(value.ref), { ...rider, bytes: content, uses: (rider?.uses ?? 0) + 1 } satisfies Rider)
-    return { ...value, rides: true }
+    return value
   }
 
   /** A reader may be in the midst of the value, or a writer about to bind it elsewhere, so it stays a root for now. */
   release(value: Value | null): void {
     if (value === null) return
     this.head.sizeBytes -= sizeOf(value)
-    const { ref, rides } = value
-    if (ref === undefined) return
-    const dropped: Dropped = {
-      ref,
-      ...(rides && { rides }),
-      epoch: this.head.fence.epoch,
-      minute: minuteOf(this.head.timeMs),
-    }
+    if (value.ref === undefined) return
+    const dropped: Dropped = { ref: value.ref, epoch: this.head.fence.epoch, minute: minuteOf(this.head.timeMs) }
     this.area.set(keys.dropped(dropped), dropped)
-    const rider = rides && this.area.get<Rider>(keys.rider(ref))
-    if (rider)
-      this.area.set(keys.rider(ref), { ...rider, uses: rider.uses - 1, droppedIn: dropped.minute } satisfies Rider)
   }
 
-  /** Forgets the oldest of the values that were let go. False if there are more to forget. */
-  purge(floor: number, beforeMs: number): boolean {
-    return purge(this.area, floor, beforeMs, ({ ref, rides, minute }) => {
-      const rider = rides && this.area.get<Rider>(keys.rider(ref))
-      if (!rider || rider.uses > 0 || rider.droppedIn !== minute) return
-      this.area.change({ key: keys.rider(ref) })
-      this.head.contentBytes -= ref.length + rider.bytes.length
-    })
-  }
-
-  /** Does `work`, and gives the function that undoes it. */
-  tentatively(work: () => void): () => void {
+  /** Does `work`, and takes it back if it gives false. */
+  atomically(work: () => boolean): boolean {
     const head = { ...this.head }
-    const undo = this.area.tentatively(work)
-    return () => {
-      undo()
-      Object.assign(this.head, head)
-    }
+    const isKept = this.area.atomically(work)
+    if (!isKept) Object.assign(this.head, head)
+    return isKept
   }
 
   finish(): void {
@@ -67,6 +41,7 @@ export class Draft {
   }
 }
 
-function sizeOf({ size, data }: Value): number {
+/** What a value counts toward a quota. */
+export function sizeOf({ size, data }: Value): number {
   return size ?? data?.length ?? 0
 }

@@ -1,11 +1,13 @@
 /** What each edit of a transaction does to the names and the records. */
-import { decode, encode } from '../store/area.ts'
+import { decode, encode } from '../store/codec.ts'
 import type { Edit, Value, Version } from './commands.ts'
 import type { Draft } from './draft.ts'
 import { withGap, type Gap } from './gaps.ts'
 import { FEED_WINDOW, keys, pastAll, versioningOf } from './layout.ts'
 import { isListed, Lineage } from './lineage.ts'
 
+/** HTTP gives times in whole seconds. */
+const MAX_STEP_MS = 1000
 const MAX_CLEARED = 16_384
 
 export type Made = [version: number, revision: number]
@@ -27,7 +29,7 @@ export function applyEdit(draft: Draft, edit: Edit): Made {
   }
 }
 
-function bind(draft: Draft, { key, value: given, content, marker }: Binding): Made {
+function bind(draft: Draft, { key, value: given, marker }: Binding): Made {
   const { area, head } = draft
   const before = lineageOf(draft, key)
   const versioning = versioningOf(head.policy)
@@ -45,8 +47,8 @@ function bind(draft: Draft, { key, value: given, content, marker }: Binding): Ma
     key,
     version,
     revision: head.revision + 1,
-    timeMs: head.timeMs,
-    value: given && draft.keep(given, content),
+    ...timeAfter(before.latest, head.timeMs),
+    value: given && draft.keep(given),
     ...(versioning !== 'on' && { madeWhile: versioning }),
   }
   area.set(keys.history(key, version), made)
@@ -55,15 +57,25 @@ function bind(draft: Draft, { key, value: given, content, marker }: Binding): Ma
   return publish(draft, before, made, version)
 }
 
+/**
+ * A name's time never goes back, or a cache would take the new version for the one that it has. After a version from a
+ * clock that was ahead, it moves on as the space's time does, but by a second at most, so that the space catches up.
+ */
+function timeAfter(previous: Version | undefined, spaceTimeMs: number): Pick<Version, 'timeMs' | 'spaceTimeMs'> {
+  if (previous === undefined || previous.timeMs <= spaceTimeMs) return { timeMs: spaceTimeMs }
+  const elapsedMs = Math.max(0, spaceTimeMs - (previous.spaceTimeMs ?? -Infinity))
+  return { timeMs: previous.timeMs + Math.min(elapsedMs, MAX_STEP_MS), spaceTimeMs }
+}
+
 /** Puts a version back as a backup has it. A name's versions must come oldest first. */
-function load(draft: Draft, { key, value, content }: Binding, as: NonNullable<Binding['as']>): Made {
+function load(draft: Draft, { key, value }: Binding, as: NonNullable<Binding['as']>): Made {
   const { area, head } = draft
   const before = lineageOf(draft, key)
   if (as.version <= before.highest) return [0, 0]
   const { unversioned } = before
   if (unversioned !== undefined) area.set(keys.unversioned(key), as.madeWhile ? undefined : unversioned)
   if (before.highest > 0 && as.version > before.highest + 1) leaveGap(draft, key, [as.version - 1, before.highest + 1])
-  const loaded: Version = { key, ...as, value: value && draft.keep(value, content) }
+  const loaded: Version = { key, ...as, value: value && draft.keep(value) }
   area.set(keys.history(key, as.version), loaded)
   head.revision = Math.max(head.revision, as.revision)
   return publish(draft, before, loaded, as.version)
@@ -164,10 +176,7 @@ function setRecord(draft: Draft, { key, value }: Binding): Made {
   if (old) draft.release(old.value)
   const { revision, timeMs } = head
   const version = announceRecord(draft, key, value !== null)
-  area.set(
-    keys.record(key),
-    value ? { key, version, revision, timeMs, value: draft.keep(value, undefined) } : undefined,
-  )
+  area.set(keys.record(key), value ? { key, version, revision, timeMs, value: draft.keep(value) } : undefined)
   return [version, revision]
 }
 

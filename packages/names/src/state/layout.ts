@@ -13,8 +13,6 @@ export interface Head extends Rules {
   readonly recordStamp: number
   /** What a quota limits: the values of its kept versions and records, each time counted, or else their data. */
   readonly sizeBytes: number
-  /** Of the blocks that ride in the space, with their refs. */
-  readonly contentBytes: number
   readonly lastToken: number
   readonly timeMs: number
   readonly closed: boolean
@@ -24,18 +22,9 @@ export interface Lock extends Lease {
   readonly ttlMs: number
 }
 
-/** A block that rides in the space, with the number of kept versions that are bound to it. */
-export interface Rider {
-  readonly bytes: Uint8Array
-  readonly uses: number
-  /** The minute in which the last of them was let go. */
-  readonly droppedIn?: number
-}
-
 /** A value that a version or a record was bound to until lately. It is a root until a round of collection purges it. */
 export interface Dropped {
   readonly ref: Uint8Array
-  readonly rides?: true | undefined
   readonly epoch: number
   readonly minute: number
 }
@@ -45,7 +34,6 @@ export const NEW_HEAD: Head = {
   names: 0,
   recordStamp: 0,
   sizeBytes: 0,
-  contentBytes: 0,
   lastToken: 0,
   timeMs: 0,
   policy: { history: null },
@@ -63,6 +51,7 @@ export function versioningOf({ history, suspended }: SpacePolicy): Versioning {
   return history === 1 ? 'off' : suspended ? 'suspended' : 'on'
 }
 
+const REQUEST_TAG = 'r'.charCodeAt(0)
 const MAX_NUMBER = 2 ** 48 - 1
 
 export const keys = {
@@ -78,7 +67,6 @@ export const keys = {
   /** The numbers of a name's versions that have been erased. */
   gaps: (key: string): Buffer => Buffer.from(`o${key}`),
   record: (key: string): Buffer => Buffer.from(`d${key}`),
-  rider: (ref: Uint8Array): Buffer => Buffer.concat([Buffer.from('c'), ref]),
   lock: (key: string): Buffer => Buffer.from(`l${key}`),
   /** Newest first. The hash gives all keys one length, so that none is the start of another. */
   history: (key: string, version: number): Buffer =>
@@ -89,8 +77,8 @@ export const keys = {
   feed: (revision: number): Buffer => numbered(Buffer.from('f'), Math.min(revision, MAX_NUMBER)),
   recordFeed: (stamp: number): Buffer => numbered(Buffer.from('g'), Math.min(stamp, MAX_NUMBER)),
   /** Oldest first. They sort after all versions and records, so one pass in order misses no value that is let go meanwhile. */
-  dropped: ({ minute, rides, ref }: Omit<Dropped, 'epoch'>): Buffer =>
-    Buffer.concat([numbered(Buffer.from('z'), minute), Uint8Array.of(rides ? 1 : 0), ref]),
+  dropped: ({ minute, ref }: Omit<Dropped, 'epoch'>): Buffer =>
+    Buffer.concat([numbered(Buffer.from('z'), minute), ref]),
   /** Ordered by age, so that those which can no longer be asked about are one range. */
   request: (since: number, id: string): Buffer => Buffer.concat([numbered(Buffer.from('r'), since), Buffer.from(id)]),
 }
@@ -101,6 +89,11 @@ export const RANGES = {
   versions: [Buffer.from('h'), Buffer.from('i')],
   dropped: [Buffer.from('z'), Buffer.from('{')],
 } as const
+
+/** Replicas forget old requests at different times, so those are no part of a digest. */
+export function isDigested(key: Uint8Array): boolean {
+  return key[0] !== REQUEST_TAG
+}
 
 export function numbered(prefix: Uint8Array, number: number): Buffer {
   const key = Buffer.allocUnsafe(prefix.length + 6)

@@ -1,14 +1,15 @@
 /** The keys of a consistent space, as listings and backups read them. */
 import type { TableEntry } from '@shoal/core'
 import { Listing, type VersionPage } from '../space/listing.ts'
-import { decode, type Area } from '../store/area.ts'
+import type { Area } from '../store/area.ts'
+import { decode } from '../store/codec.ts'
 import { MAX_PAGE, type Answer, type QueryOf, type Version } from './commands.ts'
-import { justPast, keys, pastAll, RANGES, type Head, type Rider } from './layout.ts'
+import { justPast, keys, pastAll, RANGES, type Head } from './layout.ts'
 import { Lineage } from './lineage.ts'
 
 export const MAX_PAGE_BYTES = 2 * 1024 * 1024
 
-type KeptPage = Pick<Answer, 'versions' | 'next' | 'contents'>
+type KeptPage = Pick<Answer, 'versions' | 'next'>
 
 /** The ranges that hold each kind of list. A name is in at most one of them. */
 const LISTED = { names: [keys.bound], records: [keys.record], versions: [keys.bound, keys.marker] }
@@ -38,26 +39,23 @@ export function* historyOf(area: Area, head: Head, key: string, below: number): 
 }
 
 export function lineageIn(area: Area, { policy }: Head, key: string): Lineage {
-  return new Lineage((at) => area.getWritten(at), policy, key)
+  return new Lineage((at) => area.get(at), policy, key)
 }
 
 /** Versions beyond the history count toward the limit, so a page may be empty and still have a next. */
 export function keptPage(area: Area, head: Head, { after }: QueryOf<'kept'>): KeptPage {
   const [start, end] = RANGES.versions
-  const [versions, contents]: [Version[], NonNullable<KeptPage['contents']>] = [[], []]
+  const versions: Version[] = []
   let [scanned, sizeBytes, next] = [0, 0, after]
   for (const { value } of area.scan(after ? justPast(keys.history(after.key, after.version ?? 0)) : start, end)) {
-    if (scanned++ === MAX_PAGE || sizeBytes > MAX_PAGE_BYTES) return { versions, contents, next }
+    if (scanned++ === MAX_PAGE || sizeBytes > MAX_PAGE_BYTES) return { versions, next }
     const version = decode<Version>(value)
     next = { key: version.key, version: version.version }
     if (version.version <= lineageIn(area, head, version.key).lastDropped) continue
-    const { ref, rides } = version.value ?? {}
-    const content = rides && ref && area.getWritten<Rider>(keys.rider(ref))?.bytes
     versions.push(version)
-    contents.push(content ?? null)
-    sizeBytes += value.length + (content?.length ?? 0)
+    sizeBytes += value.length
   }
-  return { versions, contents }
+  return { versions }
 }
 
 /** In the order of their keys, the first byte aside: that only tells the ranges apart. */

@@ -1,13 +1,14 @@
 /** Reads of a space's state. Each costs a page, however much the space holds. */
 import { historyPage } from '../space/listing.ts'
-import { decode, type Area } from '../store/area.ts'
+import type { Area } from '../store/area.ts'
+import { decode } from '../store/codec.ts'
 import { MAX_PAGE, type Answer, type Query, type Version } from './commands.ts'
-import { FEED_WINDOW, keys, NEW_HEAD, type Head, type Rider } from './layout.ts'
+import { FEED_WINDOW, keys, NEW_HEAD, type Head } from './layout.ts'
 import { historyOf, keptPage, lineageIn, listPage, MAX_PAGE_BYTES } from './listing.ts'
 import { overduePage, rootsOf } from './roots.ts'
 
 export function headOf(area: Area): Head {
-  return { ...NEW_HEAD, ...area.getWritten<Head>(keys.head) }
+  return { ...NEW_HEAD, ...area.get<Head>(keys.head) }
 }
 
 export function answer(area: Area, query: Query): Answer {
@@ -17,18 +18,13 @@ export function answer(area: Area, query: Query): Answer {
   return { ...state, lost: false, versions: [], ...find(area, head, query) }
 }
 
-export function riderIn(area: Area, ref: Uint8Array): Uint8Array | undefined {
-  return area.getWritten<Rider>(keys.rider(ref))?.bytes
-}
-
 function find(area: Area, head: Head, query: Query): Partial<Answer> {
   switch (query.type) {
     case 'describe':
       return query.records ? differing(area, query.records) : {}
     case 'get': {
       const found = get(area, head, query)
-      const { ref, rides } = found?.value ?? {}
-      return found ? { versions: [found], content: rides && ref && riderIn(area, ref) } : {}
+      return found ? { versions: [found] } : {}
     }
     case 'history':
       return historyPage((below) => historyOf(area, head, query.key, below), query, MAX_PAGE_BYTES)
@@ -54,7 +50,7 @@ function changes(area: Area, head: Head, query: Query & { type: 'changes' }): Pa
   const { after, prefix } = query
   const [end, keyOf] = [endOfFeed(head, query), query.record ? keys.recordFeed : keys.feed]
   if (after < end - FEED_WINDOW || after > end) return { lost: true }
-  const all = area.rangeWritten(keyOf(after + 1), keyOf(end + 1), MAX_PAGE).map(({ value }) => decode<Version>(value))
+  const all = area.range(keyOf(after + 1), keyOf(end + 1), MAX_PAGE).map(({ value }) => decode<Version>(value))
   return { revision: all[MAX_PAGE - 1]?.revision ?? end, versions: all.filter(({ key }) => key.startsWith(prefix)) }
 }
 
@@ -64,7 +60,7 @@ function differing(area: Area, known: readonly [key: string, version: number, ti
   for (const [key, version, timeMs] of known) {
     if (sizeBytes > MAX_PAGE_BYTES) break
     compared++
-    const current = area.getWritten<Version>(keys.record(key)) ?? {
+    const current = area.get<Version>(keys.record(key)) ?? {
       key,
       version: 0,
       revision: 0,
@@ -80,7 +76,7 @@ function differing(area: Area, known: readonly [key: string, version: number, ti
 }
 
 function get(area: Area, head: Head, { key, record, version }: Query & { type: 'get' }): Version | undefined {
-  if (record || version === undefined) return area.getWritten<Version>((record ? keys.record : keys.bound)(key))
+  if (record || version === undefined) return area.get<Version>((record ? keys.record : keys.bound)(key))
   if (typeof version === 'object') return undefined
   const lineage = lineageIn(area, head, key)
   if (version === 'latest') return lineage.latest

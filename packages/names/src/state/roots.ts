@@ -1,6 +1,7 @@
 /** What collection asks of a consistent space: a page of what it keeps, or of what it need keep no longer. */
 import { rootsPage, scanPage, type RootsPage } from '../space/roots.ts'
-import { decode, type Area } from '../store/area.ts'
+import type { Area } from '../store/area.ts'
+import { decode } from '../store/codec.ts'
 import type { Answer, QueryOf, Root, Version } from './commands.ts'
 import { RANGES, type Head } from './layout.ts'
 import { lineageIn } from './listing.ts'
@@ -20,5 +21,5 @@ export function overduePage(area: Area, head: Head, query: QueryOf<'overdue'>): 
 
 function rootsIn(stored: Uint8Array): Root[] {
   const { key, value } = decode<Version>(stored)
-  return value?.ref ? [{ ref: value.ref, rides: value.rides, key }] : []
+  return value?.ref ? [{ ref: value.ref, key }] : []
 }

@@ -1,72 +1,73 @@
-import type { TableChange, TableEntry } from '@shoal/core'
-import { Encoder } from 'cbor-x'
-import type { Ledger } from './ledger.ts'
+import { crc32 } from 'node:zlib'
+import type { TableEntry } from '@shoal/core'
+import type { Table, TableDamage } from '@shoal/disk'
+import { isDigested, justPast } from '../state/layout.ts'
+import { decode, encode } from './codec.ts'
 
-const codec = new Encoder({ useRecords: false, tagUint8Array: false, variableMapSize: true })
+const PREFIX_BYTES = 4
+export const ROWS_PER_SLICE = 1024
+export const FIRST_KEY: Uint8Array = new Uint8Array()
+export const PAST_ALL_KEYS: Uint8Array = Uint8Array.of(0xff)
 
-export function encode(value: unknown): Uint8Array {
-  return codec.encode(value)
+/** No value means "delete". */
+export interface RowChange {
+  readonly key: Uint8Array
+  readonly value?: Uint8Array | undefined
 }
 
-/** Only for what we encoded ourselves, and the disk's checksum has vouched for. */
-export function decode<T>(bytes: Uint8Array): T {
-  // A view of its own, since the decoder hangs a property on what it is given.
-  return codec.decode(bytes.subarray()) as T
-}
+/** `digestChange` is what the change has added to the digest. */
+type Listener = (change: RowChange, digestChange: number) => void
 
-const AREA_TAG = 0x10
-const PREFIX_BYTES = 5
-const SCAN_BATCH = { first: 2, largest: 128 }
-const AFTER_ALL = Uint8Array.of(0xff)
-
-/** A range of the node's table that holds one log or one state, and can be replaced or discarded whole. */
+/** One replica's rows: a range of the node's table that can be replaced or discarded whole. */
 export class Area {
   readonly number: number
-  /** Hears of each key that is set, while a snapshot is being sent. */
-  readonly listeners = new Set<(key: Uint8Array) => void>()
-  readonly #ledger: Ledger
-  readonly #prefix = Buffer.alloc(PREFIX_BYTES, AREA_TAG)
-  #undone: TableChange[] | undefined
+  /** The sum of the rows' checksums, modulo 2³². Equal rows have equal digests, however they came about. */
+  digest: number
+  readonly listeners = new Set<Listener>()
+  readonly #table: Table
+  readonly #prefix: Uint8Array
+  #undo: (RowChange & { digestChange: number })[] | undefined
 
-  constructor(ledger: Ledger, number: number) {
-    this.#ledger = ledger
+  constructor(table: Table, number: number, digest = 0) {
+    this.#table = table
+    this.#prefix = prefixOf(number)
     this.number = number
-    this.#prefix.writeUInt32BE(number, 1)
+    this.digest = digest
   }
 
-  /** With the changes that have yet to be written. */
+  /** The known bad pages that may have rows of ours, with their ranges of our keys. */
+  get damage(): TableDamage[] {
+    const [first, last] = [this.#prefix, prefixOf(this.number + 1)]
+    return this.#table.damage
+      .filter(({ start, end }) => Buffer.compare(start, last) < 0 && Buffer.compare(end, first) > 0)
+      .map(({ path, start, end }) => ({
+        path,
+        start: Buffer.compare(start, first) > 0 ? start.subarray(PREFIX_BYTES) : FIRST_KEY,
+        end: Buffer.compare(end, last) < 0 ? end.subarray(PREFIX_BYTES) : PAST_ALL_KEYS,
+      }))
+  }
+
   get<T>(key: Uint8Array): T | undefined {
     const bytes = this.bytes(key)
     return bytes && decode<T>(bytes)
   }
 
-  /** Without them: the state between two writes is always whole. */
-  getWritten<T>(key: Uint8Array): T | undefined {
-    const bytes = this.#ledger.table.get(this.#full(key))
-    return bytes && decode<T>(bytes)
+  bytes(key: Uint8Array): Uint8Array | undefined {
+    return this.#table.get(keyIn(this.#prefix, key))
   }
 
-  bytes(key: Uint8Array): Uint8Array | undefined {
-    return this.#ledger.get(this.#full(key))
+  /** Rows are read as they are asked for. Nothing may be changed or awaited meanwhile. */
+  scan(start = FIRST_KEY, end = PAST_ALL_KEYS): Generator<TableEntry, undefined> {
+    return withoutPrefix(this.#table.scan(keyIn(this.#prefix, start), keyIn(this.#prefix, end)))
+  }
+
+  /** Like `scan`, but passes over bad pages. Where one was, rows may be missing or out of date. */
+  salvage(start = FIRST_KEY, end = PAST_ALL_KEYS): Generator<TableEntry, undefined> {
+    return withoutPrefix(this.#table.salvage(keyIn(this.#prefix, start), keyIn(this.#prefix, end)))
   }
 
   range(start: Uint8Array, end: Uint8Array, limit: number): TableEntry[] {
-    return this.#ledger.range(this.#full(start), this.#full(end), limit).map(withoutPrefix)
-  }
-
-  rangeWritten(start: Uint8Array, end: Uint8Array | undefined, limit: number): TableEntry[] {
-    return this.#ledger.table.range(this.#full(start), this.#full(end ?? AFTER_ALL), limit).map(withoutPrefix)
-  }
-
-  /** What has been written in a range, read in growing batches, so that stopping early costs little. */
-  *scan(start: Uint8Array, end: Uint8Array): Generator<TableEntry, undefined> {
-    for (let [from, size] = [start, SCAN_BATCH.first]; ; size = Math.min(4 * size, SCAN_BATCH.largest)) {
-      const batch = this.rangeWritten(from, end, size)
-      yield* batch
-      const last = batch[size - 1]
-      if (last === undefined) return
-      from = Buffer.concat([last.key, Uint8Array.of(0)])
-    }
+    return firstOf(this.scan(start, end), limit)
   }
 
   /** Undefined deletes. */
@@ -74,31 +75,73 @@ export class Area {
     this.change({ key, value: value === undefined ? undefined : encode(value) })
   }
 
-  change({ key, value }: TableChange): void {
-    this.#undone?.push({ key, value: this.bytes(key) })
-    this.#ledger.stage({ key: this.#full(key), value })
-    for (const listener of this.listeners) listener(key)
+  change({ key, value }: RowChange): void {
+    const old = this.bytes(key)
+    if (old === undefined && value === undefined) return
+    const digestChange = digestOf({ key, value }) - digestOf({ key, value: old })
+    this.#undo?.push({ key, value: old, digestChange: -digestChange })
+    this.#write({ key, value }, digestChange)
   }
 
-  /** Does `work`, and gives the function that takes its changes back. */
-  tentatively(work: () => void): () => void {
-    const earlier: TableChange[] = (this.#undone = [])
+  /** Does `work`, and takes its changes back if it throws or gives false. Calls may nest. */
+  atomically(work: () => boolean | void): boolean {
+    const outer = this.#undo
+    const undo = (this.#undo ??= [])
+    const start = undo.length
+    let isKept = false
     try {
-      work()
+      return (isKept = work() !== false)
     } finally {
-      this.#undone = undefined
+      this.#undo = outer
+      if (!isKept) for (const { digestChange, ...old } of undo.splice(start).reverse()) this.#write(old, digestChange)
     }
-    return () => earlier.reverse().forEach((change) => this.change(change))
   }
 
-  #full(key: Uint8Array): Buffer {
-    const full = Buffer.allocUnsafe(PREFIX_BYTES + key.length)
-    full.set(this.#prefix)
-    full.set(key, PREFIX_BYTES)
-    return full
+  #write(change: RowChange, digestChange: number): void {
+    this.#table.set(keyIn(this.#prefix, change.key), change.value)
+    this.digest = (this.digest + digestChange) >>> 0
+    for (const listener of this.listeners) listener(change, digestChange)
   }
 }
 
-function withoutPrefix({ key, value }: TableEntry): TableEntry {
-  return { key: key.subarray(PREFIX_BYTES), value }
+/** What a row adds to its area's digest. */
+export function digestOf({ key, value }: RowChange): number {
+  return value && isDigested(key) ? crc32(value, crc32(key)) : 0
+}
+
+export function prefixOf(area: number): Uint8Array {
+  return Uint8Array.of(area >>> 24, area >>> 16, area >>> 8, area)
+}
+
+export function keyIn(prefix: Uint8Array, key: Uint8Array): Uint8Array {
+  const full = Buffer.allocUnsafe(PREFIX_BYTES + key.length)
+  full.set(prefix)
+  full.set(key, PREFIX_BYTES)
+  return full
+}
+
+export function firstOf<T>(items: Iterable<T>, limit: number): T[] {
+  const first: T[] = []
+  for (const item of items) if (first.push(item) >= limit) break
+  return first
+}
+
+function* withoutPrefix(entries: Iterable<TableEntry>): Generator<TableEntry, undefined> {
+  for (const { key, value } of entries) yield { key: key.subarray(PREFIX_BYTES), value }
+}
+
+/** Visits the rows that `scan` gives from `start` on, with a `pause` after each slice. `visit` may change rows. */
+export async function forEachRow(
+  pause: () => Promise<void>,
+  scan: (from: Uint8Array) => Iterable<TableEntry>,
+  start: Uint8Array,
+  visit: (row: TableEntry) => void,
+): Promise<void> {
+  for (let from = start; ; await pause()) {
+    const rows = firstOf(scan(from), ROWS_PER_SLICE)
+    rows.forEach(visit)
+    const last = rows[ROWS_PER_SLICE - 1]
+    if (last === undefined) return
+    from = justPast(last.key)
+  }
 }

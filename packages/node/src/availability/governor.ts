@@ -81,7 +81,7 @@ export class Governor {
       this.#readAt = undefined
       return
     }
-    const { applied } = replica.written
+    const { applied } = replica
     if (applied !== this.#readAt) await this.#read()
     this.#readAt = applied
     if (this.#wards.size === 0) return

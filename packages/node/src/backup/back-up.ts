@@ -1,6 +1,14 @@
 /** Streams a space as a CAR file. */
-import { abortable, deferred, NotFoundError, Ref, type Abortable, type Block, type OperationOptions } from '@shoal/core'
-import { pagesOfLines, Snapshot, type Read } from '@shoal/names'
+import {
+  abortable,
+  deferred,
+  NotFoundError,
+  type Abortable,
+  type Ref,
+  type Block,
+  type OperationOptions,
+} from '@shoal/core'
+import { pagesOfLines, Snapshot } from '@shoal/names'
 import type { Tools } from '../tools.ts'
 import { carHeader, carSection } from './car.ts'
 import { endBlock, pageBlock, startBlock, valuesIn } from './format.ts'
@@ -43,23 +51,18 @@ async function* sectionsOf(
   let last = startBlock({ space, policy: snapshot.state.policy })
   yield carHeader(last.ref)
   yield carSection(last)
-  for await (const page of pagesOfLines(snapshot.lines())) {
-    const lines = page.map(({ line }) => line)
+  for await (const lines of pagesOfLines(snapshot.lines())) {
     last = pageBlock(last.ref, lines)
     yield carSection(last)
-    for await (const block of walk.blocks(valuesIn(lines), fetcherFor(tools, page, options))) yield carSection(block)
+    for await (const block of walk.blocks(valuesIn(lines), fetcherFor(tools, options))) yield carSection(block)
   }
   yield carSection(endBlock(last.ref, snapshot.state))
 }
 
-function fetcherFor(tools: Tools, page: readonly Read[], options: Abortable): (ref: Ref) => () => Promise<Block> {
-  const riders = new Map<string, Uint8Array>()
-  for (const { line, content } of page)
-    if (content && line.value?.ref) riders.set(Ref.decode(line.value.ref).toString(), content)
-
+function fetcherFor(tools: Tools, options: Abortable): (ref: Ref) => () => Promise<Block> {
   return (ref) => {
     // Settled, since a fetch may fail before its turn, or never get one.
-    const fetched = Promise.allSettled([riders.get(ref.toString()) ?? tools.store.get(ref, options)])
+    const fetched = Promise.allSettled([tools.store.get(ref, options)])
     return async () => {
       const [result] = await fetched
       if (result.status === 'fulfilled') return { ref, bytes: result.value }

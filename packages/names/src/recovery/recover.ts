@@ -1,41 +1,47 @@
-/** The way out when most of a space's voters are gone for good. It gives up safety, so only an operator may take it. */
+/** The way out when most of a space's voters are gone for good, or damaged. It gives up safety, so only an operator may take it. */
 import { answerOf, groupBy, InvalidInputError, mapLimited, NotFoundError, UnreachableError } from '@shoal/core'
 import { holdersOn, type Holder } from '@shoal/overlay'
-import { CATALOG, generationOf, refound, swapCatalogRecord, type CatalogRecord, type SpaceRecord } from '../protocol.ts'
+import { CATALOG, describeSpace } from '../name.ts'
+import { generationOf, swapCatalogRecord, type CatalogRecord, type SpaceRecord } from '../protocol.ts'
 import type { Recovery } from '../types.ts'
 import { homeOf, mintId } from '../voter.ts'
-import type { Parts } from './access.ts'
-import { byCompleteness, findReplicas, type Sighting } from './health.ts'
+import type { Parts } from '../client/access.ts'
+import { byCompleteness, findReplicas, type Sighting } from '../client/health.ts'
+import { refound } from './protocol.ts'
+import { recoverAvailable } from './recover-available.ts'
 
 const TOLD_AT_ONCE = 32
 
 export async function recover(parts: Parts, name: string, confirm: boolean): Promise<Recovery> {
   const { runtime, overlay, catalog } = parts
-  const what = name === CATALOG ? 'the catalog' : `space ${name}`
+  const what = name === CATALOG ? 'the catalog' : describeSpace(name)
   const record = name === CATALOG ? await answerOf(catalog.locate()) : await catalog.recordOf(name)
   if (name !== CATALOG && record === undefined) throw new NotFoundError(`there is no space ${name}`)
   if (record && 'roll' in record && record.roll)
-    throw new InvalidInputError(`${what} needs no recovery: it is in available mode, so any one replica carries it on.`)
+    return recoverAvailable(parts, { name, id: record.id, roll: record.roll }, confirm)
 
   const nodes = holdersOn({ groups: await overlay.survey() })
   const replicas = await findReplicas(runtime, nodes)
   const survivors = await survivorsOf(parts, name, replicas)
-  const [best] = survivors.sort(byCompleteness)
-  if (best === undefined)
+  const [newest] = survivors.sort(byCompleteness)
+  const [best, ...others] = survivors.filter(({ id }) => id === newest?.id).sort(byRows)
+  if (newest === undefined || best === undefined)
     throw new UnreachableError(`no node that answers has a replica of ${what}, so there is nothing to rebuild it from.`)
-  const missing = best.where.voters.filter((voter) => !survivors.some((each) => each.voter === voter))
-  if (best.id === record?.id && 2 * missing.length < best.where.voters.length) {
+  const { voters: seated } = newest.where
+  const missing = seated.filter((voter) => !survivors.some((each) => each.voter === voter))
+  if (best.id === record?.id && canGoOn([best, ...others], seated))
     throw new InvalidInputError(`${what} needs no recovery: most of its voters are up.`)
-  }
 
+  const generation = Math.max(generationOf(best.id), generationOf(record?.id ?? '0')) + 1
+  const id = name === CATALOG ? `${generation}.${mintId(runtime.random)}` : mintId(runtime.random)
+  const { voter, lost } = await runtime.transport.call(best.node, refound, {
+    space: best.id,
+    voter: best.voter,
+    others: others.map((other) => ({ space: other.id, voter: other.voter })),
+    newId: confirm ? id : undefined,
+  })
   if (confirm) {
-    const generation = generationOf(best.id) + 1
-    const id =
-      name === CATALOG
-        ? `${Math.max(generation, generationOf(record?.id ?? '0') + 1)}.${mintId(runtime.random)}`
-        : mintId(runtime.random)
-    const voters = [await runtime.transport.call(best.node, refound, { space: best.id, newId: id })]
-    const where = { id, voters, asOf: best.last.index }
+    const where = { id, voters: [voter], asOf: best.applied }
     if (name === CATALOG) await announceCatalog(parts, { ...where, generation: generationOf(id) }, nodes, replicas)
     else
       await catalog.amend(name, (old, fence) => ({ ...old, ...where, ...rulesOf(best, old), fence, firstVoters: [] }))
@@ -45,8 +51,25 @@ export async function recover(parts: Parts, name: string, confirm: boolean): Pro
     revision: best.revision,
     time: best.timeMs > 0 ? new Date(best.timeMs) : null,
     abandoned: missing.map((voter) => nodes.find(({ id }) => id === homeOf(voter).node)?.name ?? homeOf(voter).node),
+    lost,
     recovered: confirm,
   }
+}
+
+/** Whose rows to go on from. The entries that it lacks are taken from the others. */
+function byRows(a: Sighting, b: Sighting): number {
+  const has = (fault: Sighting['faults'][number]): number =>
+    Number(a.faults.includes(fault)) - Number(b.faults.includes(fault))
+  return has('diverged') || b.applied - a.applied || has('badPages') || byCompleteness(a, b)
+}
+
+/** Whether the space works, or mends itself, without an operator. */
+function canGoOn(survivors: readonly Sighting[], voters: readonly string[]): boolean {
+  const present = survivors.filter(({ voter }) => voters.includes(voter))
+  const voting = present.filter(({ faults }) => !faults.includes('inDoubt'))
+  const hasSoundRows = present.some(({ faults }) => !faults.includes('badPages') && !faults.includes('diverged'))
+  const canElect = 2 * voting.length > voters.length || present.length === voters.length
+  return canElect && hasSoundRows && !present.some(({ faults }) => faults.includes('stuck'))
 }
 
 /** The replicas of a space, with one that an interrupted recovery has already carried over, and none of a removed one. */
