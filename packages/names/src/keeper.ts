@@ -67,6 +67,9 @@ export class SpaceKeeper implements Worker, Scrubbable {
     const gossip = await CatalogGossip.open(runtime, options.stateFiles, options.groups)
     const keeper = new SpaceKeeper(runtime, overlay, catalog, gossip, options)
     if (options.isFounding && gossip.record === undefined) await keeper.#foundCatalog(runtime)
+    // The node's own replica says where the catalog is, if catalog.json was lost and nobody has told it since.
+    for (const { name, id, where, isBlank } of gossip.record ? [] : keeper.host.replicas.values())
+      if (name === CATALOG && !isBlank) await gossip.learn({ ...where, id, generation: generationOf(id) })
     return keeper
   }
 
@@ -156,7 +159,6 @@ export class SpaceKeeper implements Worker, Scrubbable {
 
   async scrub(): Promise<void> {
     await this.host.store.verify()
-    this.#reviewDamage()
     await scrubReplicas(this.#runtime, this.host, this.#digests)
   }
 

@@ -117,7 +117,7 @@ export class Mirror {
     let result: Result = {}
     this.area.atomically(() => void (result = this.#run(request)))
     const { charter, rows } = this
-    const reply: Reply = { status: 'done', charter, tally: rows.tally, digest: rows.digest(), ...result }
+    const reply = this.reply(result)
     const isWritten = request.type === 'write' && reply.status === 'done'
     const [news] = isWritten ? batchesOf(rows, new Set(request.writes.map(({ path }) => path))) : []
     await this.sync()
@@ -129,6 +129,10 @@ export class Mirror {
         { needsOne: false },
       )
     return reply
+  }
+
+  reply(result: Result): Reply {
+    return { status: 'done', charter: this.charter, tally: this.rows.tally, digest: this.rows.digest(), ...result }
   }
 
   get refusal(): CorruptError {

@@ -90,12 +90,16 @@ export class Mirrors {
   async #serve({ to, charter, request }: ReturnType<typeof askMirror.request.parse>): Promise<Reply | null> {
     const mirror = this.#bySpace.get(charter.id)?.mirror
     this.#host.requireSingle()
-    if (mirror === undefined || mirror.isDestroyed || ![mirror.id, mirror.record.replaces?.id].includes(to)) return null
-    if (request.type === 'disband') return mirror.destroy().then(() => null)
+    if (mirror === undefined || mirror.isDestroyed) return null
+    const isOurs = to === mirror.id || to === mirror.record.replaces?.id
+    if (isOurs && request.type === 'disband') return mirror.destroy().then(() => null)
     mirror.learn(charter)
-    // Other mirrors must hear that the old one is no more, so that they enrol its successor. Callers hear why.
-    if (to !== mirror.id && request.type === 'digests') return null
-    if (to !== mirror.id) throw mirror.refusal
+    if (to !== mirror.id) {
+      // Other mirrors must hear that the old one is no more, so that they enrol its successor.
+      if (isOurs && request.type !== 'digests') throw mirror.refusal
+      // A reader may have nobody else left to tell it of the new roll.
+      return request.type === 'get' || request.type === 'list' ? mirror.reply({ status: 'busy' }) : null
+    }
     return mirror.serve(request).catch((error: unknown) => {
       if (error instanceof CorruptError) this.reviewDamage()
       throw error instanceof CorruptError && mirror.finding ? mirror.refusal : error

@@ -12,7 +12,7 @@ import {
   type Runtime,
 } from '@shoal/core'
 import { place, type Overlay } from '@shoal/overlay'
-import { CATALOG } from '../name.ts'
+import { describeSpace } from '../name.ts'
 import { read, start, WATCH_WAIT_MS, write, type Detour, type Whereabouts } from '../protocol.ts'
 import { Attempt, SpaceGoneError } from '../space/space.ts'
 import type { Command, Outcome, Query, Rules } from '../state/commands.ts'
@@ -130,7 +130,8 @@ export class LeaderLink {
         quest.onDetour(reply)
         await this.#heed(target.peer, reply)
       } catch (error) {
-        if (!(error instanceof UnreachableError || error instanceof FullError)) throw error
+        if (!(error instanceof UnreachableError || error instanceof FullError || error instanceof CorruptError))
+          throw error
         if (target.voter === this.#leader) this.#leader = undefined
         quest.onFailure(target.peer.id, error)
       }
@@ -165,13 +166,15 @@ export class LeaderLink {
   /** Everyone has been asked once. */
   async #regroup(quest: Quest): Promise<void> {
     if (quest.isOver) {
-      const what = this.name === CATALOG ? 'the catalog of spaces' : `space ${this.name}`
+      const what = describeSpace(this.name)
       const advice = '`shoal status` shows which nodes are down'
       throw (
         quest.refusal ?? new UnreachableError(`${what} cannot be reached: most of its voters do not answer. ${advice}.`)
       )
     }
-    if (quest.takeRefresh()) {
+    const { asOf } = this.#known
+    const damage = quest.takeDamage()
+    if (quest.takeRefresh() || damage) {
       // The record may be out of reach while the space is not, so we do not wait long for it.
       const fresh = await within(
         this.#runtime.clock,
@@ -182,6 +185,8 @@ export class LeaderLink {
         throw new SpaceGoneError(`space ${this.name} has been removed or replaced`)
       if (fresh && fresh.asOf > this.#known.asOf) this.#known = fresh
     }
+    // A damaged replica may have been left behind by the space. If not, waiting will not mend it.
+    if (damage && this.#known.asOf === asOf) throw damage
     await quest.pause()
   }
 }

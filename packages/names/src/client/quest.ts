@@ -1,6 +1,6 @@
 import { isAlive, type Member } from '@shoal/carp'
 import type { VoterId } from '@shoal/consensus'
-import { FullError, sleep, type Clock, type NodeId, type ShoalError } from '@shoal/core'
+import { CorruptError, FullError, sleep, type Clock, type NodeId, type ShoalError } from '@shoal/core'
 import { write, type Detour } from '../protocol.ts'
 import { homeOf } from '../voter.ts'
 
@@ -24,6 +24,7 @@ export class Quest {
   readonly #startedAtMs: number
   readonly #asked = new Set<NodeId>()
   readonly #failedAtMs = new Map<NodeId, number>()
+  #damage: CorruptError | undefined
   #round = 0
   #heardAtMs: number
   #refreshedAtMs: number
@@ -68,9 +69,17 @@ export class Quest {
   }
 
   onFailure(node: NodeId, error: ShoalError): void {
+    if (error instanceof CorruptError) return void (this.#damage = error)
     this.#failedAtMs.set(node, this.#clock.now())
     if (error instanceof FullError) this.refusal = error
     else if (this.leader !== undefined && homeOf(this.leader).node === node) this.doubt = this.leader
+  }
+
+  /** What a replica has said in this round of damage that it cannot get mended. */
+  takeDamage(): CorruptError | undefined {
+    const damage = this.#damage
+    this.#damage = undefined
+    return damage
   }
 
   /** Whether to read the space's record again: the voters may all have moved. */

@@ -7,7 +7,7 @@ import type { Recovery } from '../types.ts'
 import { homeOf, mintId } from '../voter.ts'
 import type { Parts } from '../client/access.ts'
 import { byCompleteness, findReplicas, type Sighting } from '../client/health.ts'
-import { refound } from './protocol.ts'
+import { inspect, refound } from './protocol.ts'
 import { recoverAvailable } from './recover-available.ts'
 
 const TOLD_AT_ONCE = 32
@@ -22,7 +22,7 @@ export async function recover(parts: Parts, name: string, confirm: boolean): Pro
 
   const nodes = holdersOn({ groups: await overlay.survey() })
   const replicas = await findReplicas(runtime, nodes)
-  const survivors = await survivorsOf(parts, name, replicas)
+  const survivors = await Promise.all((await survivorsOf(parts, name, replicas)).map((each) => inspected(parts, each)))
   const [newest] = survivors.sort(byCompleteness)
   const [best, ...others] = survivors.filter(({ id }) => id === newest?.id).sort(byRows)
   if (newest === undefined || best === undefined)
@@ -54,6 +54,12 @@ export async function recover(parts: Parts, name: string, confirm: boolean): Pro
     lost,
     recovered: confirm,
   }
+}
+
+/** A node knows of a bad page only once it has read it. */
+async function inspected({ runtime }: Parts, replica: Sighting): Promise<Sighting> {
+  const { badRanges } = await runtime.transport.call(replica.node, inspect, { space: replica.id, voter: replica.voter })
+  return badRanges.length > 0 ? { ...replica, faults: [...replica.faults, 'badPages'] } : replica
 }
 
 /** Whose rows to go on from. The entries that it lacks are taken from the others. */

@@ -62,8 +62,8 @@ export class Checkpointer {
   async runLast(): Promise<void> {
     await Promise.allSettled([this.#running])
     const { runtime, store } = this.#parts
-    if (!store.hasUnsynced && store.backlog.tableBytes === 0 && !store.isCheckpointWanted) return
-    await this.#run().catch((error: unknown) => {
+    const isSaved = store.backlog.tableBytes === 0 && (store.isNew || !store.isCheckpointWanted)
+    await (isSaved ? store.settle() : this.#run()).catch((error: unknown) => {
       if (!(error instanceof ShoalError)) throw error
       runtime.log.warn({ reason: error.message }, 'could not save the table of names; the next start catches up')
     })

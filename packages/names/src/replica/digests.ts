@@ -1,7 +1,18 @@
 /** Checksums prove that rows are as they were written. Digests prove that they are the rows that the log should give. */
 import { isMajority, type VoterId } from '@shoal/consensus'
-import { answerOf, CorruptError, deferred, inBackground, sleep, sum, UnreachableError, type Runtime } from '@shoal/core'
+import {
+  answerOf,
+  CorruptError,
+  deferred,
+  inBackground,
+  ShoalError,
+  sleep,
+  sum,
+  UnreachableError,
+  type Runtime,
+} from '@shoal/core'
 import type { Overlay } from '@shoal/overlay'
+import { describeSpace } from '../name.ts'
 import { compareDigest } from '../protocol.ts'
 import { justPast } from '../state/layout.ts'
 import { digestOf, FIRST_KEY, PAST_ALL_KEYS, ROWS_PER_SLICE, type RowChange } from '../store/area.ts'
@@ -59,7 +70,8 @@ export class Digests {
     const { raft } = replica
     const { index = 0 } = (await replica.propose(DIGEST_MARK)) ?? {}
     const own = replica.digests.get(index)
-    if (own === undefined) throw new UnreachableError(`the leader of space ${replica.name} has changed. Try again.`)
+    if (own === undefined)
+      throw new UnreachableError(`the leader of ${describeSpace(replica.name)} has changed. Try again.`)
     // The others apply the mark once they hear that it is committed.
     raft.leadership?.heartbeat(false)
     replica.wake()
@@ -85,7 +97,7 @@ export class Digests {
     inBackground(this.#runtime.log, 'comparing digests', judged)
     await Promise.race([confirmed.promise, judged])
     if (isAgreed(own)) return
-    throw new UnreachableError(`most replicas of space ${replica.name} do not confirm what its leader has. Try again.`)
+    throw new ShoalError(`most replicas of ${describeSpace(replica.name)} do not confirm what its leader has`)
   }
 
   async #call(request: Request): Promise<number | undefined> {

@@ -38,7 +38,11 @@ export class Janitor {
       for (const replica of host.replicas.values())
         if (this.#isSuperseded(replica) || this.#isOverdue(replica)) this.audit(replica)
       // One that waits to be mended asks again now and then, since no roster tells it when a partition ends.
-      for (const replica of host.replicas.values()) if (replica.raft.doubt || replica.damage) replica.wake()
+      for (const replica of host.replicas.values()) {
+        if (!replica.raft.doubt && !replica.damage) continue
+        replica.wake()
+        this.audit(replica)
+      }
       for (const replica of Array.from(this.#doubtful)) this.audit(replica)
     })
   }

@@ -46,12 +46,13 @@ export class SpaceStore {
   readonly mirrors: Map<string, MirrorRecord>
   /** There is a reason for a checkpoint other than size. */
   isCheckpointWanted: boolean
-  /** Hears that a bad page has been found. It may be called in the midst of a read. */
+  /** Hears that damage has been found. It may be called in the midst of a read. */
   onDamage: () => void = () => undefined
   readonly #table: Table
   readonly #wal: WriteAheadLog
   readonly #damage: DamageLog
   readonly #walTurn = new Budget(1)
+  readonly #checkpointTurn = new Budget(1)
   #positions: LogPositions
   #nextArea: number
   #firstBatch: number | undefined
@@ -202,11 +203,32 @@ export class SpaceStore {
 
   /**
    * Saves the table, and removes the log that it makes needless. `describe` is called at the moment that is saved, and
-   * `saveValues` must make the small values of all entries so far durable elsewhere. One call at a time.
+   * `saveValues` must make the small values of all entries so far durable elsewhere.
    */
-  async checkpoint(describe: () => readonly StoredReplica[], saveValues: () => Promise<void>): Promise<void> {
+  checkpoint(describe: () => readonly StoredReplica[], saveValues: () => Promise<void>): Promise<void> {
+    return this.#checkpointTurn.spend(1, () => this.#checkpoint(describe, saveValues))
+  }
+
+  /** Reads every file. All of the log is in memory too, so a checkpoint mends it. */
+  async verify(): Promise<void> {
+    await this.#table.verify()
+    // A log that is about to be replaced may end in a tear.
+    const verifyLog = async (): Promise<boolean> => this.isCheckpointWanted || this.#wal.verify(this.#firstBatch)
+    if (await this.#checkpointTurn.spend(1, () => this.#walTurn.spend(1, verifyLog))) return
+    this.#damage.found(WAL_FOLDER, `The log in ${WAL_FOLDER}/ is damaged`)
+    this.isCheckpointWanted = true
+    this.onDamage()
+  }
+
+  async close(): Promise<void> {
+    await this.#table.close()
+    await this.#walTurn.spend(1, () => this.#wal.close())
+  }
+
+  async #checkpoint(describe: () => readonly StoredReplica[], saveValues: () => Promise<void>): Promise<void> {
     const { saved, firstBatch } = await this.#walTurn.spend(1, async () => {
       const replicas = describe()
+      // What is logged by now goes in the old file, and the new one starts with the entries that are not applied.
       const [firstBatch, earlier] = [this.#wal.last + 2, this.#append()]
       const carried = earlier.then(() => {
         this.#wal.startFile()
@@ -225,22 +247,6 @@ export class SpaceStore {
     this.#firstBatch = firstBatch
     await this.#wal.remove(this.#keepsLogBefore, firstBatch)
     this.#damage.mended(WAL_FOLDER)
-  }
-
-  /** Reads every file. All of the log is in memory too, so a checkpoint mends it. */
-  async verify(): Promise<void> {
-    await this.#table.verify()
-    const first = this.#firstBatch
-    if (this.isCheckpointWanted || (await this.#walTurn.spend(1, () => this.#wal.verify(first)))) return
-    // A checkpoint may have removed the files that we looked for.
-    if (first !== this.#firstBatch) return
-    this.#damage.found(WAL_FOLDER, `The log in ${WAL_FOLDER}/ is damaged`)
-    this.isCheckpointWanted = true
-  }
-
-  async close(): Promise<void> {
-    await this.#table.close()
-    await this.#walTurn.spend(1, () => this.#wal.close())
   }
 
   async #append(): Promise<void> {

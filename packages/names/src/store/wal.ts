@@ -152,6 +152,8 @@ async function readLog(storage: Storage, first: number | undefined): Promise<Con
   let lastFile: Contents['lastFile']
   for (const number of (await filesIn(storage)).filter((each) => each >= (first ?? 1))) {
     const content = await readOrEmpty(storage, pathOf(number))
+    // A process died as it made the file. Had it got further, the file before would say so.
+    if (content.length === 0) continue
     const { header, batches: found, endsCleanly } = decodeFile(number, content)
     for (const batch of found) {
       followsGap ||= batch.number !== last + 1
