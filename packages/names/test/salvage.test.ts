@@ -23,7 +23,7 @@ describe('recovery from damage', () => {
     ['history', keys.history('k20', 1), ['earlier versions of some names']],
     ['counts', keys.head, []],
   ]) {
-    it(`keeps every name of a lone node that has lost a page of its ${what}`, async () => {
+    it(`keeps every name of a lone node that has lost a page of its ${String(what)}`, async () => {
       const world = await withFiles(1)
       const { sim, shoal, refs } = world
       const { usedBytes } = await sim.run(shoal.spaces.show('s'))

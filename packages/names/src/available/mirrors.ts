@@ -92,7 +92,7 @@ export class Mirrors {
     this.#host.requireSingle()
     if (mirror === undefined || mirror.isDestroyed) return null
     const isOurs = to === mirror.id || to === mirror.record.replaces?.id
-    if (isOurs && request.type === 'disband') return mirror.destroy().then(() => null)
+    if (request.type === 'disband') return isOurs ? mirror.destroy().then(() => null) : null
     mirror.learn(charter)
     if (to !== mirror.id) {
       // Other mirrors must hear that the old one is no more, so that they enrol its successor.
