@@ -1,4 +1,5 @@
 /** The faults. Each strikes one node or its group, waits with `hold`, and undoes what it did. */
+import { awaitMending, damageFiles } from './damage.ts'
 import { from } from './network.ts'
 import { PORT } from './node.ts'
 
@@ -13,6 +14,8 @@ export const FAULTS = [
   { name: 'packet loss', strike: losePackets },
   { name: 'changed address', ends: true, strike: move },
   { name: 'full disk', strike: fillDisk },
+  { name: 'damage while running', strike: damageRunning },
+  { name: 'damage while killed', ends: true, strike: damageKilled },
 ]
 
 async function kill({ node, hold }) {
@@ -71,6 +74,22 @@ async function fillDisk({ node, hold }) {
   await node.disk.fill()
   await hold(0.5)
   await node.disk.free()
+}
+
+/** Every node of the group. The load meets the damage before a scrub looks for it. */
+async function damageRunning({ node, nodes, cluster, random, hold }) {
+  const [inside] = sidesOf(node, nodes)
+  for (const each of inside) console.log(`          ${damageFiles(each, random)}`)
+  await hold(0.5)
+  await awaitMending(cluster)
+}
+
+async function damageKilled({ node, cluster, random, hold }) {
+  await node.end('SIGKILL')
+  console.log(`          ${damageFiles(node, random)}`)
+  await node.start()
+  await hold(0.5)
+  await awaitMending(cluster)
 }
 
 function sidesOf({ group }, nodes) {

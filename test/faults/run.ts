@@ -45,7 +45,7 @@ async function run() {
 
   const usage = new Usage(cluster.witness.pid)
   const durationMs = minutes * 60_000
-  const faults = inflict({ cluster, load, random: randomFor('faults'), durationMs })
+  const faults = inflict({ cluster, load, random: randomFor('faults'), damageRandom: randomFor('damage'), durationMs })
   await check('the cluster came back from every fault', () => faults, durationMs + 2 * AUDIT_TIMEOUT_MS)
   usage.stop()
   await load.stop()
@@ -54,6 +54,7 @@ async function run() {
   await check('the load made progress', requireProgress)
   await check('steps failed only in the ways that a fault may cause', () => none(load.surprises))
   await check('every block has all of its copies', async () => `${(await cluster.whole()).blocks} blocks`)
+  await check('the nodes logged the damage, and a scrub finds none left', requireMended)
   // Last, so that the audits see what a complete round has left.
   await check('a round of collection reaches every node', async () => none((await collectNow()).skipped))
   await check('every acknowledged file and removal holds', () => files.audit())
@@ -92,6 +93,14 @@ function requireProgress() {
     assert.ok(done >= least, `${kind} succeeded ${done} times, and ${least} are the least`)
   }
   return `${load.done} steps`
+}
+
+async function requireMended() {
+  const { checked, damaged, skipped } = await cluster.clients[0].scrub()
+  assert.deepEqual({ damaged, skipped }, { damaged: 0, skipped: [] })
+  const findings = cluster.nodes.flatMap(({ log }) => log).filter((line) => line.includes('found damage'))
+  assert.ok(findings.length > 0, 'no node logged any damage')
+  return `${findings.length} findings; ${checked} copies checked`
 }
 
 function printTallies() {

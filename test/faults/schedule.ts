@@ -10,8 +10,11 @@ import { pick } from './load.ts'
 const RECOVERY_TIMEOUT_MS = 60_000
 const [MIN_HOLD_MS, MAX_HOLD_MS] = [4000, 25_000]
 
-/** However short the time, every fault comes once. Gives a line about them. */
-export async function inflict({ cluster, load, random, durationMs }) {
+/**
+ * However short the time, every fault comes once. Gives a line about them. Damage has a source of randomness of its own,
+ * because how much it draws depends on the files that are there.
+ */
+export async function inflict({ cluster, load, random, damageRandom, durationMs }) {
   const { nodes, witness } = cluster
   const startMs = performance.now()
   const elapsedMs = () => performance.now() - startMs
@@ -43,7 +46,8 @@ export async function inflict({ cluster, load, random, durationMs }) {
     const { name, ends, strike } = deck.pop()
     const node = pick(random, ends ? nodes.filter((each) => each !== witness) : nodes)
     const holdMs = MIN_HOLD_MS + random.next() * (longestHoldMs - MIN_HOLD_MS)
-    await suffer(`${name} at ${node.name}`, () => strike({ node, nodes, hold: (share = 1) => sleep(share * holdMs) }))
+    const hold = (share = 1) => sleep(share * holdMs)
+    await suffer(`${name} at ${node.name}`, () => strike({ node, nodes, cluster, random: damageRandom, hold }))
     if (wereAllFull || elapsedMs() < durationMs / 2) continue
     await suffer('every disk full', () => fillEveryDisk(cluster))
     wereAllFull = true
