@@ -13,6 +13,7 @@ import {
 import { assembleClient, assembleNode, type NodePlan, type NodeSession, type Session } from '@shoal/node'
 import { DEFAULT_SETTINGS, fetchView, openViewFile, type ClusterSettings } from '@shoal/overlay'
 import { sabotageCalls, sabotageDisk, sabotageReads, sabotageStamps } from './sabotage.ts'
+import { sabotageFiles, sabotageGreetings, sabotageReplicas } from './sabotage-damage.ts'
 import { NodeClock, SimClock, SimDisk, SimNetwork, type SimTransport } from './sim/index.ts'
 
 const MAX_BOOTSTRAP = 4
@@ -62,6 +63,8 @@ export class SimCluster {
   readonly nodes: SimNode[] = []
   /** What any node logged as an error: a bug, in a simulation. */
   readonly errors: unknown[] = []
+  /** Before the node has read anything. */
+  onPowerOn: ((node: SimNode) => void) | undefined
   onStart: ((node: SimNode, session: NodeSession) => void) | undefined
   readonly #byTarget = new Map<string, SimNode[]>()
   readonly #options: SimClusterOptions
@@ -135,6 +138,9 @@ export class SimCluster {
     const transport = this.network.attach(name, { address, uploadBytesPerSecond: options.uploadBytesPerSecond })
     const clock = new NodeClock(this.clock)
     const world: Runtime = { clock, transport, random: this.random, log: this.#log }
+    this.onPowerOn?.(node)
+    sabotageFiles(this.#options.without, node.disk, node.starts === 0)
+    sabotageGreetings(this.#options.without, transport)
     sabotageDisk(this.#options.without, node.disk)
     sabotageCalls(this.#options.without, transport)
     const storage = node.disk.mount()
@@ -179,6 +185,7 @@ export class SimCluster {
       if (node.power !== power) return
       sabotageReads(this.#options.without, session)
       sabotageStamps(this.#options.without, session)
+      sabotageReplicas(this.#options.without, session)
       node.session = session
       this.onStart?.(node, session)
     } catch (error) {

@@ -17,4 +17,12 @@ export { CATALOG, parseName, parsePrefix, parseSpace } from './name.ts'
 export * from './public.ts'
 export { nomineesOn } from './replica/steward.ts'
 export { openSpaceStore } from './store/open.ts'
+export { TABLE_FOLDER } from './store/space-store.ts'
+export { WAL_FOLDER } from './store/wal.ts'
+export {
+  decodeFile as decodeWalFile,
+  encodeBatch as encodeWalBatch,
+  encodeHeader as encodeWalHeader,
+  FIRST_BATCH_OFFSET,
+} from './store/wal-file.ts'
 export { homeOf, slotOf, VOTERS } from './voter.ts'

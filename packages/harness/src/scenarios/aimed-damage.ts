@@ -1,87 +1,125 @@
 /** Damage at the worst moments, which chance alone would seldom find. Each begins with a cluster that is whole. */
 import { randomInt, sleep, within } from '@shoal/core'
+import { TABLE_FOLDER, WAL_FOLDER } from '@shoal/names'
 import type { SimCluster, SimNode } from '../sim-cluster.ts'
 import type { FailingSite } from './failing-site.ts'
+import type { HiddenLosses } from './hidden-losses.ts'
 import type { Mayhem } from './mayhem.ts'
 import type { MixedLoad } from './mixed-load.ts'
 import { replicasOf } from './name-audit.ts'
 import { pick } from './scenario.ts'
 
-const [LOG_FOLDER, NAMES_FOLDER] = ['wal', 'names']
 /** Long enough for an election, and for a write or a read after it. */
-const ELECTION_MS = 3000
+const ELECTION_MS = 2500
+/** Long enough for a leader to reach its followers. */
+const HEARTBEAT_MS = 400
+const MAX_WRITES_BEFORE_CUT = 12
 
 export interface Stage {
   readonly sim: SimCluster
   readonly mayhem: Mayhem
   readonly load: MixedLoad
   readonly site: FailingSite
+  readonly hidden: HiddenLosses
 }
 
-export const AIMED_FAULTS = { lastCopyOfAnEntry, pageBeforeCollection, powerCutInMidWrite }
+/** The voters of the space with the objects. `victim` is at the failing site, and `stale` does not lead. */
+type Voters = Record<'victim' | 'partner' | 'stale', SimNode>
 
-/** Two voters take writes while the third is cut off. Then one of the two is damaged, and the other goes away. */
-async function lastCopyOfAnEntry(stage: Stage): Promise<void> {
-  const { sim, mayhem, load, site } = stage
-  const { victim, partner, stale } = votersAround(stage)
-  if (!victim || !partner || !stale) return
+const AIMED_FAULTS = [damageLastCopy, rollBackLastCopy, damageRoots, removeRoots, cutAllPower, damageLastCopy]
+
+/** `choice` is any whole number. It does nothing if the site has no voter. */
+export async function strikeAimed(stage: Stage, choice: number): Promise<void> {
+  const voters = replicasOf(stage.sim, stage.load.kept.space)
+  const others = voters.filter(({ node }) => node.group !== stage.site.name)
+  const victim = voters.find(({ node }) => node.group === stage.site.name)?.node
+  const stale = others.find(({ replica }) => !replica.raft.leadership)?.node
+  const partner = others.find(({ node }) => node !== stale)?.node
+  if (victim && partner && stale) await AIMED_FAULTS[choice % AIMED_FAULTS.length]?.(stage, { victim, partner, stale })
+}
+
+/** Two voters take writes while the third is cut off. Then one of the two has its log damaged, and the other goes away. */
+async function damageLastCopy(stage: Stage, voters: Voters): Promise<void> {
+  const { sim, site } = stage
+  const keys = await writeWithoutThird(stage, voters)
+  sim.crash(voters.victim.name, voters.partner.name)
+  if (sim.random.next() < 0.25) site.harmFolder(voters.victim, TABLE_FOLDER)
+  else site.harmFolder(voters.victim, WAL_FOLDER)
+  await readWithoutPartner(stage, voters, keys)
+}
+
+/** The same, but nothing on the disk shows the loss. The partner is there to tell of it, if only for a moment. */
+async function rollBackLastCopy(stage: Stage, voters: Voters): Promise<void> {
+  const { sim, site, hidden } = stage
+  const { victim, partner } = voters
+  const putBack = sim.random.next() < 0.6 ? hidden.copy(victim) : undefined
+  if (putBack === undefined) site.loseWrites(victim, WAL_FOLDER, { share: 1, durationMs: Infinity })
+  const keys = await writeWithoutThird(stage, voters)
+  sim.crash(victim.name)
+  site.stopLosingWrites()
+  putBack?.()
+  sim.start(victim).catch((error: unknown) => sim.noteFailure(error))
+  do await sleep(sim.clock, HEARTBEAT_MS)
+  while (hidden.isBeingTold)
+  sim.crash(partner.name)
+  await readWithoutPartner(stage, voters, keys)
+}
+
+async function writeWithoutThird({ sim, mayhem, load, site }: Stage, { stale }: Voters): Promise<string[]> {
   const keys = [1, 2, 3].map((number) => `${site.name}.${number}`)
   mayhem.isolate(stale.name)
-  for (const key of keys)
-    await within(
-      sim.clock,
-      ELECTION_MS,
-      load.asClient((user) => load.kept.put(user, key)),
-    )
-  sim.crash(victim.name, partner.name)
-  site.harmFolder(victim, LOG_FOLDER)
+  const writeAll = async (): Promise<void> => {
+    for (const key of keys) await load.asClient((user) => load.kept.put(user, key))
+  }
+  await within(sim.clock, 2 * ELECTION_MS, writeAll())
+  return keys
+}
+
+async function readWithoutPartner({ sim, mayhem, load }: Stage, { partner }: Voters, keys: string[]): Promise<void> {
   mayhem.mend({ except: partner })
   for (const key of keys) void load.asClient((user) => load.kept.read(user, key))
   await sleep(sim.clock, ELECTION_MS)
 }
 
-/** The table of names is damaged under a leader, just before it is asked for its roots. */
-async function pageBeforeCollection(stage: Stage): Promise<void> {
-  const { sim, load, site } = stage
-  const { victim } = votersAround(stage)
-  if (!victim) return
-  site.harmFolder(victim, NAMES_FOLDER)
+/** The table is damaged under a voter, often the leader, just before collection asks for the roots. */
+async function damageRoots({ sim, load, site }: Stage, { victim }: Voters): Promise<void> {
+  site.harmFolder(victim, TABLE_FOLDER)
   await within(sim.clock, ELECTION_MS, load.collect())
 }
 
+/**
+ * The same, with damage that no checksum shows: a name's rows vanish, as through a bad bit in memory. Until the replicas
+ * have been compared, nothing could keep a read of that name right, so nobody reads it, and no other fault comes.
+ */
+async function removeRoots({ sim, load, site }: Stage, { victim }: Voters): Promise<void> {
+  const key = `${site.name}.unread`
+  await load.asClient((user) => load.kept.put(user, key))
+  await sleep(sim.clock, HEARTBEAT_MS)
+  const replica = replicasOf(sim, load.kept.space).find(({ node }) => node === victim)?.replica
+  // The replica's running digest follows a change through its own area, and misses one through another.
+  const area = replica && pick(sim.random, [replica.area, victim.session?.spaces.host.store.area(replica.area.number)])
+  const rows = [...(area?.scan() ?? [])].filter((row) => Buffer.from(row.key).includes(key))
+  for (const row of rows) area?.change({ key: row.key })
+  await load.collect()
+  await load.asClient(({ shoal }) => shoal.scrub())
+}
+
 /** Every node loses power at once, while one of them is writing. */
-async function powerCutInMidWrite({ sim, mayhem, load }: Stage): Promise<void> {
+async function cutAllPower({ sim, mayhem, load }: Stage, voters: Voters): Promise<void> {
   const { clock, random, nodes } = sim
-  for (let count = 0; count < nodes.length; count++) load.act()
-  const disk = pick(random, nodes)?.disk
-  if (!disk) return
-  let writesLeft = 1 + randomInt(random, 8)
+  const { disk } = pick(random, Object.values(voters)) ?? voters.victim
+  let writesLeft = 1 + randomInt(random, MAX_WRITES_BEFORE_CUT)
   const writing = new Promise<void>((resolve) => {
     disk.losesWrite = () => {
       if (--writesLeft === 0) resolve()
       return false
     }
   })
+  for (const { name } of nodes) void load.asClient((user) => load.kept.put(user, name))
   await within(clock, ELECTION_MS, writing)
   disk.losesWrite = undefined
   await sleep(clock, random.next())
   sim.crash(...nodes.map(({ name }) => name))
   mayhem.mend()
   await sleep(clock, ELECTION_MS / 2)
-}
-
-/** The voters of the space with the objects: the one at the failing site, and the others, of which `stale` does not lead. */
-function votersAround({
-  sim,
-  load,
-  site,
-}: Stage): Partial<Record<'victim' | 'partner' | 'stale', SimNode | undefined>> {
-  const voters = replicasOf(sim, load.kept.space)
-  const others = voters.filter(({ node }) => node.group !== site.name)
-  const stale = others.find(({ replica }) => !replica.raft.leadership)?.node
-  return {
-    victim: voters.find(({ node }) => node.group === site.name)?.node,
-    partner: others.find(({ node }) => node !== stale)?.node,
-    stale,
-  }
 }

@@ -1,14 +1,15 @@
 /** One site after another has its disks fail, amid other faults and under load. Each is mended before the next fails. */
-import { answerOf, InvalidInputError, repeat, shuffled, silentLogger, sum } from '@shoal/core'
+import { answerOf, InvalidInputError, randomInt, repeat, shuffled, silentLogger, sum } from '@shoal/core'
 import { CATALOG } from '@shoal/names'
 import type { Shoal } from '@shoal/node'
 import { SimCluster } from '../sim-cluster.ts'
-import { AIMED_FAULTS, type Stage } from './aimed-damage.ts'
+import { strikeAimed, type Stage } from './aimed-damage.ts'
 import { FailingSite } from './failing-site.ts'
+import { HiddenLosses } from './hidden-losses.ts'
 import { Mayhem } from './mayhem.ts'
 import { CONSISTENT_SPACES, MixedLoad } from './mixed-load.ts'
 import { replicaFault, replicasOf } from './name-audit.ts'
-import { pick, type Outcome, type ScenarioOptions } from './scenario.ts'
+import type { Outcome, ScenarioOptions } from './scenario.ts'
 import { settle } from './truth.ts'
 import { User } from './user.ts'
 
@@ -45,6 +46,9 @@ export async function damage(options: ScenarioOptions): Promise<Outcome> {
     outAfterMs: 6000,
     entriesKept: 8,
     segmentBytes: 16_384,
+    checkpointBytes: 8192,
+    pageBytes: 512,
+    fileBytes: 4096,
     collection,
     without,
   })
@@ -63,14 +67,15 @@ export async function damage(options: ScenarioOptions): Promise<Outcome> {
   }
   await clock.until(() => load.isIdle)
 
+  const hidden = new HiddenLosses(sim)
   const sites: FailingSite[] = []
   let mendingMs = 0
-  for (const name of sitesInTurn(sim, load, seed % 3 === 0 ? 2 : 1)) {
+  for (const name of sitesInTurn(sim, load, seed % 5 === 0 ? 2 : 1)) {
     if (faults.length > 0) break
-    const site = new FailingSite(sim, name)
+    const site = new FailingSite(sim, name, hidden)
     sites.push(site)
     load.available.damagedSites.add(name)
-    await suffer({ sim, mayhem, load, site })
+    await suffer({ sim, mayhem, load, site, hidden }, sites.length === 1 ? seed : randomInt(sim.random, 1000))
     const quietFromMs = clock.now()
     faults.push(...(await mended(sim, load, operator)))
     mendingMs = Math.max(mendingMs, clock.now() - quietFromMs)
@@ -85,6 +90,7 @@ export async function damage(options: ScenarioOptions): Promise<Outcome> {
       filesHarmed: sum(sites.map(({ counts }) => counts.harmed)),
       writesLost: sum(sites.map(({ counts }) => counts.lostWrites)),
       ...load.figures,
+      ...hidden.counts,
       secondsToMend: Math.round(mendingMs / 1000),
     },
     violations: [...load.violations, ...faults, ...sim.bugs],
@@ -100,21 +106,20 @@ function sitesInTurn(sim: SimCluster, load: MixedLoad, count: number): string[] 
 }
 
 /** One aimed fault, and then a storm of random ones. */
-async function suffer(stage: Stage): Promise<void> {
-  const { sim, mayhem, load, site } = stage
+async function suffer(stage: Stage, choice: number): Promise<void> {
+  const { sim, mayhem, load, site, hidden } = stage
   const { clock, random } = sim
   const storm = { clock: clock.scope(), random, log: silentLogger }
   repeat(storm, 'load', OPERATION_INTERVAL_MS, () => load.act())
-  const aimed = pick(random, Object.values(AIMED_FAULTS))
-  if (aimed) await clock.run(aimed(stage))
+  await clock.run(strikeAimed(stage, choice))
   mayhem.mend()
-  repeat(storm, 'faults', FAULT_INTERVAL_MS, () => mayhem.strike())
+  repeat(storm, 'faults', FAULT_INTERVAL_MS, () => (hidden.isBeingTold ? undefined : mayhem.strike()))
   repeat(storm, 'mending', MEND_INTERVAL_MS, () => mayhem.mend())
   repeat(storm, 'rounds', ROUND_INTERVAL_MS, () => void load.collect())
-  repeat(storm, 'damage', DAMAGE_INTERVAL_MS, () => site.strike())
+  repeat(storm, 'damage', DAMAGE_INTERVAL_MS, () => (hidden.isBeingTold ? undefined : site.strike()))
   await clock.advance(STORM_MS)
   storm.clock.stop()
-  site.end()
+  site.stopLosingWrites()
   await mayhem.end()
 }
 
@@ -128,20 +133,31 @@ async function mended(sim: SimCluster, load: MixedLoad, operator: Shoal): Promis
       await sim.clock.run(load.collect())
       await sim.clock.run(load.asClient((user) => load.available.replaceLostValues(user)))
     }
-    fault = load.isIdle ? await sim.clock.run(faultLeft(sim, operator)) : 'an operation has not ended'
+    fault = load.isIdle
+      ? await sim.clock.run(faultLeft(sim, operator, load.available.damagedSites))
+      : 'an operation has not ended'
     if (fault === undefined) return []
   }
   return [`after ${sum(QUIET_PAUSES_MS) / 1000} quiet seconds, ${fault}`]
 }
 
-async function faultLeft(sim: SimCluster, operator: Shoal): Promise<string | undefined> {
+async function faultLeft(
+  sim: SimCluster,
+  operator: Shoal,
+  damagedSites: ReadonlySet<string>,
+): Promise<string | undefined> {
   const scrub = await answerOf(operator.scrub())
   const status = await answerOf(operator.status())
   if (scrub === undefined || status === undefined || scrub.skipped.length > 0) return 'a node does not answer'
   const unmended = sim.running.flatMap(({ name, session }) => session.damage.unmended.map((text) => `${name}: ${text}`))
   if (unmended.length > 0) return `damage is left on ${unmended[0]}`
   if (scrub.damaged > 0) return 'each scrub finds more damage'
-  if (status.warnings.length > 0) return `status warns: ${status.warnings[0]}`
+  // `status` goes on saying so for an hour, but it may say it only of a damaged node.
+  const damaged = [...damagedSites].flatMap((site) => sim.select(site))
+  const isOfPastRollback = (text: string): boolean =>
+    damaged.some(({ name }) => text.startsWith(`Node ${name} was started from an old copy`))
+  const warning = status.warnings.find((text) => !isOfPastRollback(text))
+  if (warning) return `status warns: ${warning}`
   if (status.underReplicated > 0) return `${status.underReplicated} blocks lack copies`
   return [CATALOG, ...CONSISTENT_SPACES].map((space) => replicaFault(sim, space)).find((each) => each !== undefined)
 }

@@ -1,39 +1,39 @@
 /** The disks of one site, while it is their turn to fail. */
-import { groupBy, randomInt, type Random } from '@shoal/core'
+import { groupBy, randomInt, shuffled, type Random } from '@shoal/core'
 import type { SimCluster, SimNode } from '../sim-cluster.ts'
 import { folderOf, HARM_NAMES, harmFile } from '../sim/damage.ts'
+import type { HiddenLosses } from './hidden-losses.ts'
 import { pick } from './scenario.ts'
 
 const MAX_FILES_AT_ONCE = 4
-const MAX_LOSING_MS = 1000
+const MAX_LOSING_MS = 2000
 
 export class FailingSite {
   readonly counts = { harmed: 0, lostWrites: 0 }
   readonly name: string
   readonly #sim: SimCluster
   readonly #random: Random
+  readonly #hidden: HiddenLosses
+  readonly #losing = new Set<SimNode>()
 
-  constructor(sim: SimCluster, name: string) {
+  constructor(sim: SimCluster, name: string, hidden: HiddenLosses) {
+    this.#hidden = hidden
     this.name = name
     this.#sim = sim
     this.#random = sim.random
   }
 
-  get nodes(): SimNode[] {
-    return this.#sim.select(this.name)
-  }
-
-  /** Any damage, to one node or to all, running or stopped. */
+  /** Any damage, to one node or to all. Some of them lose power with it, so that they must start from what is left. */
   strike(): void {
     const random = this.#random
-    const { nodes } = this
-    for (const node of random.next() < 0.3 ? nodes : [pick(random, nodes) ?? []].flat()) {
+    const nodes = this.#sim.select(this.name)
+    for (const node of random.next() < 0.3 ? nodes : shuffled(random, nodes).slice(0, 1)) {
       const kind = random.next()
-      if (kind < 0.15) this.loseWrites(node, this.#someFolder(node))
-      else if (kind < 0.3) this.harmFolder(node, this.#someFolder(node))
-      else
-        for (let left = kind < 0.7 ? 1 : MAX_FILES_AT_ONCE; left > 0; left--)
-          this.harmFile(node, this.#someFolder(node))
+      if (random.next() < 0.25) this.#sim.crash(node.name)
+      if (kind < 0.2) this.loseWrites(node, this.#someFolder(node))
+      else if (kind < 0.35) this.harmFolder(node, this.#someFolder(node))
+      else if (kind < 0.7) this.harmFile(node, this.#someFolder(node))
+      else for (let count = 0; count < MAX_FILES_AT_ONCE; count++) this.harmFile(node, this.#someFolder(node))
     }
   }
 
@@ -47,21 +47,26 @@ export class FailingSite {
     this.#harm(node, this.#pathsIn(node, folder))
   }
 
-  /** For a moment, the disk loses some or all of the writes to a folder. */
-  loseWrites({ disk }: SimNode, folder: string): void {
+  /** For a while, the disk loses a share of the writes to a folder. */
+  loseWrites(node: SimNode, folder: string, { share, durationMs } = this.#someLoss()): void {
     const { clock } = this.#sim
-    const untilMs = clock.now() + randomInt(this.#random, MAX_LOSING_MS)
-    const share = pick(this.#random, [0.2, 0.5, 1]) ?? 1
-    disk.losesWrite = (path) => {
-      const isLost = clock.now() < untilMs && folderOf(path) === folder && this.#random.next() < share
+    const untilMs = clock.now() + durationMs
+    this.#losing.add(node)
+    node.disk.losesWrite = (path) => {
+      const isAtRisk = this.#losing.has(node) && clock.now() < untilMs && folderOf(path) === folder
+      const isLost = isAtRisk && this.#random.next() < share
       if (isLost) this.counts.lostWrites++
+      this.#hidden.noteWrite(node, path, isLost)
       return isLost
     }
   }
 
-  /** What is damaged stays so, and nothing more is. */
-  end(): void {
-    for (const { disk } of this.nodes) disk.losesWrite = undefined
+  stopLosingWrites(): void {
+    this.#losing.clear()
+  }
+
+  #someLoss(): { share: number; durationMs: number } {
+    return { share: pick(this.#random, [0.2, 0.5, 1]) ?? 1, durationMs: randomInt(this.#random, MAX_LOSING_MS) }
   }
 
   #harm({ disk }: SimNode, paths: readonly string[]): void {

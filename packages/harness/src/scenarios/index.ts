@@ -1,4 +1,5 @@
 import { InvalidInputError } from '@shoal/core'
+import { DAMAGE_SAFEGUARDS } from '../sabotage-damage.ts'
 import { availability } from './availability.ts'
 import { collection } from './collection.ts'
 import { damage } from './damage.ts'
@@ -20,7 +21,7 @@ const SCENARIOS = new Map<string, { run: Scenario; safeguards?: readonly string[
   ['faults', { run: faults, safeguards: ['fsync', 'confirmation'] }],
   ['names', { run: names, safeguards: ['read-index', 'request-ids'] }],
   ['collection', { run: collection, safeguards: ['fence', 'stamp', 'holds', 'sweep'] }],
-  ['damage', { run: damage, safeguards: [] }],
+  ['damage', { run: damage, safeguards: DAMAGE_SAFEGUARDS }],
   ...Object.entries({ lookup, upkeep, balance, survival, availability, growth, idle, cache }).map(
     ([name, run]) => [name, { run }] as const,
   ),

@@ -16,7 +16,7 @@ import { Replay } from './replay.ts'
 import { removeLog, WAL_FOLDER, WriteAheadLog } from './wal.ts'
 
 const FORMAT_VERSION = 2
-const TABLE_FOLDER = 'names'
+export const TABLE_FOLDER = 'names'
 const CACHE_BYTES = 24 * 1024 * 1024
 
 export interface StoreOptions {
