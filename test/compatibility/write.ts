@@ -9,10 +9,11 @@ import { cp, mkdir, mkdtemp, readdir, rm, writeFile } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { pipeline } from 'node:stream/promises'
+import { DamageLog, silentLogger, StateFiles } from '@shoal/core'
 import { openFolder } from '@shoal/disk'
 import { Fleet, grid, Layout, ProcessRunner, urlOf } from '@shoal/harness'
 import { connect, startNode } from '@shoal/node'
-import { viewFile } from '@shoal/overlay'
+import { openViewFile } from '@shoal/overlay'
 import manifest from '../../package.json' with { type: 'json' }
 import { s3Client } from '../support/s3.ts'
 import { CLI, ROOT } from '../support/shell.ts'
@@ -69,8 +70,8 @@ async function writeCluster(target) {
 /** Whoever opens the sample must not dial the ports that it happened to be written on. */
 async function forgetAddresses(data) {
   const storage = await openFolder(data)
-  const file = viewFile(storage)
-  const view = await file.load()
+  const file = await openViewFile(new StateFiles(storage, new DamageLog(silentLogger)))
+  const view = file.state
   const groups = view.groups.map((roster) => ({
     ...roster,
     members: roster.members.map((member) => ({ ...member, addresses: [] })),
@@ -82,8 +83,7 @@ async function forgetAddresses(data) {
 /** These hold nothing, and a node makes them anew. */
 async function tidy(data) {
   for (const path of await readdir(data, { recursive: true }))
-    if (/^(lock|reserve|cache|drafts)|lock\.mdb$/.test(path))
-      await rm(join(data, path), { recursive: true, force: true })
+    if (/^(lock|reserve|cache|drafts)/.test(path)) await rm(join(data, path), { recursive: true, force: true })
 }
 
 function record(name, content) {

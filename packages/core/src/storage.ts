@@ -15,7 +15,7 @@ export interface Storage {
   open(path: string): Promise<StorageFile>
   /** The names of the files in a folder, sorted; none if the folder is missing. */
   list(folder: string): Promise<string[]>
-  /** Removes a file, if it is there. */
+  /** Removes a file, or a folder with all that is in it, if it is there. */
   remove(path: string): Promise<void>
   close(): Promise<void>
 }

@@ -5,7 +5,7 @@ import type { NodeId } from '@shoal/core'
 import { z } from 'zod'
 import { clusterSchema } from './messages.ts'
 
-export const WIRE_VERSION = 1
+export const WIRE_VERSION = 2
 
 const PROOF_BYTES = 32
 

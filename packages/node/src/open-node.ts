@@ -14,8 +14,16 @@ import {
 } from '@shoal/core'
 import type { Logger, Runtime, Transport } from '@shoal/core'
 import { openFolder } from '@shoal/disk'
+import { planMigration } from '@shoal/names'
 import { nodeIdOf, openTransport, type TransportOptions } from '@shoal/net'
-import { DEFAULT_SETTINGS, fetchView, openViewFile, type ClusterSettings, type ClusterView } from '@shoal/overlay'
+import {
+  DEFAULT_SETTINGS,
+  fetchView,
+  openViewFile,
+  readView,
+  type ClusterSettings,
+  type ClusterView,
+} from '@shoal/overlay'
 import { USUAL_COLLECTION } from './collection.ts'
 import type { Config } from './config/load.ts'
 import {
@@ -41,6 +49,9 @@ export async function openNode(config: Config, log: Logger): Promise<NodeSession
   let transport: Transport | undefined
   try {
     await requireIdentityOrNoData(storage, config.data)
+    // Opening the state files shuts release 0.1 out, so what refuses a migration comes before that, and the work after.
+    const isAlone = (await readView(storage))?.groups.flatMap(({ members }) => members).length === 1
+    const migration = await planMigration(storage, { isAlone })
     const stateFiles = new StateFiles(storage, new DamageLog(log))
     const identityFile = await openIdentityFile(stateFiles)
     let identity = identityFile.state ?? (await newIdentity(config.data))
@@ -78,6 +89,7 @@ export async function openNode(config: Config, log: Logger): Promise<NodeSession
     const name = config.name ?? `${group.slice(0, 56)}-${transport.self.id.slice(-6)}`
     const session = await assembleNode(world, storage, {
       isFounding: identity.founding === true,
+      migration,
       group,
       stateFiles,
       viewFile,

@@ -4,7 +4,7 @@ import type { Profile, Roster } from '@shoal/carp'
 import { RefusedError, stoppableClock } from '@shoal/core'
 import type { DamageLog, Runtime, Scrubbable, StateFile, StateFiles, Storage } from '@shoal/core'
 import { BlockLog } from '@shoal/disk'
-import { Catalog, homeOf, openSpaceStore, pin, SpaceKeeper } from '@shoal/names'
+import { Catalog, homeOf, openSpaceStore, pin, SpaceKeeper, type Migration } from '@shoal/names'
 import { connectOverlay, Participant, type ClusterView, type Overlay } from '@shoal/overlay'
 import { Governor } from './availability/governor.ts'
 import { measureUptime } from './availability/uptime.ts'
@@ -50,6 +50,8 @@ export interface NodePlan {
   readonly outAfterMs: number
   /** This is the founder's first start. */
   readonly isFounding: boolean
+  /** For a folder that an earlier release wrote. */
+  readonly migration?: Migration | undefined
   readonly collection?: CollectionPlan | undefined
   readonly segmentBytes?: number | undefined
   readonly entriesKept?: number | undefined
@@ -87,15 +89,9 @@ export async function assembleNode(world: Runtime, storage: Storage, plan: NodeP
 
   try {
     const isAlone = plan.view.groups.flatMap(({ members }) => members).every(({ id }) => id === transport.self.id)
-    const opened = await openSpaceStore({
-      ...plan,
-      storage,
-      clock: world.clock,
-      log,
-      damage,
-      blocks: blockLog,
-      isAlone,
-    })
+    const onDisk = { storage, clock: world.clock, log, damage, blocks: blockLog }
+    await plan.migration?.(onDisk)
+    const opened = await openSpaceStore({ ...plan, ...onDisk, isAlone })
     closeSpaces = () => opened.store.close()
     const epochFile = await openEpochFile(stateFiles)
     const scrubFile = await openScrubFile(stateFiles)

@@ -1,7 +1,8 @@
 /** What a node remembers of its cluster, so that it restarts as a member even if it can reach nobody. */
 import { rosterSchema, type Roster } from '@shoal/carp'
 import type { Ring } from '@shoal/chord'
-import { FullError, hash48, inBackground, memoised, type Runtime, type StateFile, type StateFiles } from '@shoal/core'
+import { FullError, hash48, inBackground, memoised, readState } from '@shoal/core'
+import type { Runtime, StateFile, StateFiles, StateSpec, Storage } from '@shoal/core'
 import { z } from 'zod'
 import { settingsSchema, type ClusterSettings } from './settings.ts'
 
@@ -14,9 +15,15 @@ export interface ClusterView {
 }
 
 const viewSchema = z.object({ settings: settingsSchema, groups: z.array(rosterSchema) })
+const VIEW: StateSpec<ClusterView> = { name: 'cluster', schema: viewSchema, hasCopy: true }
 
 export function openViewFile(stateFiles: StateFiles): Promise<StateFile<ClusterView>> {
-  return stateFiles.open<ClusterView>({ name: 'cluster', schema: viewSchema, hasCopy: true })
+  return stateFiles.open(VIEW)
+}
+
+/** Unlike `openViewFile`, this changes no file. */
+export async function readView(storage: Storage): Promise<ClusterView | undefined> {
+  return (await readState(storage, VIEW)).latest?.state
 }
 
 /** Saves the table now, and whenever it changes. A full disk keeps the view that it has, so that the node still serves. */

@@ -107,7 +107,7 @@ class Folder implements Storage {
 
   remove(path: string): Promise<void> {
     return this.#at(path, async (fullPath) => {
-      await rm(fullPath, { force: true, recursive: path.startsWith('tables/') })
+      await rm(fullPath, { force: true, recursive: true })
       await unlessMissing(syncFolder(dirname(fullPath)))
     })
   }

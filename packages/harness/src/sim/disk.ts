@@ -116,7 +116,7 @@ export class SimDisk {
   }
 
   removeFolder(folder: string): void {
-    for (const path of this.paths(folder)) this.#remove(path)
+    this.#remove(folder)
   }
 
   #openFile(mount: Mount, path: string): StorageFile {
@@ -188,7 +188,8 @@ export class SimDisk {
   }
 
   #remove(path: string): void {
-    this.#files.delete(path)
+    if (this.#files.delete(path)) return
+    for (const inside of this.allPaths) if (inside.startsWith(`${path}/`)) this.#files.delete(inside)
   }
 
   #namesIn(folder: string): string[] {

@@ -1,6 +1,6 @@
 /** A small value travels in its Raft entry, and each voter puts it in its block log. From then on it is a block like any other. */
 import type { Entry } from '@shoal/consensus'
-import { minuteOf, Ref } from '@shoal/core'
+import { minuteOf, Ref, type Block } from '@shoal/core'
 import type { BlockLog } from '@shoal/disk'
 import type { Command, Logged } from '../state/commands.ts'
 import { VOTERS } from '../voter.ts'
@@ -20,10 +20,15 @@ export function storeInlineValues(blocks: LocalBlocks, entries: readonly Entry[]
   for (const { data } of entries) {
     if (!data?.length) continue
     const { command, epoch = 0, timeMs } = decode<Logged>(data)
-    for (const edit of command.type === 'change' ? command.changes : []) {
-      if (edit.op !== undefined || edit.content === undefined || edit.value?.ref === undefined) continue
-      const block = { ref: Ref.decode(edit.value.ref), bytes: edit.content }
+    for (const block of inlineValuesOf(command))
       blocks.putLater(block, { policy: VOTERS, epoch, minute: minuteOf(timeMs) })
-    }
   }
+}
+
+export function inlineValuesOf(command: Command): Block[] {
+  return (command.type === 'change' ? command.changes : []).flatMap((edit) =>
+    edit.op === undefined && edit.content && edit.value?.ref
+      ? [{ ref: Ref.decode(edit.value.ref), bytes: edit.content }]
+      : [],
+  )
 }
