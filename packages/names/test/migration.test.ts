@@ -27,7 +27,7 @@ class Folder {
 
   constructor(sample = 'cluster/g3n1', seed = 1) {
     this.disk = new SimDisk({ clock: this.clock, random: seededRandom(seed) })
-    for (const path of readdirSync(`${RELEASE}/${sample}`, { recursive: true })) {
+    for (const path of readdirSync(`${RELEASE}/${sample}`, { recursive: true, encoding: 'utf8' })) {
       const file = `${RELEASE}/${sample}/${path}`
       if (isOld(path) && statSync(file).isFile()) this.disk.overwrite(path, readFileSync(file))
     }
@@ -93,7 +93,7 @@ describe('the migration from release 0.1', () => {
       const ownLogs = await folder.logs()
 
       async function look({ store, replicas, blocks }) {
-        assert.deepEqual(replicas.map(({ id }) => id).sort(), [...logs.keys()].sort())
+        assert.deepEqual(new Set(replicas.map(({ id }) => id)), new Set(logs.keys()))
         for (const { id, area, digest, snapshot, entries } of replicas) {
           const [log, fresh] = [logs.get(id), store.area(store.allocate())]
           const applier = new Applier(fresh)
