@@ -23,6 +23,8 @@ const SHAPES = [
   [4, 1],
   [4, 2],
 ] as const
+/** The small one keeps most names in the table, and the large one in the log. */
+const CHECKPOINT_BYTES = [8192, 32_768, 32_768, 131_072, 32_768]
 const FIRST_OPERATIONS = 20
 const OPERATION_INTERVAL_MS = 100
 const STORM_MS = 5000
@@ -46,7 +48,7 @@ export async function damage(options: ScenarioOptions): Promise<Outcome> {
     outAfterMs: 6000,
     entriesKept: 8,
     segmentBytes: 16_384,
-    checkpointBytes: 8192,
+    checkpointBytes: CHECKPOINT_BYTES[Math.floor(seed / SHAPES.length) % CHECKPOINT_BYTES.length] ?? 0,
     pageBytes: 512,
     fileBytes: 4096,
     collection,
