@@ -134,6 +134,11 @@ describe('a damaged mirror of an available space', () => {
 
   const faults = {
     'a bad page': ({ spoil }) => spoil('g2n1', Buffer.from('nk20')),
+    // No node restarts and no row changes, so the other mirrors have no reason to call.
+    async 'the loss of its files in a quiet cluster'({ sim }) {
+      const [{ disk }] = sim.select('g2')
+      for (const path of disk.paths('names')) if (path.endsWith('.run')) disk.overwrite(path, undefined)
+    },
     async 'a lost log'({ sim }) {
       sim.crash('g2')
       sim.select('g2')[0].disk.removeFolder('wal')

@@ -65,6 +65,15 @@ describe('the write-ahead log', () => {
     }
   })
 
+  it('learns from the name of an empty file that the batches before it were synced', async () => {
+    const { clock, disk, wal, reread } = await logOf('ab')
+    disk.losesWrite = () => true
+    await clock.run(wal.append(Buffer.from('c')))
+    wal.startFile()
+    await clock.run(wal.append(Buffer.from('d')))
+    assert.deepEqual(await reread(), ['ab', 'damaged'])
+  })
+
   it('never calls a power cut damage, and keeps what was synced, through a second cut too', async () => {
     const doubts = new Set()
     for (let seed = 0; seed < 200; seed++) {

@@ -59,8 +59,8 @@ export class HiddenLosses {
     const seemingEnd = this.#seemingEnds.get(node)
     this.#unsynced.delete(node)
     this.#seemingEnds.delete(node)
-    const newest = node.disk.paths(WAL_FOLDER).at(-1)
-    if (seemingEnd === undefined || newest === undefined || node.disk.peek(newest).length === 0) return
+    const newest = node.disk.paths(WAL_FOLDER).findLast((path) => node.disk.peek(path).length > 0)
+    if (seemingEnd === undefined || newest === undefined) return
     const canTell = ({ name, session }: (typeof running)[number]): boolean => {
       const links = [network.link(name, node.name), network.link(node.name, name)]
       const heardOf = session.spaces.host.greetings.to(node.name).yours?.position ?? 0

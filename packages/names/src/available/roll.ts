@@ -21,7 +21,9 @@ interface Findings {
 /** True if there is nothing more to do until something changes. */
 export async function reviewRoll(parts: Parts, mirror: Mirror, { lost, isOverdue }: Findings): Promise<boolean> {
   const { runtime, overlay } = parts
-  if (!(await consultCatalog(parts, mirror)) || (mirror.phase === 'joining' && !mirror.isEnrolled)) {
+  const isRecorded = await consultCatalog(parts, mirror)
+  if (isRecorded && (await takePlaceOfDamaged(parts, mirror))) return false
+  if (!isRecorded || (mirror.phase === 'joining' && !mirror.isEnrolled)) {
     if (isOverdue && mirror.phase === 'joining' && (await hasNothingToGive(mirror))) await mirror.destroy()
     return mirror.isDestroyed
   }
@@ -53,6 +55,19 @@ export async function reviewRoll(parts: Parts, mirror: Mirror, { lost, isOverdue
   if (heirs.length === 0 || !heirs.every((heir) => heir !== undefined)) return newcomers.length === 0
   await leave(parts, mirror, heirs, roll.asOf)
   return mirror.isDestroyed
+}
+
+/**
+ * In a quiet space the others never call the damaged mirror, and so never miss it. With no sound one among them it stays
+ * on the roll, so that callers are told of the damage.
+ */
+async function takePlaceOfDamaged(parts: Parts, mirror: Mirror): Promise<boolean> {
+  const { asOf, mirrors } = mirror.charter.roll
+  const damaged = mirror.record.replaces?.id
+  if (damaged === undefined || !mirrors.includes(damaged)) return false
+  const others = mirror.others.filter((id) => id !== damaged)
+  const serving = await mirror.peers.askAll(others, { type: 'get', paths: [], withPast: false }, { needsOne: true })
+  return serving.length > 0 && amendRoll(parts, mirror, asOf, [...others, mirror.id])
 }
 
 /** One that replaces a damaged mirror may have rows that no other has, until those have moved on without it. */

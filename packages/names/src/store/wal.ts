@@ -152,6 +152,7 @@ async function readLog(storage: Storage, first: number | undefined): Promise<Con
   let lastFile: Contents['lastFile']
   for (const number of (await filesIn(storage)).filter((each) => each >= (first ?? 1))) {
     const content = await readOrEmpty(storage, pathOf(number))
+    synced = Math.max(synced, number - 1)
     // A process died as it made the file. Had it got further, the file before would say so.
     if (content.length === 0) continue
     const { header, batches: found, endsCleanly } = decodeFile(number, content)
@@ -160,7 +161,7 @@ async function readLog(storage: Storage, first: number | undefined): Promise<Con
       batches.push({ payload: batch.payload, followsGap })
       last = batch.number
     }
-    synced = Math.max(synced, number - 1, header?.synced ?? 0)
+    synced = Math.max(synced, header?.synced ?? 0)
     written = Math.max(written, header?.written ?? 0)
     mayBeTorn = header === undefined || !endsCleanly
     isSound &&= !mayBeTorn
