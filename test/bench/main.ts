@@ -1,12 +1,13 @@
 /**
  * Shoal beside each peer that is installed, on loopback. It needs Linux.
  *
- *     npm run bench [-- PART… --quick --alone --hamlet FILE --helia FOLDER]
+ *     npm run bench [-- PART… --quick --alone --hamlet FILE --helia FOLDER --release FOLDER]
  *
  * --quick    tiny sizes, which only check the script
  * --alone    without the peers
  * --hamlet   Jon Bosak's hamlet.xml
  * --helia    a copy of peers/helia in which `npm install` has been run
+ * --release  a built checkout of another release
  */
 import { existsSync } from 'node:fs'
 import { resolve } from 'node:path'
@@ -14,7 +15,20 @@ import { parseArgs } from 'node:util'
 import { Bench } from './rig/bench.ts'
 import { tableOf } from './rig/table.ts'
 
-const PARTS = ['s3', 'swaps', 'read', 'xml', 'memory', 'start', 'distance', 'growth', 'store']
+const PARTS = [
+  's3',
+  'swaps',
+  'read',
+  'xml',
+  'memory',
+  'start',
+  'distance',
+  'growth',
+  'store',
+  'room',
+  'names',
+  'release',
+]
 
 const { parts, options } = readArguments()
 const rows = []
@@ -41,15 +55,17 @@ function readArguments() {
     const [flag, path] = [{ type: 'boolean' }, { type: 'string' }]
     const { positionals, values } = parseArgs({
       allowPositionals: true,
-      options: { quick: flag, alone: flag, hamlet: path, helia: path },
+      options: { quick: flag, alone: flag, hamlet: path, helia: path, release: path },
     })
     const unknown = positionals.find((part) => !PARTS.includes(part))
     if (unknown !== undefined) throw new Error(`there is no part ${unknown}`)
-    const paths = { hamlet: existing(values.hamlet), helia: existing(values.helia) }
+    const paths = { hamlet: existing(values.hamlet), helia: existing(values.helia), release: existing(values.release) }
     return { parts: positionals.length > 0 ? positionals : PARTS, options: { ...values, ...paths } }
   } catch (error) {
     console.error(`bench: ${error.message}`)
-    console.error(`usage: npm run bench -- [${PARTS.join(' ')}] [--quick] [--alone] [--hamlet FILE] [--helia FOLDER]`)
+    console.error(
+      `usage: npm run bench -- [${PARTS.join(' ')}] [--quick] [--alone] [--hamlet FILE] [--helia FOLDER] [--release FOLDER]`,
+    )
     return process.exit(2)
   }
 }

@@ -55,10 +55,10 @@ export class Bench {
    * Runs the contenders in turns, after one turn to warm up. Each is given the turn's number and resolves with some
    * figures. Gives their medians, by contender. One that is not a function is left out.
    */
-  async inTurns(contenders) {
+  async inTurns(contenders, runs = RUNS) {
     const present = Object.entries(contenders).filter(([, run]) => typeof run === 'function')
     const results = Object.fromEntries(present.map(([name]) => [name, []]))
-    for (let turn = 0; turn <= this.sized(RUNS, 1); turn++) {
+    for (let turn = 0; turn <= this.sized(runs, 1); turn++) {
       for (const [name, run] of present) results[name].push(await run(turn))
     }
     return Object.fromEntries(present.map(([name]) => [name, mediansOf(results[name].slice(1))]))
@@ -78,8 +78,8 @@ export class Bench {
     return stdout.trim()
   }
 
-  async shoal(args, env) {
-    return JSON.parse(await this.run(process.execPath, [CLI, ...args, '--json'], env))
+  async shoal(args, env, cli = CLI) {
+    return JSON.parse(await this.run(process.execPath, [cli, ...args, '--json'], env))
   }
 
   /** For daemons, which leave the process group of the command that starts them. Call it before that command. */

@@ -3,17 +3,22 @@ import { connect } from '../../../dist/index.js'
 import { CLI } from '../../support/shell.ts'
 import { scriptAt } from './bench.ts'
 
-export async function startCluster(bench, { groups = 3, env } = {}) {
-  const [dir, config] = [bench.path('cluster'), bench.path('cluster/client.yaml')]
-  bench.runAtEnd(process.execPath, CLI, 'cluster', 'down', '--dir', dir)
-  const { nodes } = await bench.shoal(['cluster', 'up', '--dir', dir, '--groups', String(groups)], env)
+export async function startCluster(bench, { groups = 3, nodesEach = 1, name = 'cluster', cli = CLI, env } = {}) {
+  const [dir, config] = [bench.path(name), bench.path(name, 'client.yaml')]
+  bench.runAtEnd(process.execPath, cli, 'cluster', 'down', '--dir', dir)
+  const shape = ['--groups', String(groups), '--nodes', String(nodesEach)]
+  const { nodes } = await bench.shoal(['cluster', 'up', '--dir', dir, ...shape], env, cli)
   return {
     dir,
     config,
     nodes,
     connect: async () => bench.closeAtEnd(await connect(config)),
     async s3Endpoint() {
-      const { accessKey, secretKey } = await bench.shoal(['key', 'create', 'bench', '--admin', '--config', config])
+      const { accessKey, secretKey } = await bench.shoal(
+        ['key', 'create', 'bench', '--admin', '--config', config],
+        {},
+        cli,
+      )
       return [nodes[0].http, accessKey, secretKey]
     },
   }
