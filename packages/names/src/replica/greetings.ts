@@ -112,7 +112,8 @@ export class Greetings {
     if (this.isTwin) {
       const remedy = 'Stop one of the two. To add a node, start it with an empty data folder'
       this.#damage.found('twin', `A copy of its data folder runs elsewhere, so it has stopped voting. ${remedy}`)
-    } else {
+    } else if (!this.#store.hadLostWrites) {
+      // A node that has found the loss by itself shows it as damage, for as long as it is not mended.
       this.#runtime.log.warn({}, 'the data folder is older than what other nodes have seen of it')
       this.#rolledBackAtMs = this.#runtime.clock.now()
     }

@@ -46,6 +46,8 @@ export class SpaceStore {
   readonly mirrors: Map<string, MirrorRecord>
   /** There is a reason for a checkpoint other than size. */
   isCheckpointWanted: boolean
+  /** The log was found to lack synced writes when the store was opened. */
+  hadLostWrites = false
   /** Hears that damage has been found. It may be called in the midst of a read. */
   onDamage: () => void = () => undefined
   readonly #table: Table
@@ -91,7 +93,8 @@ export class SpaceStore {
       store = new SpaceStore(table, wal, damage, replay, checkpoint)
       store.isCheckpointWanted ||= !contents.isSound
       if (doubt) store.log({ type: 'doubt', doubt })
-      if (doubt === 'damaged') damage.found(WAL_FOLDER, `Writes are missing from the log in ${WAL_FOLDER}/`)
+      store.hadLostWrites = doubt === 'damaged'
+      if (store.hadLostWrites) damage.found(WAL_FOLDER, `Writes are missing from the log in ${WAL_FOLDER}/`)
       if (doubt === 'torn')
         options.log.info({}, 'the last write to the log of names is not whole, as after a power cut')
       return { store, replicas: [...replay.replicas.values()], entries: replay.entries }
