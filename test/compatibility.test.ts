@@ -1,9 +1,8 @@
 /** What each release has stored opens, whole, in this one. */
 import assert from 'node:assert/strict'
-import { cpSync, createReadStream, readdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { cpSync, createReadStream, existsSync, readdirSync, readFileSync, truncateSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { rawBlock } from '@shoal/core'
-import { sha256 } from '@shoal/core'
+import { rawBlock, sha256 } from '@shoal/core'
 import { startNode } from '@shoal/node'
 import {
   LAST_WRITE,
@@ -127,3 +126,36 @@ for (const release of readdirSync(RELEASES)) {
     })
   })
 }
+
+describe('a folder of release 0.1.0 whose table of names is damaged', () => {
+  const TABLE = 'tables/names/data.mdb'
+  let sh, running
+  beforeEach(() => ([sh, running] = [new Shell(), []]))
+  afterEach(async () => {
+    await Promise.all(running.map((node) => node.close()))
+    await sh.remove()
+  })
+
+  it('is refused on a lone node, and left as it was', async () => {
+    cpSync(join(RELEASES, '0.1.0/data'), sh.dir, { recursive: true })
+    truncateSync(sh.path(TABLE), 16_384)
+    const contents = () =>
+      readdirSync(sh.dir, { recursive: true, withFileTypes: true })
+        .filter((entry) => entry.isFile() && entry.name !== 'reserve')
+        .map(({ parentPath, name }) => [parentPath, name, sha256(readFileSync(join(parentPath, name)))])
+    const before = contents()
+    await assert.rejects(startNode({ data: sh.dir }), /cannot be migrated .*data\.mdb is damaged/)
+    assert.deepEqual(contents(), before)
+  })
+
+  it('is kept, and its node gets the names from the others', async () => {
+    const { access, holds } = JSON.parse(readFileSync(join(RELEASES, '0.1.0/cluster-sample.json'), 'utf8'))
+    cpSync(join(RELEASES, '0.1.0/cluster'), sh.dir, { recursive: true })
+    truncateSync(sh.path(STALE, TABLE), 16_384)
+    await startNodes(sh.dir, NODES, running)
+    const shoal = running[NODES.indexOf(STALE)]
+    await until(async () => (await shoal.status()).warnings.length === 0)
+    assert.deepEqual(await readCluster(shoal, access), holds)
+    assert.ok(existsSync(sh.path(STALE, TABLE)))
+  })
+})

@@ -52,7 +52,7 @@ class Folder {
   start({ isAlone = false, storage = this.disk.mount(), look = describeStore, until = new Promise(() => {}) } = {}) {
     const parts = { storage, clock: this.clock, log: silentLogger, damage: this.damage }
     const work = async () => {
-      const migration = await planMigration(storage, { isAlone })
+      const migration = await planMigration(storage, { isAlone, log: silentLogger })
       const blocks = await BlockLog.open(parts)
       await migration?.({ ...parts, blocks })
       const opened = await SpaceStore.open(parts)

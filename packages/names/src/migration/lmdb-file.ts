@@ -31,8 +31,13 @@ export interface KeyRange {
 
 export const ALL_KEYS: KeyRange = { start: Buffer.alloc(0), end: Buffer.of(0xff) }
 
-interface PageNode {
-  readonly key: Buffer
+/** A page, and the keys that belong under it. */
+interface Link extends KeyRange {
+  readonly page: number
+}
+
+/** Its range is from its key to the next node's. */
+interface PageNode extends KeyRange {
   /** In a branch, the low and high parts of a child's page number. In a leaf, the value's size and its flags. */
   readonly low: number
   readonly high: number
@@ -77,51 +82,71 @@ export class LmdbFile {
     this.#pageBytes = meta.readUInt32LE(META.pageBytes)
   }
 
-  /** The rows of a range, in order, a page at a time. A read of `ALL_KEYS` also proves that none is missing. */
+  /** The rows of a range, in order, a few at a time. A read of `ALL_KEYS` also proves that none is missing. */
   async *rows(range: KeyRange): AsyncGenerator<Row[], undefined> {
     const root = u64(this.#meta, META.root)
+    const links = root === NO_PAGE ? [] : [{ ...ALL_KEYS, page: root }]
     let count = 0
-    if (root !== NO_PAGE) {
-      for await (const rows of this.#rowsUnder(root, this.#meta.readUInt16LE(META.depth), ALL_KEYS, range)) {
-        count += rows.length
-        yield rows
-      }
+    for await (const rows of this.#rowsUnder(links, this.#meta.readUInt16LE(META.depth), range)) {
+      count += rows.length
+      yield rows
     }
     if (range === ALL_KEYS && count !== u64(this.#meta, META.entries)) throw damaged(this.#path, 'entries are missing')
   }
 
-  /** Every key under the page must be within `bounds`, so no page can be read twice. */
-  async *#rowsUnder(page: number, depth: number, bounds: KeyRange, wanted: KeyRange): AsyncGenerator<Row[], undefined> {
-    const nodes = await this.#nodesOf(page, depth > 1 ? BRANCH_PAGE : LEAF_PAGE)
-    const rows: Row[] = []
-    for (const [index, node] of nodes.entries()) {
-      // The first key of a branch means nothing: its child starts where the branch itself does.
-      const start = depth > 1 && index === 0 ? bounds.start : node.key
-      const end = nodes[index + 1]?.key ?? bounds.end
-      if (start.compare(bounds.start) < 0 || start.compare(end) >= 0) throw this.#garbled(page)
-      if (start.compare(wanted.end) >= 0 || end.compare(wanted.start) <= 0) continue
-      if (depth > 1) yield* this.#rowsUnder(node.low + node.high * 2 ** 32, depth - 1, { start, end }, wanted)
-      else if (start.compare(wanted.start) >= 0) {
-        const stored = node.high === BIG_NODE ? await this.#overflowOf(page, node) : node.rest.subarray(0, node.low)
-        rows.push(this.#unsealed(page, node.key, stored))
+  async *#rowsUnder(links: readonly Link[], depth: number, wanted: KeyRange): AsyncGenerator<Row[], undefined> {
+    const kind = depth > 1 ? BRANCH_PAGE : LEAF_PAGE
+    // A branch's children are read together, since waiting for each page would take most of the time.
+    const read = async (link: Link): Promise<[Link, Buffer]> => [
+      link,
+      await this.#read(link.page, kind, this.#pageBytes),
+    ]
+    for (const [link, bytes] of await Promise.all(links.map(read))) {
+      const nodes = this.#nodesOf(link, bytes, kind).filter(({ start }) => start.compare(wanted.end) < 0)
+      if (kind === LEAF_PAGE) {
+        yield* this.#rowsOf(
+          link.page,
+          nodes.filter(({ start }) => start.compare(wanted.start) >= 0),
+        )
+        continue
       }
+      const children = nodes
+        .filter(({ end }) => end.compare(wanted.start) > 0)
+        .map(({ start, end, low, high }) => ({ start, end, page: low + high * 2 ** 32 }))
+      yield* this.#rowsUnder(children, depth - 1, wanted)
     }
-    if (rows.length > 0) yield rows
   }
 
-  async #nodesOf(page: number, kind: number): Promise<PageNode[]> {
-    const bytes = await this.#read(page, kind, this.#pageBytes)
+  /** A large value ends its batch, so that only one is in memory. */
+  async *#rowsOf(page: number, nodes: readonly PageNode[]): AsyncGenerator<Row[], undefined> {
+    const rows: Row[] = []
+    for (const node of nodes) {
+      const isBig = node.high === BIG_NODE
+      const stored = isBig ? await this.#overflowOf(page, node) : node.rest.subarray(0, node.low)
+      rows.push(this.#unsealed(page, node.start, stored))
+      if (isBig || node === nodes.at(-1)) yield rows.splice(0)
+    }
+  }
+
+  /** Their keys must be in order and within the link's range, so no leaf can be read twice. */
+  #nodesOf(link: Link, bytes: Buffer, kind: number): PageNode[] {
     const content = bytes.subarray(PAGE.headerBytes)
     const pointerBytes = bytes.readUInt16LE(PAGE.lower)
-    if (pointerBytes < 2 || pointerBytes > content.length) throw this.#garbled(page)
-    return Array.from({ length: pointerBytes / 2 }, (_, index) => {
+    if (pointerBytes < 2 || pointerBytes > content.length) throw this.#garbled(link.page)
+    const nodes: PageNode[] = []
+    for (let index = (pointerBytes >> 1) - 1, { end } = link; index >= 0; index--) {
       const at = content.readUInt16LE(2 * index)
       const keyAt = at + NODE.headerBytes
-      if (keyAt > content.length) throw this.#garbled(page)
+      if (keyAt > content.length) throw this.#garbled(link.page)
       const keyEnd = keyAt + content.readUInt16LE(at + NODE.keyBytes)
+      // The first key of a branch means nothing: its child starts where the branch itself does.
+      const start = kind === BRANCH_PAGE && index === 0 ? link.start : content.subarray(keyAt, keyEnd)
+      if (start.compare(end) >= 0 || (index === 0 && start.compare(link.start) < 0)) throw this.#garbled(link.page)
       const [low, high] = [content.readUInt32LE(at), content.readUInt16LE(at + NODE.flags)]
-      return { key: content.subarray(keyAt, keyEnd), low, high, rest: content.subarray(keyEnd) }
-    })
+      nodes.push({ start, end, low, high, rest: content.subarray(keyEnd) })
+      end = start
+    }
+    return nodes.reverse()
   }
 
   /** A large value has pages of its own. */

@@ -2,7 +2,7 @@
  * Brings a data folder of release 0.1 to today's format. Until `DONE_PATH` is written, the old files are the truth and
  * the new store is a draft, which each attempt starts afresh. From then on it is the other way round.
  */
-import { CorruptError, formatBytes, FullError, requireVersion, type Storage } from '@shoal/core'
+import { CorruptError, formatBytes, FullError, requireVersion, type Logger, type Storage } from '@shoal/core'
 import type { LocalBlocks } from '../store/inline-values.ts'
 import { SpaceStore, type StoreOptions } from '../store/space-store.ts'
 import { Copier } from './copier.ts'
@@ -30,10 +30,11 @@ export type Migration = (parts: MigrationParts) => Promise<void>
  */
 export async function planMigration(
   storage: Storage,
-  { isAlone }: { isAlone: boolean },
+  { isAlone, log }: { isAlone: boolean; log: Logger },
 ): Promise<Migration | undefined> {
   if (await storage.read(DONE_PATH)) return () => removeOldFiles(storage)
   if (!(await OldTable.exists(storage)) || (await storage.read(DAMAGED_PATH))) return undefined
+  log.info({}, 'checking a data folder of release 0.1')
   let sizeBytes: number
   try {
     sizeBytes = await OldTable.use(storage, measure)
