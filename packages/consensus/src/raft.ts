@@ -123,7 +123,7 @@ export class Raft {
   beginDoubt(doubt: Doubt): void {
     this.#follow(this.#term, undefined)
     this.#doubt = this.#doubt === 'damaged' ? this.#doubt : doubt
-    this.#recovery = new Recovery(randomInt(this.#random, 2 ** 32))
+    this.#recovery = new Recovery(randomInt(this.#random, 2 ** 32), this.#doubt)
     this.#bound = undefined
     this.#outbox = []
     this.#reviewRecovery()
@@ -138,7 +138,7 @@ export class Raft {
   /** Says that a message found no such member. One that has lost all of its state will never answer. */
   onAbsent(member: VoterId): void {
     const members = { voters: [], learners: [] }
-    this.#recovery?.hear(member, { term: 0, last: { index: 0, term: 0 }, members, doubt: 'damaged' })
+    this.#recovery?.hear(member, { term: 0, last: { index: 0, term: 0 }, members, isVoter: false, doubt: 'damaged' })
     this.#reviewRecovery()
   }
 
@@ -264,7 +264,8 @@ export class Raft {
   }
 
   get #report(): LogReport {
-    return { term: this.#term, last: this.log.last, members: this.log.members, doubt: this.#doubt }
+    const { last, members } = this.log
+    return { term: this.#term, last, members, isVoter: this.membership.voters.includes(this.id), doubt: this.#doubt }
   }
 
   #recover(message: Message): void {

@@ -3,7 +3,7 @@
  * another member, who still has the term and the entries that it was about. So it asks them all. The highest term then
  * bounds its votes, and the most complete log its acknowledgements, and it acts as if it had promised both.
  */
-import { covers, isMajority, membersOf, type LogReport, type Position, type VoterId } from './types.ts'
+import { covers, isMajority, membersOf, type Doubt, type LogReport, type Position, type VoterId } from './types.ts'
 
 /** The most that a replica could have promised. */
 export interface Bound {
@@ -14,10 +14,12 @@ export interface Bound {
 export class Recovery {
   /** Tells answers to this recovery from older ones. */
   readonly nonce: number
+  readonly #doubt: Doubt
   readonly #reports = new Map<VoterId, LogReport>()
 
-  constructor(nonce: number) {
+  constructor(nonce: number, doubt: Doubt) {
     this.nonce = nonce
+    this.#doubt = doubt
   }
 
   /** A replica reports to itself too. */
@@ -27,21 +29,23 @@ export class Recovery {
 
   /** Who must answer: the members as the most complete log has them, since ours may be out of date. */
   get members(): VoterId[] {
-    const best = this.#best
+    const best = mostComplete([...this.#reports.values()])
     return best ? membersOf(best.members) : []
   }
 
   /** `lost`: so many voters are damaged that an entry may have been committed on them alone. */
   get outcome(): Bound | 'waiting' | 'lost' {
     const { members } = this
-    const best = this.#best
+    const reports = [...this.#reports.values()]
+    const best = mostComplete(reports)
     if (best === undefined || members.length === 0 || !members.every((id) => this.#reports.has(id))) return 'waiting'
     if (isMajority(best.members, (id) => this.#reports.get(id)?.doubt === 'damaged')) return 'lost'
-    return { term: Math.max(...Array.from(this.#reports.values(), ({ term }) => term)), last: best.last }
+    // A power cut can leave the last entries on a learner alone. It cannot lead, so the voters would wait for ever.
+    const bestVoter = this.#doubt === 'torn' ? mostComplete(reports.filter(({ isVoter }) => isVoter)) : undefined
+    return { term: Math.max(...reports.map(({ term }) => term)), last: (bestVoter ?? best).last }
   }
+}
 
-  get #best(): LogReport | undefined {
-    const reports = [...this.#reports.values()]
-    return reports.find((report) => reports.every((other) => covers(report.last, other.last)))
-  }
+function mostComplete(reports: readonly LogReport[]): LogReport | undefined {
+  return reports.find((report) => reports.every((other) => covers(report.last, other.last)))
 }

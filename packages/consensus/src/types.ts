@@ -65,6 +65,8 @@ export interface LogReport {
   readonly term: number
   readonly last: Position
   readonly members: Membership
+  /** By its own log, so that it may stand. */
+  readonly isVoter: boolean
   readonly doubt?: Doubt | undefined
 }
 

@@ -64,6 +64,24 @@ describe('a replica in doubt', () => {
     }
   })
 
+  it('needs no operator after a power cut that has left the last entry on a learner alone', () => {
+    for (const voters of ['a', 'abc']) {
+      const group = Group.ledByA(voters, 'd')
+      group.change('a', voters, 'd')
+      group.propose('a', 'x')
+      group.a.raft.leadership.propose({ data: Buffer.from('y') })
+      group.a.write()
+      group.connect('ad')
+      for (const message of group.wire.splice(0)) group.deliver(message)
+      group.d.write()
+      group.d.sync()
+      for (const id of `${voters}d`) group[id].forget(group[id].synced, 'torn')
+      group.connect('abcd')
+      group.tick(40)
+      for (const id of `${voters}d`) assert.deepEqual([group[id].raft.doubt, group[id].values], [undefined, ['x']])
+    }
+  })
+
   it('gives up where most voters are damaged, or have nothing left', () => {
     const { group, earlier } = forgotten()
     group.a.forget(earlier)

@@ -73,7 +73,7 @@ function endDoubtAtOnce({ spaces: { host } }: NodeSession): void {
       for (const message of work.sendAfterSync) {
         if (message.type !== 'askLog') continue
         const { from, to, term, nonce } = message
-        const report = { last: raft.log.last, members: raft.log.members, doubt: undefined }
+        const report = { last: raft.log.last, members: raft.log.members, isVoter: true, doubt: undefined }
         raft.receive({ type: 'logReport', from: to, to: from, term, nonce, ...report })
       }
       return work
