@@ -111,6 +111,18 @@ describe('a node that has forgotten acknowledged writes', () => {
     })
   }
 
+  it('keeps its files and does not start, if it has lost its table and every other node is retired', async () => {
+    const { sim, shoal } = await withFiles(2)
+    await sim.run(shoal.retire('g2n1'))
+    await sim.clock.advance(5000)
+    sim.crash('g1', 'g2')
+    const [{ disk }] = sim.select('g1')
+    for (const path of ['names/root-a', 'names/root-b']) disk.overwrite(path, undefined)
+    const before = [...disk.paths('names'), ...disk.paths('wal')]
+    await assert.rejects(sim.run(sim.restart('g1')), { code: 'CORRUPT', message: /No other node has a copy/ })
+    assert.deepEqual([...disk.paths('names'), ...disk.paths('wal')], before)
+  })
+
   it('is noticed by a peer if its whole folder is an old copy, and named by status', async () => {
     const { sim, shoal, refs, mended } = await withFiles(3)
     const putBack = copyFolder(sim.select('g2')[0].disk)

@@ -88,7 +88,8 @@ export async function assembleNode(world: Runtime, storage: Storage, plan: NodeP
   }
 
   try {
-    const isAlone = plan.view.groups.flatMap(({ members }) => members).every(({ id }) => id === transport.self.id)
+    const known = plan.view.groups.flatMap(({ members }) => members)
+    const isAlone = known.every(({ id, retired }) => retired || id === transport.self.id)
     const onDisk = { storage, clock: world.clock, log, damage, blocks: blockLog }
     await plan.migration?.(onDisk)
     const opened = await openSpaceStore({ ...plan, ...onDisk, isAlone })

@@ -4,7 +4,7 @@ import { SpaceStore, type OpenedStore, type StoreOptions } from './space-store.t
 
 export interface OpenOptions extends StoreOptions {
   readonly blocks: LocalBlocks
-  /** The cluster has no other node. */
+  /** The cluster has no other node, but for retired ones. */
   readonly isAlone: boolean
   /** True only until the founder's first start has finished. */
   readonly isFounding: boolean
