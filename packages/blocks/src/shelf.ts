@@ -51,7 +51,7 @@ export class Shelf {
 
   /** Whether users are reading or writing here now. Background jobs then go slowly. */
   get isBusy(): boolean {
-    return this.#clock.now() - this.#lastUseAtMs < BUSY_FOR_MS
+    return this.log.waitingBytes > 0 || this.#clock.now() - this.#lastUseAtMs < BUSY_FOR_MS
   }
 
   /** Whether it would turn away a large block. A node must have more room than this to be worth a round of repair. */

@@ -46,9 +46,9 @@ describe('the write-ahead log', () => {
   })
 
   it('notices every cut, those between two batches too', async () => {
-    const { disk, reread } = await logOf('abc')
-    const whole = Buffer.from(disk.peek(FIRST))
-    for (let size = 4090; size < whole.length; size++) {
+    const { disk, reread, offsetOf } = await logOf('abc')
+    const [whole, end] = [Buffer.from(disk.peek(FIRST)), offsetOf('c') + 50]
+    for (let size = 4090; size < end; size++) {
       disk.overwrite(FIRST, whole.subarray(0, size))
       const [letters, doubt] = await reread()
       assert.equal(doubt, letters === 'ab' ? 'torn' : 'damaged')

@@ -1,6 +1,6 @@
 /** What frames carry after admission. */
 
-import { CorruptError, errorToWire, type Schema } from '@shoal/core'
+import { CorruptError, errorToWire, memoised, type Schema } from '@shoal/core'
 import { z } from 'zod'
 import { encode, type Encoded } from './encode.ts'
 import { MAX_ERROR_CHARS } from './limits.ts'
@@ -37,9 +37,14 @@ export function encodeFailure(id: number, error: unknown): Encoded {
 }
 
 /** Like `schema.parse`, with an error of one line. */
+/** Several times as quick as walking the schema. It is done at first use, so a short command pays for few. */
+const compiled = memoised((schema: Schema<unknown>): Schema<unknown> =>
+  schema instanceof z.ZodType ? z.compile(schema) : schema,
+)
+
 export function validate<T>(schema: Schema<T>, value: unknown, what: string): T {
   try {
-    return schema.parse(value)
+    return compiled(schema).parse(value) as T
   } catch (cause) {
     throw new CorruptError(`${what} does not fit its schema`, { cause })
   }

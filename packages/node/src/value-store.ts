@@ -68,9 +68,11 @@ export function valueStoreOn(tools: Tools): ValueStore {
       const { ref } = await storeFor(space, [base], options, async (into) => ({ ref: await write(into) }))
       return { ref, kind: 'xml', size: await exportedSize(store, ref, options) }
     },
-    async *read({ ref, kind, content }, options = {}) {
+    async *read({ ref, kind, size, content }, options = {}) {
       const { offset = 0, length = Infinity, signal } = options
-      if (content) return yield content.subarray(offset, offset + length)
+      const whole =
+        content ?? (ref.codec === 'raw' && size <= MAX_CONTENT_BYTES ? await store.get(ref, options) : undefined)
+      if (whole) return yield whole.subarray(offset, offset + length)
       if (kind === 'file') return yield* viewFile(store, ref, { ...options, readAhead })
       yield* rangeOf((await loadXml(store, ref, options)).stream({ signal }), offset, offset + length)
     },

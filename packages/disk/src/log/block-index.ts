@@ -30,7 +30,7 @@ import { IndexUpdate } from './index-update.ts'
 
 const FOLDER = 'index'
 const MIB = 1024 * 1024
-const CACHE_BYTES = 32 * MIB
+const CACHE_BYTES = 16 * MIB
 /** The index is saved once any of these is reached, which bounds what a start must replay. */
 const SAVE_AFTER = { delayMs: 5000, overlayBytes: 4 * MIB, logBytes: 128 * MIB }
 /** With this much unsaved, further changes wait for a save, and fail if it does. */

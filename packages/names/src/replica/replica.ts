@@ -1,4 +1,4 @@
-import { Raft } from '@shoal/consensus'
+import { membersOf, Raft } from '@shoal/consensus'
 import type { Entry, Message, Ready, SnapshotInfo, Timing, VoterId } from '@shoal/consensus'
 import { CorruptError, deferred, within, type Deferred, type Runtime } from '@shoal/core'
 import type { Detour, Whereabouts } from '../protocol.ts'
@@ -304,7 +304,8 @@ export class Replica {
       this.markDamaged(error.message)
       return this.dismissCallers()
     }
-    const { entriesKept } = this.#context
+    // Entries are kept for members that lag, and a newcomer gets a snapshot.
+    const entriesKept = membersOf(raft.membership).length > 1 ? this.#context.entriesKept : 0
     if (this.applied - raft.log.base.index > entriesKept * 1.25) raft.log.compact(this.applied - entriesKept)
     for (const [at, { index, term }] of entries.entries()) {
       const [proposal, outcome] = [this.#proposals.get(index), outcomes[at]]

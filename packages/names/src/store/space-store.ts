@@ -17,7 +17,7 @@ import { removeLog, WAL_FOLDER, WriteAheadLog } from './wal.ts'
 
 const FORMAT_VERSION = 2
 export const TABLE_FOLDER = 'names'
-const CACHE_BYTES = 24 * 1024 * 1024
+const CACHE_BYTES = 16 * 1024 * 1024
 
 export interface StoreOptions {
   readonly storage: Storage

@@ -27,7 +27,9 @@ export interface WalFile {
   readonly header: Header | undefined
   /** The sound ones, those after a bad one too. */
   readonly batches: readonly Batch[]
-  /** Whether the file ends where its last sound batch does. */
+  /** Where the last of those ends. */
+  readonly end: number
+  /** Whether only zeros follow that. */
   readonly endsCleanly: boolean
 }
 
@@ -58,7 +60,8 @@ export function decodeFile(file: number, content: Uint8Array): WalFile {
       offset = end = offset + AT.payload + batch.payload.length
     } else offset = bytes.indexOf(MAGIC, offset + 1)
   }
-  return { header, batches, endsCleanly: end === bytes.length }
+  const rest = bytes.subarray(end)
+  return { header, batches, end, endsCleanly: end <= bytes.length && rest.equals(Buffer.alloc(rest.length)) }
 }
 
 function headerIn(file: number, bytes: Buffer): Header | undefined {

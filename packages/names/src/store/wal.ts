@@ -4,6 +4,8 @@ import { readOrEmpty } from '@shoal/disk'
 import { decodeFile, encodeBatch, encodeHeader, FIRST_BATCH_OFFSET, type Header } from './wal-file.ts'
 
 export const WAL_FOLDER = 'wal'
+/** A sync costs less if the file does not grow, so a file that is in use is filled with zeros ahead of its batches. */
+const MAX_ZEROS_BYTES = 256 * 1024
 
 /** What a log holds from some batch on. */
 export interface Contents {
@@ -16,7 +18,7 @@ export interface Contents {
   /** The highest number of a sound batch, and of one that is known to have been synced. */
   readonly last: number
   readonly synced: number
-  readonly lastFile: { readonly number: number; readonly sizeBytes: number } | undefined
+  readonly lastFile: { readonly number: number; readonly end: number } | undefined
   readonly sizeBytes: number
 }
 
@@ -25,6 +27,8 @@ interface OpenFile {
   readonly number: number
   readonly file: StorageFile
   end: number
+  /** Zeros have been written up to here. */
+  filled: number
 }
 
 /**
@@ -50,7 +54,7 @@ export class WriteAheadLog {
     const current = lastFile && {
       ...lastFile,
       file: await storage.open(pathOf(lastFile.number)),
-      end: lastFile.sizeBytes,
+      filled: 0,
     }
     // A killed process leaves a batch that can be read, but is not on the disk yet.
     await current?.file.sync()
@@ -72,8 +76,11 @@ export class WriteAheadLog {
     const before = this.#current
     const target = before && !this.#isFull ? before : await this.#create(number)
     const pieces = encodeBatch(target.number, target.end, { number, payload })
+    const sizeBytes = sum(pieces.map(({ length }) => length))
+    const end = target.end + sizeBytes
+    const zerosBytes = end > target.filled ? Math.min(MAX_ZEROS_BYTES, (target.end - FIRST_BATCH_OFFSET) >> 2) : 0
     try {
-      await target.file.write(target.end, pieces)
+      await target.file.write(target.end, [...pieces, new Uint8Array(zerosBytes)])
       await writeHeader(target, { written: number, synced: this.last })
       // The older file vouches for the newer one, or deleting that would leave a log that looks whole.
       if (before && before.number !== target.number) await writeHeader(before, { written: number, synced: number })
@@ -83,8 +90,8 @@ export class WriteAheadLog {
       else await target.file.close()
       throw error
     }
-    const sizeBytes = sum(pieces.map(({ length }) => length))
-    target.end += sizeBytes
+    target.end = end
+    target.filled = Math.max(target.filled, end + zerosBytes)
     this.sizeBytes += sizeBytes
     this.last = number
     this.#current = target
@@ -123,6 +130,7 @@ export class WriteAheadLog {
   }
 
   async #undoAppend(current: OpenFile): Promise<void> {
+    current.filled = 0
     await current.file.truncate(current.end)
     await writeHeader(current, { written: this.last, synced: this.last })
   }
@@ -131,7 +139,7 @@ export class WriteAheadLog {
     const file = await this.#storage.open(pathOf(number))
     // A power cut may have left the start of this very file.
     if ((await file.size()) > 0) await file.truncate(0)
-    return { number, file, end: FIRST_BATCH_OFFSET }
+    return { number, file, end: FIRST_BATCH_OFFSET, filled: 0 }
   }
 }
 
@@ -155,7 +163,7 @@ async function readLog(storage: Storage, first: number | undefined): Promise<Con
     synced = Math.max(synced, number - 1)
     // A process died as it made the file. Had it got further, the file before would say so.
     if (content.length === 0) continue
-    const { header, batches: found, endsCleanly } = decodeFile(number, content)
+    const { header, batches: found, end, endsCleanly } = decodeFile(number, content)
     for (const batch of found) {
       followsGap ||= batch.number !== last + 1
       batches.push({ payload: batch.payload, followsGap })
@@ -165,8 +173,8 @@ async function readLog(storage: Storage, first: number | undefined): Promise<Con
     written = Math.max(written, header?.written ?? 0)
     mayBeTorn = header === undefined || !endsCleanly
     isSound &&= !mayBeTorn
-    lastFile = { number, sizeBytes: content.length }
-    sizeBytes += content.length
+    lastFile = { number, end }
+    sizeBytes += end
   }
   const doubt = followsGap || last < synced ? 'damaged' : mayBeTorn || last < written ? 'torn' : undefined
   return { batches, doubt, isSound: isSound && doubt === undefined, last, synced, lastFile, sizeBytes }
