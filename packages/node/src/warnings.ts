@@ -76,7 +76,7 @@ function* copiedFolders({ groups, reports }: Findings): Generator<string> {
   const twins = new Set([...reports.values()].flatMap((report) => report.twins))
   for (const { id, name } of groups.flatMap(({ nodes }) => nodes)) {
     if (twins.has(id))
-      yield `Node ${name} runs twice, from copies of one data folder. One has stopped voting. Stop one of the two.`
+      yield `Node ${name} runs twice, from copies of one data folder. One has stopped voting. Stop one of the two, and restart the other.`
     else if (reports.get(id)?.wasRolledBack)
       yield `Node ${name} was started from an old copy of its data folder, or its disk lost writes. It votes only where it has caught up.`
   }

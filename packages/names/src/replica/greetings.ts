@@ -110,7 +110,7 @@ export class Greetings {
     // A peer that knew this run has since met a later one, while this one is still going.
     this.isTwin = this.#recognisedBy.get(teller) === true
     if (this.isTwin) {
-      const remedy = 'Stop one of the two. To add a node, start it with an empty data folder'
+      const remedy = 'Stop one of the two, and restart the other. To add a node, start it with an empty data folder'
       this.#damage.found('twin', `A copy of its data folder runs elsewhere, so it has stopped voting. ${remedy}`)
     } else if (!this.#store.hadLostWrites) {
       // A node that has found the loss by itself shows it as damage, for as long as it is not mended.
