@@ -20,6 +20,15 @@ async function withNames(groups, nodes, { count = 5, ...options } = {}) {
 describe("a space's voters", () => {
   watchForErrors()
 
+  it('let go of their replicas once it has been removed, though nothing wakes them', async () => {
+    const { sim, shoal, holders, inPlace } = await withNames(3, 1)
+    await inPlace()
+    await sim.clock.advance(10_000)
+    await sim.run(shoal.spaces.remove('s', { force: true }))
+    await sim.clock.until(() => holders().length === 0, 30_000)
+    assert.deepEqual([holders(), holders('(catalog)').length], [[], 3])
+  })
+
   it("spread as one node grows to three groups, so that every name outlives the founder's group", async () => {
     const { sim, shoal, holders, inPlace, listed } = await withNames(1, 1, { count: 40 })
     for (const group of ['g1', 'g1', 'g2', 'g3']) await sim.run(sim.add(group))

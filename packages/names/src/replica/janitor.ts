@@ -5,6 +5,7 @@ import { CATALOG } from '../name.ts'
 import { generationOf } from '../protocol.ts'
 import type { CatalogGossip } from './catalog-record.ts'
 import type { Host } from './host.ts'
+import { salvagedHeadOf } from './replica-info.ts'
 import type { Replica } from './replica.ts'
 
 const ROUND_MS = 10_000
@@ -23,6 +24,8 @@ export class Janitor {
   /** Those whose audit could not be finished. */
   readonly #doubtful = new Set<Replica>()
   readonly #blankSinceMs = new WeakMap<Replica, number>()
+  /** How much of its log each had applied when its space was last seen to be open. */
+  readonly #openAsOf = new WeakMap<Replica, number>()
 
   constructor(runtime: Runtime, host: Host, catalog: Catalog, gossip: CatalogGossip) {
     this.#runtime = runtime
@@ -36,7 +39,7 @@ export class Janitor {
     }
     repeat(runtime, 'looking for stray replicas', ROUND_MS, () => {
       for (const replica of host.replicas.values())
-        if (this.#isSuperseded(replica) || this.#isOverdue(replica)) this.audit(replica)
+        if (this.#isSuperseded(replica) || this.#isOverdue(replica) || this.#isClosed(replica)) this.audit(replica)
       // One that waits to be mended asks again now and then, since no roster tells it when a partition ends.
       for (const replica of host.replicas.values()) {
         if (!replica.raft.doubt && !replica.damage) continue
@@ -83,6 +86,14 @@ export class Janitor {
   /** A catalog that a recovery has replaced. */
   #isSuperseded({ name, id }: Replica): boolean {
     return name === CATALOG && generationOf(id) < (this.#gossip.record?.generation ?? 0)
+  }
+
+  /** A space is closed just before it is removed, and then goes quiet for good. */
+  #isClosed(replica: Replica): boolean {
+    if (this.#openAsOf.get(replica) === replica.applied) return false
+    const { closed } = salvagedHeadOf(replica)
+    if (!closed) this.#openAsOf.set(replica, replica.applied)
+    return closed
   }
 
   #isOverdue(replica: Replica): boolean {
