@@ -123,7 +123,6 @@ export class SpaceKeeper implements Worker, Scrubbable {
     )
     new Desk(runtime, this.host, this.#digests, {
       onWrite: (replica, group) => steward.noteWrite(replica, group),
-      isFull: options.isFull,
       epoch: options.epoch,
     })
     new Refounder(runtime, overlay, this.host)

@@ -99,6 +99,8 @@ const greetingSchema = z.object({
   position: countSchema,
   timeMs: z.number(),
   isTwin: z.boolean(),
+  /** It has no room for more blocks. */
+  isFull: z.boolean(),
   /** The latest that it has seen of the receiver. */
   yours: z.object({ run: z.string().max(64), position: countSchema }).optional(),
 })

@@ -32,6 +32,23 @@ async function linesOf(world, list, options) {
 describe('entries', () => {
   watchForErrors()
 
+  it('keeps small values within the capacity of a voter that does not lead', async () => {
+    const quotaBytes = 100_000
+    const world = await World.of(2, 1)
+    await world.run(world.add('g3', { quotaBytes }))
+    await world.clock.advance(10_000)
+    const entries = entriesOn(new Tools(backendOf(world.session('g1n1'))).access)
+    await world.run(entries.create('s', 'off'))
+    for (let n = 0; n < 50; n++) {
+      const value = small(String(n).padEnd(4000))
+      await world.run(entries.commit('s', { operations: [{ op: 'set', key: `k${n}`, value }] }))
+    }
+    await world.clock.advance(1000)
+    assert.notEqual(world.leaderOf('s'), 'g3n1')
+    // The leader hears that it is full an entry or two late.
+    assert.ok(world.session('g3n1').store.usedBytes <= quotaBytes + 2 * 4000)
+  })
+
   it('stores a small value in the round of its name, and any client can read its ref', async () => {
     const { world, commit } = await open('off')
     const value = small('travels inline')

@@ -1,5 +1,5 @@
 import { boundedMap, CorruptError, FULL_WARRANT, InvalidInputError, within, type Runtime } from '@shoal/core'
-import type { Leadership } from '@shoal/consensus'
+import { membersOf, type Leadership } from '@shoal/consensus'
 import { dismiss, prepare, read, start, WATCH_WAIT_MS, write, type Detour } from '../protocol.ts'
 import { MAX_COMMAND_BYTES, type Answer, type Command, type Lease, type Logged, type Query } from '../state/commands.ts'
 import { keys, type Lock } from '../state/layout.ts'
@@ -25,8 +25,6 @@ type Read = ReturnType<typeof read.response.parse>
 
 interface DeskKeeper {
   onWrite(replica: Replica, group: string | undefined): void
-  /** Whether the node has no room for more blocks. */
-  isFull(): boolean
   /** The latest epoch of collection that the node knows. */
   epoch(): number
 }
@@ -93,7 +91,7 @@ export class Desk {
     // An entry that met a bad page could not be applied, and would then stop the reads too.
     if (replica.damage) return this.#turnAway(replica)
     if (this.#host.diskFault) throw this.#host.diskFault
-    if (hasInlineValues(asked) && this.#keeper.isFull())
+    if (hasInlineValues(asked) && !this.#membersHaveRoom(replica))
       return { status: 'done', index: replica.applied, outcome: { type: 'crowded' } }
 
     const command = asked.type === 'acquire' ? { ...asked, evict: this.#expiredLease(replica, asked.key) } : asked
@@ -105,6 +103,11 @@ export class Desk {
     const result = await applied
     if (result && 'key' in command) this.#expiredLease(replica, command.key)
     return result ? { status: 'done', ...result } : replica.detour('unsure')
+  }
+
+  /** A member cannot refuse an inline value, whereas an ordinary block passes over a node that is full. */
+  #membersHaveRoom({ raft }: Replica): boolean {
+    return !membersOf(raft.membership).some((member) => this.#host.greetings.isFull(homeOf(member).node))
   }
 
   async #read(replica: Replica, query: Query): Promise<Read> {

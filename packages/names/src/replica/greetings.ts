@@ -21,6 +21,13 @@ interface Known {
   readonly position: number
   /** Its wall clock minus our monotonic one. */
   readonly clockOffsetMs?: number
+  readonly isFull?: boolean
+}
+
+interface Parts {
+  readonly store: SpaceStore
+  readonly damage: DamageLog
+  readonly isFull: () => boolean
 }
 
 export class Greetings {
@@ -29,6 +36,7 @@ export class Greetings {
   readonly #runtime: Runtime
   readonly #store: SpaceStore
   readonly #damage: DamageLog
+  readonly #isFull: () => boolean
   readonly #doubtAll: () => Promise<void>
   readonly #peers = boundedMap<NodeId, Known>(MAX_PEERS)
   readonly #twins = boundedMap<NodeId, { node: NodeId; atMs: number }>(MAX_PEERS)
@@ -41,10 +49,11 @@ export class Greetings {
   #hasNews = false
 
   /** `doubtAll` puts every replica in doubt at once, and resolves when that is durable. */
-  constructor(runtime: Runtime, store: SpaceStore, damage: DamageLog, doubtAll: () => Promise<void>) {
+  constructor(runtime: Runtime, { store, damage, isFull }: Parts, doubtAll: () => Promise<void>) {
     this.#runtime = runtime
     this.#store = store
     this.#damage = damage
+    this.#isFull = isFull
     this.#doubtAll = doubtAll
     this.#run = { id: mintId(runtime.random), start: store.position }
     for (const [node, run, position] of store.positions.peers) this.#peers.set(node, { node, run, position })
@@ -67,6 +76,11 @@ export class Greetings {
     return offsetMs === undefined ? undefined : this.#runtime.clock.now() + offsetMs
   }
 
+  /** Whether a node had no room for more blocks when we last heard from it. */
+  isFull(node: NodeId): boolean {
+    return node === this.#runtime.transport.self.id ? this.#isFull() : this.#peers.get(node)?.isFull === true
+  }
+
   to(node: NodeId): Greeting {
     const known = this.#peers.get(node)
     return {
@@ -75,12 +89,13 @@ export class Greetings {
       position: this.#isBehind ? this.#run.start : this.#store.position,
       timeMs: this.#runtime.clock.wallTime(),
       isTwin: this.isTwin,
+      isFull: this.#isFull(),
       yours: known && { run: known.run, position: known.position },
     }
   }
 
   /** False if what comes with the greeting must be ignored, for its sender's sake or ours. */
-  accept(node: NodeId, { run, start, position, timeMs, isTwin, yours }: Greeting): boolean {
+  accept(node: NodeId, { run, start, position, timeMs, isTwin, isFull, yours }: Greeting): boolean {
     const nowMs = this.#runtime.clock.now()
     if (yours?.run === this.#run.id) this.#recognisedBy.set(node, true)
     else if (yours && yours.position > this.#run.start) this.#onBehind(node, yours.position)
@@ -90,7 +105,7 @@ export class Greetings {
     if (isTwin || (known && known.run !== run && known.position > start)) return false
     this.#hasNews ||= known?.run !== run || position > known.position
     const highest = Math.max(position, known?.position ?? 0)
-    this.#peers.set(node, { node, run, position: highest, clockOffsetMs: timeMs - nowMs })
+    this.#peers.set(node, { node, run, position: highest, clockOffsetMs: timeMs - nowMs, isFull })
     return !this.#isBehind
   }
 

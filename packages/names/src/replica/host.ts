@@ -33,6 +33,7 @@ export interface HostOptions {
   readonly blocks: LocalBlocks
   readonly damage: DamageLog
   readonly room: Room | undefined
+  readonly isFull: () => boolean
   readonly entriesKept: number
   readonly checkpointBytes: number
 }
@@ -78,7 +79,7 @@ export class Host {
   #isAwaitingQuiet = false
 
   constructor(runtime: Runtime, overlay: Overlay, options: HostOptions, events: HostEvents) {
-    const { store, entriesKept, damage } = options
+    const { store, entriesKept } = options
     this.#runtime = runtime
     this.#overlay = overlay
     this.#options = options
@@ -86,7 +87,7 @@ export class Host {
     this.#events = events
     this.#context = { runtime, store, entriesKept, onDirty: (replica) => this.#markDirty(replica) }
     this.#checkpointer = new Checkpointer({ ...options, runtime, replicas: this.replicas })
-    this.greetings = new Greetings(runtime, store, damage, () => this.#doubtAll())
+    this.greetings = new Greetings(runtime, options, () => this.#doubtAll())
     this.post = new PostOffice(runtime, overlay, this.greetings, {
       deliver: (letter) => this.#deliver(letter),
       onReturned: (letter) => this.#onReturned(letter),

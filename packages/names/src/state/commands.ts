@@ -148,7 +148,7 @@ export const outcomeSchema = z.discriminatedUnion('type', [
   /** `refused`: the lock is another's, or the space is not empty. `forgotten`: the request is too old to be recognised. */
   z.object({ type: z.enum(['done', 'refused', 'closed', 'forgotten']) }),
   z.object({ type: z.literal('overQuota'), quotaBytes: countSchema, sizeBytes: countSchema }),
-  /** These two are not remembered, so the same request may be put right and sent again. `crowded`: the leader has no room for an inline value. */
+  /** These two are not remembered, so the same request may be put right and sent again. `crowded`: a member has no room for an inline value. */
   rulesSchema.extend({ type: z.literal('outdated') }),
   z.object({ type: z.literal('crowded') }),
 ])
