@@ -50,7 +50,8 @@ export async function openNode(config: Config, log: Logger): Promise<NodeSession
   try {
     await requireIdentityOrNoData(storage, config.data)
     // Opening the state files shuts release 0.1 out, so what refuses a migration comes before that, and the work after.
-    const isAlone = (await readView(storage))?.groups.flatMap(({ members }) => members).length === 1
+    const known = (await readView(storage))?.groups.flatMap(({ members }) => members) ?? []
+    const isAlone = known.filter(({ retired }) => !retired).length === 1
     const migration = await planMigration(storage, { isAlone, log })
     const stateFiles = new StateFiles(storage, new DamageLog(log))
     const identityFile = await openIdentityFile(stateFiles)
