@@ -12,12 +12,15 @@ export async function withFiles(groups, settings = {}) {
   const texts = Array.from({ length: NAMES }, (_, n) => `file ${n}`)
   const refs = await sim.run(Promise.all(texts.map((text) => shoal.files.put(text))))
   await sim.run(Promise.all(refs.map((ref, n) => shoal.names.update(`s/k${n}`, ref))))
-  await sim.clock.advance(3000)
-  for (const { session } of sim.running) {
-    session.spaces.host.store.isCheckpointWanted = true
-    session.spaces.host.run()
+  const checkpoint = async () => {
+    await sim.clock.advance(3000)
+    for (const { session } of sim.running) {
+      session.spaces.host.store.isCheckpointWanted = true
+      session.spaces.host.run()
+    }
+    await sim.clock.advance(3000)
   }
-  await sim.clock.advance(3000)
+  await checkpoint()
 
   const replicaOn = (node) => {
     const { host, mirrors } = sim.session(node).spaces
@@ -72,5 +75,5 @@ export async function withFiles(groups, settings = {}) {
     await sim.clock.until(() => sim.running.every(isSound), 60_000)
     assert.equal((await sim.run(shoal.scrub())).damaged, 0)
   }
-  return { sim, shoal, refs, replicaOn, restart, spoil, assertWhole, mended }
+  return { sim, shoal, refs, checkpoint, replicaOn, restart, spoil, assertWhole, mended }
 }

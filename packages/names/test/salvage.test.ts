@@ -1,5 +1,7 @@
 import assert from 'node:assert/strict'
+import { backendOf, Tools } from '@shoal/node'
 import { collect, watchForErrors } from '../../harness/test/world.ts'
+import { entriesOn } from '../src/index.ts'
 import { keys } from '../src/state/layout.ts'
 import { NAMES, withFiles } from './damage-world.ts'
 
@@ -46,6 +48,53 @@ describe('recovery from damage', () => {
     const lost = Array.from({ length: NAMES }, (_, n) => `k${n}`).filter((key) => !left.includes(key))
     assert.ok(lost.includes('k20') && lost.every((key) => key >= from && key <= to))
     await collectAndCheck(world, lost)
+  })
+
+  describe('where an older row shows through a bad page', () => {
+    const erase = ({ sim }, key, version) => {
+      const entries = entriesOn(new Tools(backendOf(sim.session('g1n1'))).access)
+      return sim.run(entries.commit('s', { operations: [{ op: 'erase', key, version }] }))
+    }
+    const loseLatest = async (world, key) => {
+      await world.checkpoint()
+      await world.spoil('g1n1', key)
+      await world.sim.run(world.shoal.scrub())
+      if (world.sim.session('g1n1').damage.unmended.join().includes('--catalog')) await recover(world, null)
+      await recover(world)
+    }
+
+    it('brings back no name whose versions are all gone', async () => {
+      const world = await withFiles(1)
+      for (let n = 0; n < NAMES; n++) await erase(world, `k${n}`, 1)
+      await loseLatest(world, keys.bound('k20'))
+      assert.deepEqual(await world.sim.run(collect(world.shoal.names.list('s'))), [])
+    })
+
+    it('brings back no erased version', async () => {
+      const world = await withFiles(1)
+      const { sim, shoal, refs } = world
+      for (let n = 0; n < NAMES; n++) {
+        await sim.run(shoal.names.update(`s/k${n}`, refs[0]))
+        await erase(world, `k${n}`, 1)
+      }
+      await loseLatest(world, keys.history('k20', 1))
+      const versions = await sim.run(collect(shoal.names.history('s/k20')))
+      assert.deepEqual(
+        versions.map(({ version }) => version),
+        [2],
+      )
+    })
+
+    it('gives each new version a new number', async () => {
+      const world = await withFiles(1)
+      const { sim, shoal, refs } = world
+      await sim.run(shoal.names.unbind('s/k20'))
+      await world.checkpoint()
+      const update = async () => (await sim.run(shoal.names.update('s/k20', refs[0]))).version
+      await update()
+      await loseLatest(world, keys.highest('k20'))
+      assert.deepEqual([await update(), await update()], [4, 5])
+    })
   })
 
   it('loses nothing where every replica has lost other pages', async () => {
@@ -116,6 +165,19 @@ describe('recovery from damage', () => {
     assert.ok(lost.includes('k20') && lost.length < 5)
     await collectAndCheck(world, lost)
     await sim.run(shoal.names.update('s/k20', refs[0]))
+  })
+
+  it('keeps the rows of a damaged mirror whose successor is replaced before it has taken them', async () => {
+    const world = await withFiles(1, { mode: 'available' })
+    const { mirrors } = world.sim.session('g1n1').spaces
+    const { rows } = mirrors.all[0]
+    const { salvage } = rows.constructor.prototype
+    rows.constructor.prototype.salvage = () => Promise.resolve()
+    mirrors.doubtAll()
+    rows.constructor.prototype.salvage = salvage
+    mirrors.doubtAll()
+    await recover(world)
+    await collectAndCheck(world)
   })
 
   it('refuses to start a lone node that has lost all of its names, and gives the remedy', async () => {

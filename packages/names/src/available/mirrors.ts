@@ -126,8 +126,10 @@ export class Mirrors {
   #replace(old: Mirror, reason: string): Mirror {
     const { charter, area, replaces, id } = old.record
     old.isDestroyed = true
-    if (replaces) this.#host.store.discard(replaces.area)
-    const successor = this.#create(charter, { id: old.isEnrolled ? id : (replaces?.id ?? id), area, reason })
+    // One that has never served has no writes of its own, and may not yet have all that is left of the one before it.
+    if (replaces) this.#host.store.discard(area)
+    const source = replaces ?? { id, area }
+    const successor = this.#create(charter, { id: old.isEnrolled ? id : source.id, area: source.area, reason })
     this.#host.run()
     this.#reportDamage()
     return successor

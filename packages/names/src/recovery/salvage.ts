@@ -4,6 +4,7 @@
  */
 import { quoted } from '@shoal/core'
 import type { Version } from '../state/commands.ts'
+import type { Gap } from '../state/gaps.ts'
 import { keys, NEW_HEAD, pastAll, RANGES, type Head } from '../state/layout.ts'
 import { isListed } from '../state/lineage.ts'
 import { sizeOf } from '../state/draft.ts'
@@ -49,11 +50,24 @@ export async function reconcile(
       ({ value }) => visit(decode<Version>(value)),
     )
 
-  // Roots are read from the history, so collection would take the value of a name that has none.
-  for (const range of [NAMES, MARKERS]) {
+  // A row in a hole may be one that has since been replaced or deleted.
+  const isErased = ({ key, version }: Version): boolean =>
+    gapsOf(area, key).some(([highest, lowest]) => lowest <= version && version <= highest)
+  for (const hole of within(holes, VERSIONS)) {
+    await each(hole, (old) => {
+      if (isErased(old)) area.set(keys.history(old.key, old.version), undefined)
+    })
+  }
+  for (const [range, keyOf] of [
+    [NAMES, keys.bound],
+    [MARKERS, keys.marker],
+  ] as const) {
     await each(range, (latest) => {
-      const key = keys.history(latest.key, latest.version)
-      if (isInHole(key) && area.bytes(key) === undefined) area.set(key, latest)
+      const [own, inHistory] = [keyOf(latest.key), keys.history(latest.key, latest.version)]
+      if (area.bytes(inHistory) !== undefined) return
+      if (isInHole(own) && (!isInHole(inHistory) || isErased(latest))) area.set(own, undefined)
+      // Roots are read from the history, so collection would take the value of a name that has none.
+      else area.set(inHistory, latest)
     })
   }
 
@@ -81,7 +95,13 @@ function restoreLatest(area: Area, latest: Version, isInHole: (key: Uint8Array) 
   const [bound, marker, highest] = [keys.bound(key), keys.marker(key), keys.highest(key)]
   if (isInHole(bound)) area.set(bound, value ? latest : undefined)
   if (isInHole(marker)) area.set(marker, value === null && isListed(latest) ? latest : undefined)
-  // The next version must not take the number of one that is kept.
-  const counted = area.get<number>(highest) ?? area.get<Version>(bound)?.version ?? 0
-  if (counted < version) area.set(highest, version)
+  // The next version must not take the number of an earlier one, and the count has no row while it is the current version.
+  const [counted, current] = [area.get<number>(highest), area.get<Version>(bound)?.version]
+  const reached = Math.max(counted ?? 0, version, gapsOf(area, key)[0]?.[0] ?? 0)
+  const count = reached === current ? undefined : reached
+  if (count !== counted) area.set(highest, count)
+}
+
+function gapsOf(area: Area, key: string): Gap[] {
+  return area.get<Gap[]>(keys.gaps(key)) ?? []
 }
