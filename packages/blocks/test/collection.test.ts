@@ -288,7 +288,8 @@ describe('collection', () => {
 
   it('keeps its marks on disk beyond a bound, and none once the round is over', async () => {
     const world = await World.of(1, 1)
-    const marks = new Marks(world.nodes[0].session.runtime, world.nodes[0].disk.mount(), 10)
+    const [{ session, disk }] = world.nodes
+    const marks = new Marks({ ...session, storage: disk.mount() }, 10)
     const refs = Array.from({ length: 25 }, () => world.block().ref)
     for (const ref of refs) {
       assert.ok(marks.add(ref, { groups: 3, perGroup: 1 }))
@@ -305,6 +306,20 @@ describe('collection', () => {
     await world.run(marks.discard())
     assert.equal(marks.count, 25)
     assert.throws(() => marks.get(refs[24].bytes), { code: 'CLOSED' })
+  })
+
+  it('reports a damaged mark, and never takes it for an unmarked block', async () => {
+    const world = await World.of(1, 1)
+    const [{ session, disk }] = world.nodes
+    const marks = new Marks({ ...session, storage: disk.mount() }, 1)
+    const { ref } = world.block()
+    marks.add(ref, { groups: 3, perGroup: 1 })
+    await world.run(marks.spill())
+    disk.flipBit('marks/00000001.run', 5)
+    assert.throws(() => marks.get(ref.bytes), { code: 'CORRUPT' })
+    assert.match(marks.fault.message, /Run it again/)
+    await world.run(marks.discard())
+    assert.deepEqual(session.damage.counts, { found: 1, mended: 1 })
   })
 })
 

@@ -177,8 +177,14 @@ describe('an available space', () => {
     assert.equal(next.time - future.time, 1000)
     assert.deepEqual((await sim.run(names.lookup('s/k'))).time, next.time)
     assert.ok(other.time <= sim.clock.wallTime() + 1)
+    await sim.clock.advance(5000)
     await sim.run(names.unbind('s/k'))
+    await sim.clock.advance(5000)
     assert.equal((await sim.run(put(right, 's/k', 'again'))).time - next.time, 2000)
+    for (let n = 0; n < 20; n++) {
+      const { time } = await sim.run(names.update('s/k', future.ref))
+      assert.ok(time <= clock.wallTime())
+    }
 
     clock.wallOffsetMs = 3000
     for (let [n, last] = [0, other]; n < 20; n++) {

@@ -180,6 +180,23 @@ describe('recovery from damage', () => {
     await collectAndCheck(world)
   })
 
+  it('records a damaged available space again in a catalog that has lost it, and collects none of its values', async () => {
+    const world = await withFiles(1)
+    const { sim, shoal } = world
+    await sim.run(shoal.spaces.create('a', { mode: 'available' }))
+    await sim.run(shoal.names.update('a/k', await sim.run(shoal.files.put('only here'))))
+    const [{ disk }] = sim.nodes
+    const path = disk.paths('wal').at(-1)
+    await sim.clock.advance(1000)
+    await world.restart('g1n1', () => disk.flipBit(path, disk.peek(path).indexOf('space/a')))
+    for (const space of [null, 's']) await recover(world, space)
+    await assert.rejects(sim.run(shoal.gc({ grace: '0s' })), { message: /`shoal recover a`/ })
+    await recover(world, 'a')
+    await sim.run(shoal.gc({ grace: '0s' }))
+    const { ref } = await sim.run(shoal.names.lookup('a/k'))
+    assert.equal(String(Buffer.from(await sim.run(shoal.files.get(ref)))), 'only here')
+  })
+
   it('refuses to start a lone node that has lost all of its names, and gives the remedy', async () => {
     for (const folders of [['names'], ['names', 'wal']]) {
       const { sim, restart } = await withFiles(1)

@@ -1,7 +1,7 @@
 /** Collection as a node runs it, and as users ask for it. */
 import { askToCollect, Collector, type Patience, type Roots } from '@shoal/blocks'
 import { answerOf, InvalidInputError, listed, parseDurationMs, repeat } from '@shoal/core'
-import type { CollectOptions, CollectResult, Storage } from '@shoal/core'
+import type { CollectOptions, CollectResult, DamageLog, Storage } from '@shoal/core'
 import { SpaceRoots, type SpaceKeeper } from '@shoal/names'
 import { holdersOn } from '@shoal/overlay'
 import { mayHaveDeferredPins } from './pins.ts'
@@ -34,11 +34,16 @@ export async function collectGarbage(session: Session, options: CollectOptions =
 }
 
 /** Whichever node leads the catalog runs a round when one is due, or a space's policy has changed. */
-export function startCollector(parts: Parts, storage: Storage, spaces: SpaceKeeper, plan: CollectionPlan): Collector {
+export function startCollector(
+  parts: Parts,
+  disk: { storage: Storage; damage: DamageLog },
+  spaces: SpaceKeeper,
+  plan: CollectionPlan,
+): Collector {
   const { runtime } = parts
   const { clock } = runtime
   const roots = new SpaceRoots(parts)
-  const collector = new Collector({ ...parts, storage, roots: withDeferredPins(parts, roots) }, plan)
+  const collector = new Collector({ ...parts, ...disk, roots: withDeferredPins(parts, roots) }, plan)
   const upSinceMs = clock.wallTime()
   const askMs = Math.min(ASK_MS, plan.everyMs)
   let asked = { atMs: clock.now(), stamp: 0 }

@@ -127,7 +127,7 @@ export async function assembleNode(world: Runtime, storage: Storage, plan: NodeP
     closeSpaces = () => spaces.host.close()
     scrubbables.push(spaces)
     const parts = { runtime, overlay, store, catalog }
-    const collector = startCollector(parts, storage, spaces, plan.collection ?? USUAL_COLLECTION)
+    const collector = startCollector(parts, { storage, damage }, spaces, plan.collection ?? USUAL_COLLECTION)
     const measure = await measureUptime(runtime, stateFiles, groups)
     const governor = new Governor({ ...parts, spaces, groups, measure })
     const { access } = new Tools(backendOf({ ...parts, close: halt }))

@@ -8,8 +8,8 @@ import {
   UnreachableError,
   within,
 } from '@shoal/core'
-import type { Abortable, CollectOptions, CollectResult, JobStatus, Peer, Runtime, Storage, Worker } from '@shoal/core'
-import { Marks } from './marks.ts'
+import type { Abortable, CollectOptions, CollectResult, JobStatus, Peer, Runtime, Worker } from '@shoal/core'
+import { Marks, type MarksParts } from './marks.ts'
 import { collect, POLL_MS, type Patience } from './protocol.ts'
 import { Round, type RoundParts } from './round.ts'
 
@@ -22,14 +22,14 @@ interface Job {
 
 /** Runs the rounds that this node is asked for, one at a time. */
 export class Collector implements Worker {
-  readonly #parts: RoundParts & { storage: Storage }
+  readonly #parts: RoundParts & MarksParts
   readonly #usual: Patience
   readonly #turn = new Budget(1)
   readonly #asked = boundedMap<number, Job>(4 * MAX_WAITING)
   readonly #counts = { rounds: 0, failures: 0, removed: 0, removedBytes: 0 }
   #state: JobStatus['state'] = 'idle'
 
-  constructor(parts: RoundParts & { storage: Storage }, usual: Patience) {
+  constructor(parts: RoundParts & MarksParts, usual: Patience) {
     const { clock, transport } = parts.runtime
     this.#parts = parts
     this.#usual = usual
@@ -58,7 +58,7 @@ export class Collector implements Worker {
   #start(patience: Patience): Job {
     if (this.#turn.waiting >= MAX_WAITING)
       throw new UnreachableError(`${MAX_WAITING} rounds of collection are waiting already`)
-    const marks = new Marks(this.#parts.runtime, this.#parts.storage)
+    const marks = new Marks(this.#parts)
     const round = new Round(this.#parts, marks, patience)
     const run = async (): Promise<CollectResult> => {
       this.#state = 'working'

@@ -1,11 +1,17 @@
-import { ClosedError, coversPolicy, keyText, raisedPolicy } from '@shoal/core'
-import type { Policy, Ref, Runtime, Storage } from '@shoal/core'
-import { Table } from '@shoal/disk'
+import { ClosedError, CorruptError, coversPolicy, keyText, raisedPolicy } from '@shoal/core'
+import type { DamageLog, Policy, Ref, Runtime, Storage } from '@shoal/core'
+import { Table, type TableDamage } from '@shoal/disk'
 
 const FOLDER = 'marks'
 const CACHE_BYTES = 32 * 1024 * 1024
 /** Beyond this, marks go to the disk. A small cluster can thus be collected with no room at all. */
 const MAX_IN_MEMORY = 65_536
+
+export interface MarksParts {
+  readonly runtime: Runtime
+  readonly storage: Storage
+  readonly damage: DamageLog
+}
 
 /**
  * The blocks that one round has reached, each with the strongest policy among the spaces that reach it.
@@ -13,16 +19,16 @@ const MAX_IN_MEMORY = 65_536
  */
 export class Marks {
   count = 0
-  readonly #runtime: Pick<Runtime, 'clock' | 'log'>
-  readonly #storage: Storage
+  /** What is wrong with the marks on disk, if anything is known to be. */
+  fault: CorruptError | undefined
+  readonly #parts: MarksParts
   readonly #maxInMemory: number
   readonly #recent = new Map<string, Policy>()
   #table: Table | undefined
   #isDiscarded = false
 
-  constructor(runtime: Pick<Runtime, 'clock' | 'log'>, storage: Storage, maxInMemory = MAX_IN_MEMORY) {
-    this.#runtime = runtime
-    this.#storage = storage
+  constructor(parts: MarksParts, maxInMemory = MAX_IN_MEMORY) {
+    this.#parts = parts
     this.#maxInMemory = maxInMemory
   }
 
@@ -59,13 +65,21 @@ export class Marks {
     this.#isDiscarded = true
     this.#recent.clear()
     await this.#table?.close()
-    await Table.remove(this.#storage, FOLDER)
+    await Table.remove(this.#parts.storage, FOLDER)
+    this.#parts.damage.mended(FOLDER)
   }
 
   async #openTable(): Promise<Table> {
-    const { clock, log } = this.#runtime
+    const { runtime, storage, damage } = this.#parts
+    const { clock, log } = runtime
+    const onDamage = ({ path }: TableDamage): void => {
+      damage.found(FOLDER, `${path} is damaged or missing.`)
+      this.fault = new CorruptError(
+        `collection has stopped, because ${path} in the data folder is damaged. Run it again.`,
+      )
+    }
     // A round that died may have left its marks behind.
-    await Table.remove(this.#storage, FOLDER)
-    return Table.open({ storage: this.#storage, clock, log, folder: FOLDER, cacheBytes: CACHE_BYTES })
+    await Table.remove(storage, FOLDER)
+    return Table.open({ storage, clock, log, folder: FOLDER, cacheBytes: CACHE_BYTES, onDamage })
   }
 }

@@ -77,6 +77,8 @@ export class Round {
     const isComplete = this.#faults.length === 0
     this.#sweep = new Sweep(runtime, this.#marks, { fence, graceMs: this.#patience.graceMs, isComplete })
     const failed = await this.#sweep.run(nodes)
+    // The sweep has taken this for a failure of the nodes whose blocks it was judging.
+    if (this.#marks.fault) throw this.#marks.fault
     if (!isComplete) throw new UnreachableError(`nothing was collected, because ${listed(this.#faults.slice(0, 3))}`)
     await answerOf(roots.onComplete())
     return { ...this.progress, epoch: fence.epoch, skipped: [...silent, ...failed].map(({ name }) => name).sort() }

@@ -1,11 +1,21 @@
-import { answerOf, Budget, CorruptError, FullError, inBackground, repeat, type DamageLog } from '@shoal/core'
+import {
+  answerOf,
+  Budget,
+  compareText,
+  CorruptError,
+  FullError,
+  inBackground,
+  repeat,
+  type DamageLog,
+} from '@shoal/core'
 import type { Parts } from '../client/access.ts'
 import type { Host } from '../replica/host.ts'
 import { reviveMirror } from '../recovery/protocol.ts'
 import type { MirrorRecord } from '../store/records.ts'
 import { homeOf, mintId, mintVoterId, slotOf } from '../voter.ts'
 import { Mirror } from './mirror.ts'
-import { askMirror, askMirrorBulk, findMirror, hostsOn, invite, type Charter, type Reply } from './protocol.ts'
+import { askMirror, askMirrorBulk, CHARTERS_PER_PAGE, findMirror, hostsOn, invite, listMirrors } from './protocol.ts'
+import type { Charter, Reply } from './protocol.ts'
 import { refresh } from './refresh.ts'
 import { reviewRoll } from './roll.ts'
 
@@ -59,6 +69,13 @@ export class Mirrors {
     for (const method of [askMirror, askMirrorBulk]) transport.handle(method, (message) => this.#serve(message))
     transport.handle(invite, (charter) => this.#invite(charter))
     transport.handle(reviveMirror, (request) => this.#revive(request))
+    transport.handle(listMirrors, (after) =>
+      this.all
+        .filter(({ charter, phase, record }) => charter.id > after && (phase !== 'joining' || record.replaces))
+        .map(({ charter }) => charter)
+        .sort((a, b) => compareText(a.id, b.id))
+        .slice(0, CHARTERS_PER_PAGE),
+    )
     transport.handle(findMirror, (name) => this.all.findLast((each) => isServing(each, name))?.charter ?? null)
   }
 

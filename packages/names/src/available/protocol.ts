@@ -13,6 +13,7 @@ export const KEYS_AT_ONCE = 100
 /** A page of rows ends with the one that takes it past this. */
 export const PAGE_BYTES = 1024 * 1024
 export const FAN_OUT = 256
+export const CHARTERS_PER_PAGE = 64
 
 /** What a space is, as far as someone has heard. Every request and answer carries it, so it spreads by itself. */
 const charterSchema = rulesSchema.extend({ name: z.string().max(64), id: z.string().max(64), roll: rollSchema })
@@ -88,6 +89,15 @@ export const askMirrorBulk = method({ ...askMirror, name: 'names.mirrorBulk', la
 
 /** Has a node make a blank mirror, unless it has one, and gives its id. */
 export const invite = method({ ...control, name: 'names.invite', request: charterSchema, response: mirrorIdSchema })
+
+/** The node's spaces whose ids follow this one, in order. A mirror that is still blank does not count. */
+export const listMirrors = method({
+  ...control,
+  name: 'names.mirrors',
+  timeoutMs: 10_000,
+  request: z.string().max(64),
+  response: z.array(charterSchema).max(CHARTERS_PER_PAGE),
+})
 
 /** Finds a space by its name, for a caller that cannot reach the catalog. */
 export const findMirror = method({

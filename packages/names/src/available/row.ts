@@ -14,18 +14,20 @@ const MAX_IN_ROW = 4096
 export const pathSchema = z.string().refine((text) => Buffer.byteLength(text) <= MAX_RECORD_KEY_BYTES + 1)
 
 /** A version as its writer makes it. */
-export const writeSchema = versionSchema.pick({ revision: true, timeMs: true, value: true, madeWhile: true }).extend({
-  /** The same on every retry. */
-  id: versionIdSchema,
-  /** Above that of every version that its writer knew of. It orders versions for people, and never picks a winner. */
-  depth: countSchema,
-  /** What it replaces, and then the latest of what those replaced. */
-  ancestry: z.array(versionIdSchema).max(MAX_ANCESTRY),
-  /** The ancestors that a merge may need, newest first. They are kept for as long as this is a head. */
-  bases: z.array(versionIdSchema).max(2),
-  /** Some mirror was out of reach, or out of step, when it was written. */
-  isApart: z.boolean(),
-})
+export const writeSchema = versionSchema
+  .pick({ revision: true, timeMs: true, spaceTimeMs: true, value: true, madeWhile: true })
+  .extend({
+    /** The same on every retry. */
+    id: versionIdSchema,
+    /** Above that of every version that its writer knew of. It orders versions for people, and never picks a winner. */
+    depth: countSchema,
+    /** What it replaces, and then the latest of what those replaced. */
+    ancestry: z.array(versionIdSchema).max(MAX_ANCESTRY),
+    /** The ancestors that a merge may need, newest first. They are kept for as long as this is a head. */
+    bases: z.array(versionIdSchema).max(2),
+    /** Some mirror was out of reach, or out of step, when it was written. */
+    isApart: z.boolean(),
+  })
 export type Write = z.infer<typeof writeSchema>
 
 /** `count` is its place among the writes of this key that the mirror `actor` has taken. */

@@ -1,13 +1,12 @@
 /** Decides what a new version replaces: only what its writer has seen, and never one side of a conflict unasked. */
 import { ConflictError } from '@shoal/core'
 import type { Edit, SpacePolicy } from '../state/commands.ts'
+import { timeAfter, type Times } from '../state/edits.ts'
 import { isBound, isConflicted, isName, knows, MAX_ANCESTRY, MAX_HEADS, type Row, type Write } from './row.ts'
 
 const OLDER_ANCESTORS = 16
 /** Clocks that are about right differ by less than this. */
 const MAX_SKEW_MS = 10_000
-/** HTTP gives times in whole seconds. */
-const VISIBLE_STEP_MS = 1000
 
 export type Binding = Extract<Edit, { op?: undefined }>
 
@@ -46,7 +45,7 @@ export function writeOf(
   return {
     id,
     value,
-    timeMs: as?.timeMs ?? timeOf(row, id, now.timeMs),
+    ...(as ? { timeMs: as.timeMs } : timeOf(row, id, now.timeMs)),
     revision: as?.revision ?? Math.max(now.timeMs, ...row.heads.map(({ revision }) => revision + 1)),
     depth: 1 + Math.max(0, ...row.heads.map(({ depth }) => depth)),
     ancestry: [...new Set([...replaces, ...older])].slice(0, MAX_ANCESTRY),
@@ -57,10 +56,10 @@ export function writeOf(
 }
 
 /** A name's time never goes back. After a version from a wrong clock, it moves on by enough to show in `Last-Modified`. */
-function timeOf(row: Row, id: string, nowMs: number): number {
-  if (!isName(row)) return nowMs
+function timeOf(row: Row, id: string, nowMs: number): Times {
+  const [latest] = row.heads.toSorted((a, b) => b.timeMs - a.timeMs)
+  if (!isName(row) || latest === undefined) return { timeMs: nowMs }
   const earlierTry = row.heads.find((head) => head.id === id)
-  if (earlierTry) return earlierTry.timeMs
-  const latestMs = Math.max(nowMs, ...row.heads.map(({ timeMs }) => timeMs))
-  return latestMs > nowMs + MAX_SKEW_MS ? latestMs + VISIBLE_STEP_MS : latestMs
+  if (earlierTry) return { timeMs: earlierTry.timeMs }
+  return latest.timeMs > nowMs + MAX_SKEW_MS ? timeAfter(latest, nowMs) : { timeMs: Math.max(nowMs, latest.timeMs) }
 }

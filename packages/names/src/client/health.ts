@@ -1,7 +1,8 @@
 /** How the spaces are, from asking the nodes for their replicas. It needs no space to be working. */
 import type { VoterId } from '@shoal/consensus'
-import { answerOf, groupBy, listed, mapLimited, type Runtime } from '@shoal/core'
+import { answerOf, groupBy, listed, mapLimited, type Method, type Runtime } from '@shoal/core'
 import type { Holder } from '@shoal/overlay'
+import { CHARTERS_PER_PAGE, listMirrors, type Charter } from '../available/protocol.ts'
 import { CATALOG } from '../name.ts'
 import { listReplicas, REPLICAS_PER_PAGE, type ReplicaInfo } from '../protocol.ts'
 import { homeOf } from '../voter.ts'
@@ -13,17 +14,32 @@ export interface Sighting extends ReplicaInfo {
 }
 
 /** The replicas that have data, on those of `nodes` that answer. */
-export async function findReplicas({ transport }: Runtime, nodes: readonly Holder[]): Promise<Sighting[]> {
+export async function findReplicas(runtime: Runtime, nodes: readonly Holder[]): Promise<Sighting[]> {
+  const found = await listAll(runtime, nodes, listReplicas, REPLICAS_PER_PAGE)
+  return found.filter(({ last, closed }) => last.index > 0 && !closed)
+}
+
+/** The same for available spaces. */
+export function findMirrors(runtime: Runtime, nodes: readonly Holder[]): Promise<Charter[]> {
+  return listAll(runtime, nodes, listMirrors, CHARTERS_PER_PAGE)
+}
+
+async function listAll<T extends { readonly id: string }>(
+  { transport }: Runtime,
+  nodes: readonly Holder[],
+  list: Method<string, T[]>,
+  perPage: number,
+): Promise<(T & { node: Holder })[]> {
   const lists = await mapLimited(nodes, NODES_AT_ONCE, async (node) => {
-    const found: Sighting[] = []
+    const found: (T & { node: Holder })[] = []
     for (let isMore = true; isMore;) {
-      const page = (await answerOf(transport.call(node, listReplicas, found.at(-1)?.id ?? ''))) ?? []
+      const page = (await answerOf(transport.call(node, list, found.at(-1)?.id ?? ''))) ?? []
       found.push(...page.map((info) => ({ ...info, node })))
-      isMore = page.length === REPLICAS_PER_PAGE
+      isMore = page.length === perPage
     }
     return found
   })
-  return lists.flat().filter(({ last, closed }) => last.index > 0 && !closed)
+  return lists.flat()
 }
 
 /** The replica with the most complete log comes first. */

@@ -3,7 +3,7 @@ import type { Fence, Policy } from '@shoal/core'
 import type { Holder } from '@shoal/overlay'
 import { demandOf, type Parts } from '../client/access.ts'
 import { MISPLACED } from '../client/catalog.ts'
-import { findReplicas } from '../client/health.ts'
+import { findMirrors, findReplicas } from '../client/health.ts'
 import { NoSuchSpaceError } from '../entries.ts'
 import { CATALOG } from '../name.ts'
 import type { Space } from '../space/space.ts'
@@ -131,7 +131,8 @@ export class SpaceRoots {
   async #unrecorded(ids: ReadonlySet<string>, nodes: readonly Holder[]): Promise<Set<string>> {
     const { catalog, runtime } = this.#parts
     const names = new Set<string>()
-    for (const { id, name } of await findReplicas(runtime, nodes)) {
+    const found = await Promise.all([findReplicas(runtime, nodes), findMirrors(runtime, nodes)])
+    for (const { id, name } of found.flat()) {
       if (name === CATALOG || ids.has(id) || (await catalog.recordOf(name))?.id === id) continue
       if (!(await catalog.wasRemoved(id))) names.add(name)
     }

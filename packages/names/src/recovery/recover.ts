@@ -6,7 +6,7 @@ import { generationOf, swapCatalogRecord, type CatalogRecord, type SpaceRecord }
 import type { Recovery } from '../types.ts'
 import { homeOf, mintId } from '../voter.ts'
 import type { Parts } from '../client/access.ts'
-import { byCompleteness, findReplicas, type Sighting } from '../client/health.ts'
+import { byCompleteness, findMirrors, findReplicas, type Sighting } from '../client/health.ts'
 import { inspect, refound } from './protocol.ts'
 import { recoverAvailable } from './recover-available.ts'
 
@@ -103,6 +103,13 @@ async function announceCatalog(
       await catalog.amend(name, (old, fence) =>
         old ? undefined : { id: best.id, ...best.where, firstVoters: [], ...rulesOf(best), fence },
       )
+  }
+  const latestFirst = (await findMirrors(runtime, nodes)).sort((a, b) => b.roll.asOf - a.roll.asOf)
+  for (const { name, id, policy, policyAsOf, roll } of latestFirst) {
+    if (await catalog.wasRemoved(id)) continue
+    await catalog.amend(name, (old, fence) =>
+      old ? undefined : { id, voters: [], firstVoters: [], asOf: 1, policy, policyAsOf, fence, roll },
+    )
   }
 }
 

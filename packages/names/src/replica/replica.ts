@@ -103,8 +103,9 @@ export class Replica {
 
   /** It is damaged, and no other replica can mend it or take its place. */
   get needsRecovery(): boolean {
-    const { leadership, isLost, needsSnapshot } = this.raft
-    return isLost || (needsSnapshot && leadership?.successors.length === 0)
+    const { id, leadership, isLost, needsSnapshot, membership } = this.raft
+    const isOnlyVoter = membership.voters.length === 1 && membership.voters[0] === id
+    return isLost || (needsSnapshot && (isOnlyVoter || leadership?.successors.length === 0))
   }
 
   /** All that a checkpoint saves of it. */

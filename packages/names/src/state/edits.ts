@@ -11,6 +11,7 @@ const MAX_STEP_MS = 1000
 const MAX_CLEARED = 16_384
 
 export type Made = [version: number, revision: number]
+export type Times = Pick<Version, 'timeMs' | 'spaceTimeMs'>
 type Binding = Extract<Edit, { op?: undefined }>
 
 export function applyEdit(draft: Draft, edit: Edit): Made {
@@ -61,7 +62,7 @@ function bind(draft: Draft, { key, value: given, marker }: Binding): Made {
  * A name's time never goes back, or a cache would take the new version for the one that it has. After a version from a
  * clock that was ahead, it moves on as the space's time does, but by a second at most, so that the space catches up.
  */
-function timeAfter(previous: Version | undefined, spaceTimeMs: number): Pick<Version, 'timeMs' | 'spaceTimeMs'> {
+export function timeAfter(previous: Times | undefined, spaceTimeMs: number): Times {
   if (previous === undefined || previous.timeMs <= spaceTimeMs) return { timeMs: spaceTimeMs }
   const elapsedMs = Math.max(0, spaceTimeMs - (previous.spaceTimeMs ?? -Infinity))
   return { timeMs: previous.timeMs + Math.min(elapsedMs, MAX_STEP_MS), spaceTimeMs }
