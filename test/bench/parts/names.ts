@@ -1,13 +1,11 @@
 /** A node with a million names: its disk, its memory, and how soon it serves. The system's file cache is warm. */
 import assert from 'node:assert/strict'
-import { once } from 'node:events'
 import { join } from 'node:path'
-import { CLI, residentMib } from '../../support/shell.ts'
-import { startCluster } from '../rig/cluster.ts'
+import { residentMib } from '../../support/shell.ts'
+import { startAgain, startCluster } from '../rig/cluster.ts'
 import { folderBytes } from '../rig/usage.ts'
 
 const AT_ONCE = 1000
-const START_TIMEOUT_MS = 60_000
 
 /** Scattered, so that each transaction touches all of the table. */
 const nameOf = (n) => `big/photos/${String((n * 7919) % 1_000_003).padStart(7, '0')}.jpg`
@@ -44,11 +42,7 @@ export async function* measure(bench) {
   // Each run leaves a log for the next to replay.
   const serve = async (turn) => {
     const startedAtMs = performance.now()
-    const node = bench.spawn(process.execPath, [CLI, 'node', '--config', `${data}.yaml`, '--json'], {
-      stdio: ['ignore', 'pipe', 'ignore'],
-    })
-    const exited = once(node, 'exit')
-    await Promise.race([once(node.stdout, 'data', { signal: AbortSignal.timeout(START_TIMEOUT_MS) }), exited])
+    const { node, exited } = await startAgain(bench, data)
     const client = await cluster.connect()
     assert.equal((await client.names.lookup(nameOf(count - AT_ONCE))).version, turn + 1)
     const seconds = (performance.now() - startedAtMs) / 1000

@@ -8,7 +8,7 @@ const PHASES = {
   serialPut: '4 KiB PUT/s, serial',
   serialGet: '4 KiB GET/s, serial',
 }
-const RUNS = 9
+const RUNS = 7
 
 export async function* measure(bench) {
   const { release } = bench.options

@@ -1,15 +1,13 @@
 /** How soon a full node serves, and how soon the command answers. The system's file cache is warm. */
 import assert from 'node:assert/strict'
-import { once } from 'node:events'
 import { join } from 'node:path'
 import { DamageLog, DEFAULT_POLICY, minuteOf, rawBlock, silentLogger, systemClock } from '@shoal/core'
 import { BlockLog, openFolder } from '@shoal/disk'
 import { CLI } from '../../support/shell.ts'
-import { startCluster } from '../rig/cluster.ts'
+import { startAgain, startCluster } from '../rig/cluster.ts'
 import { meanMs } from '../rig/timing.ts'
 
 const BLOCKS_AT_ONCE = 20_000
-const START_TIMEOUT_MS = 60_000
 
 const blockOf = (n) => rawBlock(Buffer.from(`block ${n}`.padEnd(64)))
 
@@ -23,11 +21,7 @@ export async function* measure(bench) {
   const serve = async (turn) => {
     const { ref, bytes } = blockOf(count - 1 - turn)
     const startedAtMs = performance.now()
-    const node = bench.spawn(process.execPath, [CLI, 'node', '--config', `${data}.yaml`, '--json'], {
-      stdio: ['ignore', 'pipe', 'ignore'],
-    })
-    const exited = once(node, 'exit')
-    await Promise.race([once(node.stdout, 'data', { signal: AbortSignal.timeout(START_TIMEOUT_MS) }), exited])
+    const { node, exited } = await startAgain(bench, data)
     const client = await cluster.connect()
     assert.ok(bytes.equals(await client.blocks.get(String(ref))))
     const seconds = (performance.now() - startedAtMs) / 1000

@@ -1,7 +1,10 @@
 /** Shoal as users run it: the built package, in groups of one node process. */
+import { once } from 'node:events'
 import { connect } from '../../../dist/index.js'
 import { CLI } from '../../support/shell.ts'
 import { scriptAt } from './bench.ts'
+
+const START_TIMEOUT_MS = 60_000
 
 export async function startCluster(bench, { groups = 3, nodesEach = 1, name = 'cluster', cli = CLI, env } = {}) {
   const [dir, config] = [bench.path(name), bench.path(name, 'client.yaml')]
@@ -28,4 +31,14 @@ export async function startCluster(bench, { groups = 3, nodesEach = 1, name = 'c
 export async function loadS3(bench, endpoint, { large, small, serial }) {
   const counts = [large, small, serial].map(String)
   return JSON.parse(await bench.run(process.execPath, [scriptAt('peers/s3load.mjs'), ...endpoint, ...counts]))
+}
+
+/** Starts the stopped node of a data folder, and resolves once it says that it serves. */
+export async function startAgain(bench, data) {
+  const node = bench.spawn(process.execPath, [CLI, 'node', '--config', `${data}.yaml`, '--json'], {
+    stdio: ['ignore', 'pipe', 'ignore'],
+  })
+  const exited = once(node, 'exit')
+  await Promise.race([once(node.stdout, 'data', { signal: AbortSignal.timeout(START_TIMEOUT_MS) }), exited])
+  return { node, exited }
 }
