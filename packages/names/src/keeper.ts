@@ -97,7 +97,7 @@ export class SpaceKeeper implements Worker, Scrubbable {
         onRolledBack: () => this.mirrors.doubtAll(),
       },
     )
-    for (const stored of opened.replicas) this.host.adopt(stored)
+    for (const stored of opened.replicas.splice(0)) this.host.adopt(stored)
     this.#digests = new Digests(runtime, overlay, this.host)
     const snapshots = new Snapshots(
       runtime,

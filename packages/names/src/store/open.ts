@@ -20,7 +20,7 @@ export async function openSpaceStore(options: OpenOptions): Promise<OpenedStore>
     await opened.store.close()
     throw noOtherCopy('names/ and wal/ are missing')
   }
-  storeInlineValues(options.blocks, opened.entries)
+  storeInlineValues(options.blocks, opened.entries.splice(0))
   return opened
 }
 

@@ -30,11 +30,12 @@ export interface StoreOptions {
   readonly fileBytes?: number | undefined
 }
 
+/** Whoever takes a list over empties it, so that the replayed log does not stay in memory. */
 export interface OpenedStore {
   readonly store: SpaceStore
-  readonly replicas: readonly StoredReplica[]
+  readonly replicas: StoredReplica[]
   /** The entries in the log, whose small values may not have reached the block log. */
-  readonly entries: readonly Entry[]
+  readonly entries: Entry[]
 }
 
 /**
