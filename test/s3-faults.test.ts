@@ -3,7 +3,16 @@ import assert from 'node:assert/strict'
 import { once } from 'node:events'
 import { request } from 'node:http'
 import { Readable } from 'node:stream'
-import { ConflictError, deferred, FullError, NotFoundError, Ref, silentLogger, UnknownOutcomeError } from '@shoal/core'
+import {
+  ConflictError,
+  CorruptError,
+  deferred,
+  FullError,
+  NotFoundError,
+  Ref,
+  silentLogger,
+  UnknownOutcomeError,
+} from '@shoal/core'
 import { startGateway } from '@shoal/gateway'
 import { Principal } from '@shoal/names'
 import { eventually } from './support/s3.ts'
@@ -66,6 +75,8 @@ describe('S3 over a failing cluster', () => {
     assert.deepEqual(await put(), [507, 'InsufficientStorage'])
     stubs.read = () => ({ [Symbol.asyncIterator]: () => ({ next: failing(new NotFoundError('a block is lost')) }) })
     assert.deepEqual(await outcomeOf(await send('/b/k')), [500, 'InternalError'])
+    stubs.get = failing(new CorruptError('a page is bad'))
+    assert.match(await (await send('/b/k')).text(), /InternalError.*a page is bad/)
     stubs.get = failing(new ConflictError('two versions'))
     assert.deepEqual(await outcomeOf(await send('/b/k')), [409, 'OperationAborted'])
   })

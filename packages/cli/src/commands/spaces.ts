@@ -89,7 +89,8 @@ function describeRecovery(what: string, { survivor, revision, time, abandoned, l
     ...lost.map((loss) => `  ${loss}`),
   ]
   if (abandoned.length === 0) {
-    const later = 'Any change that was acknowledged after that is lost.'
+    const later =
+      'Later changes are kept as far as a replica still has them. Any others are lost, even if they were acknowledged.'
     return [...outcome, later, ...(recovered ? [] : ['Nothing was changed. To go on, repeat this with --yes.'])]
   }
   const others = listed(abandoned)

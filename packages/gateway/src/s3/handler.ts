@@ -1,5 +1,5 @@
 /** The way of every S3 request: who asks, for what, and then the operation or its refusal. */
-import { messageOf } from '@shoal/core'
+import { CorruptError, messageOf } from '@shoal/core'
 import { authenticate } from '../auth/authenticate.ts'
 import type { Exchange, Handler } from '../exchange.ts'
 import { HttpError } from '../http-error.ts'
@@ -41,5 +41,6 @@ function fail(exchange: Exchange, { log }: Services, error: unknown, bucket: str
   }
   // After the status line, only a broken connection tells the client that the content is not whole.
   if (response.headersSent) return void response.destroy()
-  sendError(exchange, refusal ?? new HttpError(500, 'InternalError', "The request failed. The node's log says why."))
+  const message = error instanceof CorruptError ? error.message : "The request failed. The node's log says why."
+  sendError(exchange, refusal ?? new HttpError(500, 'InternalError', message))
 }
