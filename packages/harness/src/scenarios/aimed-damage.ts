@@ -13,6 +13,8 @@ import { pick } from './scenario.ts'
 const ELECTION_MS = 2500
 /** Long enough for a leader to reach its followers. */
 const HEARTBEAT_MS = 400
+/** About twice what a checkpoint takes. */
+const CHECKPOINT_MS = 40
 const MAX_WRITES_BEFORE_CUT = 12
 
 export interface Stage {
@@ -26,7 +28,15 @@ export interface Stage {
 /** The voters of the space with the objects. `victim` is at the failing site, and `stale` does not lead. */
 type Voters = Record<'victim' | 'partner' | 'stale', SimNode>
 
-const AIMED_FAULTS = [damageLastCopy, rollBackLastCopy, damageRoots, removeRoots, cutAllPower, damageLastCopy]
+const AIMED_FAULTS = [
+  damageLastCopy,
+  rollBackLastCopy,
+  damageRoots,
+  removeRoots,
+  cutInMidWrite,
+  cutAfterCheckpoint,
+  damageLastCopy,
+]
 
 /** `choice` is any whole number. It does nothing if the site has no voter. */
 export async function strikeAimed(stage: Stage, choice: number): Promise<void> {
@@ -59,8 +69,7 @@ async function rollBackLastCopy(stage: Stage, voters: Voters): Promise<void> {
   site.stopLosingWrites()
   putBack?.()
   sim.start(victim).catch((error: unknown) => sim.noteFailure(error))
-  do await sleep(sim.clock, HEARTBEAT_MS)
-  while (hidden.isBeingTold)
+  while (hidden.isBeingTold) await sleep(sim.clock, 2)
   sim.crash(partner.name)
   await readWithoutPartner(stage, voters, keys)
 }
@@ -105,7 +114,8 @@ async function removeRoots({ sim, load, site }: Stage, { victim }: Voters): Prom
 }
 
 /** Every node loses power at once, while one of them is writing. */
-async function cutAllPower({ sim, mayhem, load }: Stage, voters: Voters): Promise<void> {
+async function cutInMidWrite(stage: Stage, voters: Voters): Promise<void> {
+  const { sim, load } = stage
   const { clock, random, nodes } = sim
   const { disk } = pick(random, Object.values(voters)) ?? voters.victim
   let writesLeft = 1 + randomInt(random, MAX_WRITES_BEFORE_CUT)
@@ -119,7 +129,25 @@ async function cutAllPower({ sim, mayhem, load }: Stage, voters: Voters): Promis
   await within(clock, ELECTION_MS, writing)
   disk.losesWrite = undefined
   await sleep(clock, random.next())
-  sim.crash(...nodes.map(({ name }) => name))
+  await cutAllPower(stage)
+}
+
+/** The same, just as checkpoints remove entries whose small values were on their way to the block logs. */
+async function cutAfterCheckpoint(stage: Stage): Promise<void> {
+  const { sim, load, site } = stage
+  await load.asClient((user) => load.kept.put(user, `${site.name}.1`, `${site.name}.2`))
+  // A read has the followers apply what they have.
+  await load.asClient(({ entries }) => entries.describe(load.kept.space))
+  for (const { session } of sim.running) {
+    session.spaces.host.store.isCheckpointWanted = true
+    session.spaces.host.run()
+  }
+  await sleep(sim.clock, CHECKPOINT_MS * sim.random.next())
+  await cutAllPower(stage)
+}
+
+async function cutAllPower({ sim, mayhem }: Stage): Promise<void> {
+  sim.crash(...sim.nodes.map(({ name }) => name))
   mayhem.mend()
-  await sleep(clock, ELECTION_MS / 2)
+  await sleep(sim.clock, ELECTION_MS / 2)
 }

@@ -13,16 +13,8 @@ import type { Outcome, ScenarioOptions } from './scenario.ts'
 import { settle } from './truth.ts'
 import { User } from './user.ts'
 
-/** Sites, and nodes in each. */
-const SHAPES = [
-  [3, 1],
-  [4, 1],
-  [3, 1],
-  [3, 2],
-  [3, 1],
-  [4, 1],
-  [4, 2],
-] as const
+/** Sites, and nodes in each. The larger cost more, and so come less often. */
+const SHAPES = ['3×1', '4×1', '3×1', '3×2', '3×1', '4×1', '3×1', '4×2', '3×1', '4×1', '3×1']
 /** The small one keeps most names in the table, and the large one in the log. */
 const CHECKPOINT_BYTES = [8192, 32_768, 32_768, 131_072, 32_768]
 const FIRST_OPERATIONS = 20
@@ -33,12 +25,12 @@ const DAMAGE_INTERVAL_MS = 900
 const MEND_INTERVAL_MS = 2500
 const ROUND_INTERVAL_MS = 2500
 /** Before each look at whether the cluster is mended. Repair backs off for minutes. */
-const QUIET_PAUSES_MS = [1000, 2000, 3000, 5000, 10_000, 20_000, 30_000, 60_000, 60_000, 120_000, 120_000]
+const QUIET_PAUSES_MS = [1, 1, 1, 2, 2, 3, 5, 5, 10, 10, 20, 30, 30, 60, 60, 120, 120].map((seconds) => 1000 * seconds)
 const DAY_MS = 86_400_000
 
 export async function damage(options: ScenarioOptions): Promise<Outcome> {
   const { seed, positions = 4, without } = options
-  const [usualGroups, usualNodes] = SHAPES[seed % SHAPES.length] ?? SHAPES[0]
+  const [usualGroups = 3, usualNodes = 1] = SHAPES[seed % SHAPES.length]?.split('×').map(Number) ?? []
   const { groups = usualGroups, nodes = usualNodes } = options
   if (groups < 3) throw new InvalidInputError('this scenario needs at least 3 groups')
   const collection = { everyMs: 7 * DAY_MS, graceMs: 0, uploadsMs: DAY_MS }
@@ -129,37 +121,39 @@ async function suffer(stage: Stage, choice: number): Promise<void> {
 async function mended(sim: SimCluster, load: MixedLoad, operator: Shoal): Promise<string[]> {
   let fault: string | undefined
   for (const pauseMs of QUIET_PAUSES_MS) {
+    if (load.violations.length > 0 || sim.errors.length > 0) return []
     await sim.clock.advance(pauseMs)
-    if (sim.running.some(({ session }) => session.damage.unmended.length > 0)) {
-      // A bad copy with no sound one may be garbage, or a value that only the damaged site ever had.
-      await sim.clock.run(load.collect())
-      await sim.clock.run(load.asClient((user) => load.available.replaceLostValues(user)))
-    }
-    fault = load.isIdle
-      ? await sim.clock.run(faultLeft(sim, operator, load.available.damagedSites))
-      : 'an operation has not ended'
+    fault = await sim.clock.run(faultLeft(sim, load, operator))
     if (fault === undefined) return []
   }
   return [`after ${sum(QUIET_PAUSES_MS) / 1000} quiet seconds, ${fault}`]
 }
 
-async function faultLeft(
-  sim: SimCluster,
-  operator: Shoal,
-  damagedSites: ReadonlySet<string>,
-): Promise<string | undefined> {
-  const scrub = await answerOf(operator.scrub())
+/** The cheap looks come first. */
+async function faultLeft(sim: SimCluster, load: MixedLoad, operator: Shoal): Promise<string | undefined> {
+  if (!load.isIdle) return 'an operation has not ended'
+  const unmended = (): string[] =>
+    sim.running.flatMap(({ name, session }) => session.damage.unmended.map((text) => `${name}: ${text}`))
+  if (unmended().some((text) => text.includes('no sound one has been fetched'))) {
+    // Such a block may be garbage, or a value that only the damaged site ever had.
+    await load.collect()
+    await load.asClient((user) => load.available.replaceLostValues(user))
+  }
+  const [left] = unmended()
+  if (left) return `damage is left on ${left}`
+
   const status = await answerOf(operator.status())
-  if (scrub === undefined || status === undefined || scrub.skipped.length > 0) return 'a node does not answer'
-  const unmended = sim.running.flatMap(({ name, session }) => session.damage.unmended.map((text) => `${name}: ${text}`))
-  if (unmended.length > 0) return `damage is left on ${unmended[0]}`
-  if (scrub.damaged > 0) return 'each scrub finds more damage'
-  // `status` goes on saying so for an hour, but it may say it only of a damaged node.
-  const damaged = [...damagedSites].flatMap((site) => sim.select(site))
+  if (status === undefined) return 'status fails'
+  // It goes on saying so for an hour, but may say it only of a damaged node.
+  const damaged = [...load.available.damagedSites].flatMap((site) => sim.select(site))
   const isOfPastRollback = (text: string): boolean =>
     damaged.some(({ name }) => text.startsWith(`Node ${name} was started from an old copy`))
   const warning = status.warnings.find((text) => !isOfPastRollback(text))
   if (warning) return `status warns: ${warning}`
   if (status.underReplicated > 0) return `${status.underReplicated} blocks lack copies`
+
+  const scrub = await answerOf(operator.scrub())
+  if (scrub === undefined || scrub.skipped.length > 0) return 'a scrub does not reach every node'
+  if (scrub.damaged > 0) return 'a scrub finds damage'
   return [CATALOG, ...CONSISTENT_SPACES].map((space) => replicaFault(sim, space)).find((each) => each !== undefined)
 }

@@ -7,7 +7,7 @@ import { WAL_FOLDER } from '@shoal/names'
 import type { SimCluster, SimNode } from '../sim-cluster.ts'
 import { copyFolder, folderOf } from '../sim/damage.ts'
 
-/** How long a peer that has heard of the sync must stay in reach. */
+/** The longest that a peer that has heard of the sync must stay in reach. */
 const TELLING_MS = 1500
 
 export class HiddenLosses {
@@ -55,7 +55,7 @@ export class HiddenLosses {
   }
 
   #review(node: SimNode): void {
-    const { clock, network, running } = this.#sim
+    const { network, running } = this.#sim
     const seemingEnd = this.#seemingEnds.get(node)
     this.#unsynced.delete(node)
     this.#seemingEnds.delete(node)
@@ -66,12 +66,24 @@ export class HiddenLosses {
       const heardOf = session.spaces.host.greetings.to(node.name).yours?.position ?? 0
       return heardOf > seemingEnd && links.every(({ cut, lossRate }) => !cut && !lossRate)
     }
-    if (running.some(canTell)) {
+    const witnesses = running.filter(canTell).map(({ name }) => name)
+    if (witnesses.length > 0) {
       this.counts.rolledBack++
-      this.#toldByMs = clock.now() + TELLING_MS
+      this.#awaitTelling(node, witnesses)
     } else {
       this.counts.unknowable++
       node.disk.overwrite(newest, Buffer.concat([node.disk.peek(newest), Buffer.of(0xff)]))
+    }
+  }
+
+  /** A node that answers a witness's letters has read the greeting that came with them. */
+  #awaitTelling({ name }: SimNode, witnesses: readonly string[]): void {
+    const { clock, network } = this.#sim
+    this.#toldByMs = clock.now() + TELLING_MS
+    network.onMessage = ({ from, to, kind, method, body }) => {
+      const isAnswer = kind === 'response' && method === 'names.post' && body instanceof Object && 'greeting' in body
+      if (isAnswer && from === name && witnesses.includes(to)) this.#toldByMs = 0
+      if (!this.isBeingTold) network.onMessage = undefined
     }
   }
 }
