@@ -1,5 +1,12 @@
 /** The safeguards against damage, taken away from outside. */
-import { decodeWalFile, encodeWalBatch, encodeWalHeader, FIRST_BATCH_OFFSET, WAL_FOLDER } from '@shoal/names'
+import {
+  decodeWalFile,
+  encodeWalBatch,
+  encodeWalHeader,
+  FIRST_BATCH_OFFSET,
+  TABLE_FOLDER,
+  WAL_FOLDER,
+} from '@shoal/names'
 import type { NodeSession } from '@shoal/node'
 import { z } from 'zod'
 import type { SimDisk, SimTransport } from './sim/index.ts'
@@ -39,15 +46,18 @@ export function sabotageReplicas(without: string | undefined, session: NodeSessi
   if (without === 'small-values') session.blockLog.flush = async () => undefined
 }
 
-/** Damage inside a table's file becomes damage that its checksums cannot see. */
+/**
+ * Damage to a file of the table of names becomes damage that its checksums cannot see. It goes to the start of a deflated
+ * page, which then does not inflate. Elsewhere it could make a page that a reader never gets to the end of.
+ */
 function hideFromChecksums(disk: SimDisk): void {
   const overwrite = disk.overwrite.bind(disk)
   disk.overwrite = (path, damaged) => {
     const bytes = Buffer.from(disk.peek(path))
-    if (!path.endsWith('.run') || damaged?.length !== bytes.length) return overwrite(path, damaged)
-    const firstChange = bytes.findIndex((byte, at) => byte !== damaged[at])
-    const start = Math.max(0, Math.min(firstChange, bytes.length - UNSEEN_BY_CRC.length))
-    UNSEEN_BY_CRC.forEach((bits, at) => bytes.writeUInt8(bytes.readUInt8(start + at) ^ bits, start + at))
+    // A plain page starts with a zero.
+    const isTarget = path.startsWith(TABLE_FOLDER) && path.endsWith('.run') && bytes[0] !== 0
+    if (!isTarget || damaged?.length !== bytes.length) return overwrite(path, damaged)
+    UNSEEN_BY_CRC.forEach((bits, at) => bytes.writeUInt8(bytes.readUInt8(at) ^ bits, at))
     overwrite(path, bytes)
   }
 }

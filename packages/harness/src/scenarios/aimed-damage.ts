@@ -13,8 +13,8 @@ import { pick } from './scenario.ts'
 const ELECTION_MS = 2500
 /** Long enough for a leader to reach its followers. */
 const HEARTBEAT_MS = 400
-/** About twice what a checkpoint takes. */
-const CHECKPOINT_MS = 40
+/** About what a checkpoint takes. */
+const CHECKPOINT_MS = 30
 const MAX_WRITES_BEFORE_CUT = 12
 
 export interface Stage {
@@ -53,8 +53,9 @@ async function damageLastCopy(stage: Stage, voters: Voters): Promise<void> {
   const { sim, site } = stage
   const keys = await writeWithoutThird(stage, voters)
   sim.crash(voters.victim.name, voters.partner.name)
-  if (sim.random.next() < 0.25) site.harmFolder(voters.victim, TABLE_FOLDER)
-  else site.harmFolder(voters.victim, WAL_FOLDER)
+  const kind = sim.random.next()
+  if (kind < 0.5) site.harmEndOfLog(voters.victim)
+  else site.harmFolder(voters.victim, kind < 0.85 ? WAL_FOLDER : TABLE_FOLDER)
   await readWithoutPartner(stage, voters, keys)
 }
 
@@ -109,6 +110,8 @@ async function removeRoots({ sim, load, site }: Stage, { victim }: Voters): Prom
   const area = replica && pick(sim.random, [replica.area, victim.session?.spaces.host.store.area(replica.area.number)])
   const rows = [...(area?.scan() ?? [])].filter((row) => Buffer.from(row.key).includes(key))
   for (const row of rows) area?.change({ key: row.key })
+  // The first round may spare the value, for the sake of writes that began before it.
+  await load.collect()
   await load.collect()
   await load.asClient(({ shoal }) => shoal.scrub())
 }
@@ -136,13 +139,14 @@ async function cutInMidWrite(stage: Stage, voters: Voters): Promise<void> {
 async function cutAfterCheckpoint(stage: Stage): Promise<void> {
   const { sim, load, site } = stage
   await load.asClient((user) => load.kept.put(user, `${site.name}.1`, `${site.name}.2`))
-  // A read has the followers apply what they have.
+  // A read has the followers apply what they have, and only applied entries are removed.
   await load.asClient(({ entries }) => entries.describe(load.kept.space))
+  await sleep(sim.clock, CHECKPOINT_MS / 4)
   for (const { session } of sim.running) {
     session.spaces.host.store.isCheckpointWanted = true
     session.spaces.host.run()
   }
-  await sleep(sim.clock, CHECKPOINT_MS * sim.random.next())
+  await sleep(sim.clock, CHECKPOINT_MS * (0.5 + sim.random.next()))
   await cutAllPower(stage)
 }
 

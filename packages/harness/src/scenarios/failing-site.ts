@@ -1,11 +1,13 @@
 /** The disks of one site, while it is their turn to fail. */
 import { groupBy, randomInt, shuffled, type Random } from '@shoal/core'
+import { WAL_FOLDER } from '@shoal/names'
 import type { SimCluster, SimNode } from '../sim-cluster.ts'
 import { folderOf, HARM_NAMES, harmFile } from '../sim/damage.ts'
 import type { HiddenLosses } from './hidden-losses.ts'
 import { pick } from './scenario.ts'
 
 const MAX_FILES_AT_ONCE = 4
+const END_OF_LOG_BYTES = 1024
 const MAX_LOSING_MS = 2000
 
 export class FailingSite {
@@ -45,6 +47,14 @@ export class FailingSite {
   /** Does the same to every file of it. */
   harmFolder(node: SimNode, folder: string): void {
     this.#harm(node, this.#pathsIn(node, folder))
+  }
+
+  /** Flips a bit in the last batches of the log, where damage looks most like a torn tail. */
+  harmEndOfLog({ disk }: SimNode): void {
+    const path = disk.paths(WAL_FOLDER).findLast((each) => disk.peek(each).length > END_OF_LOG_BYTES)
+    if (path === undefined) return
+    disk.flipBit(path, disk.peek(path).length - 1 - randomInt(this.#random, END_OF_LOG_BYTES))
+    this.counts.harmed++
   }
 
   /** For a while, the disk loses a share of the writes to a folder. */
