@@ -64,6 +64,7 @@ function hideFromChecksums(disk: SimDisk): void {
 
 /** As a log does that takes every bad batch for a torn tail, and has no header to say where it should end. */
 function endLogAtFirstFault(disk: SimDisk): void {
+  for (const path of disk.paths(WAL_FOLDER)) if (disk.peek(path).length === 0) disk.overwrite(path, undefined)
   const path = disk.paths(WAL_FOLDER).at(-1)
   if (path === undefined) return
   const file = Number.parseInt(path.slice(WAL_FOLDER.length + 1), 10)

@@ -53,7 +53,9 @@ export class FailingSite {
   harmEndOfLog({ disk }: SimNode): void {
     const path = disk.paths(WAL_FOLDER).findLast((each) => disk.peek(each).length > END_OF_LOG_BYTES)
     if (path === undefined) return
-    disk.flipBit(path, disk.peek(path).length - 1 - randomInt(this.#random, END_OF_LOG_BYTES))
+    // A file is filled with zeros ahead of its batches.
+    const last = disk.peek(path).findLastIndex((byte) => byte !== 0)
+    disk.flipBit(path, Math.max(0, last - randomInt(this.#random, END_OF_LOG_BYTES)))
     this.counts.harmed++
   }
 
