@@ -109,7 +109,7 @@ async function removeRoots({ sim, load, site }: Stage, { victim }: Voters): Prom
   // The replica's running digest follows a change through its own area, and misses one through another.
   const other = replica && victim.session?.spaces.host.store.area(replica.area.number)
   const area = sim.random.next() < 0.7 ? replica?.area : other
-  const rows = [...(area?.scan() ?? [])].filter((row) => Buffer.from(row.key).includes(key))
+  const rows = [...(area?.scan() ?? [])].filter((row) => Buffer.from(row.value).includes(key))
   for (const row of rows) area?.change({ key: row.key })
   // The first round may spare the value, for the sake of writes that began before it.
   await load.collect()
