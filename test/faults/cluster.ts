@@ -13,6 +13,8 @@ import { command } from './system.ts'
 
 const GROUPS = ['g1', 'g2', 'g3']
 const WHOLE_TIMEOUT_MS = 120_000
+/** A node that has lost its whole log and table is taken for an old copy, and `status` says so for an hour. */
+const PAST_ROLLBACK = /was started from an old copy/
 
 process.env.AWS_EC2_METADATA_DISABLED = 'true'
 process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = 'true'
@@ -56,7 +58,8 @@ export class Cluster {
     const isWhole = async () => {
       status = await this.clients[0].status()
       const up = status.groups.flatMap(({ nodes }) => nodes).filter(({ state }) => state === 'up')
-      return up.length === this.nodes.length && status.underReplicated === 0 && status.warnings.length === 0
+      const warnings = status.warnings.filter((text) => !PAST_ROLLBACK.test(text))
+      return up.length === this.nodes.length && status.underReplicated === 0 && warnings.length === 0
     }
     await until(isWhole, WHOLE_TIMEOUT_MS).catch((cause) => {
       throw new Error(`the cluster is not whole: ${JSON.stringify(status)}`, { cause })

@@ -99,7 +99,7 @@ async function damageRoots({ sim, load, site }: Stage, { victim }: Voters): Prom
 
 /**
  * The same, with damage that no checksum shows: a name's rows vanish, as through a bad bit in memory. Until the replicas
- * have been compared, nothing could keep a read of that name right, so nobody reads it, and no other fault comes.
+ * have been compared, nothing could keep a read of that name right, so nobody reads it till then, and no other fault comes.
  */
 async function removeRoots({ sim, load, site }: Stage, { victim }: Voters): Promise<void> {
   const key = `${site.name}.unread`
@@ -115,6 +115,8 @@ async function removeRoots({ sim, load, site }: Stage, { victim }: Voters): Prom
   await load.collect()
   await load.collect()
   await load.asClient(({ shoal }) => shoal.scrub())
+  // Now, since a node that restarts later may find the value in its log.
+  await load.asClient((user) => load.kept.read(user, key))
 }
 
 /** Every node loses power at once, while one of them is writing. */
