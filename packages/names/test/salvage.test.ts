@@ -120,10 +120,25 @@ describe('recovery from damage', () => {
     await world.restart('g1n1', () => undefined)
 
     await recover(world, null)
-    assert.deepEqual((await recover(world)).lost, ['up to 1 change in the log'])
+    assert.deepEqual((await recover(world)).lost, [
+      'up to 1 change in the log, and later ones whose conditions relied on that',
+    ])
     for (const key of ['before', 'after']) assert.equal((await sim.run(shoal.names.lookup(`s/${key}`))).version, 1)
     await collectAndCheck(world)
     assert.ok(!disk.paths('wal').includes(path))
+  })
+
+  it('keeps the changes that follow a lost change of policy', async () => {
+    const world = await withFiles(1)
+    const { sim, shoal, refs } = world
+    await sim.run(shoal.spaces.set('s', { quota: '1GiB' }))
+    await sim.run(shoal.names.bind('s/after', refs[0]))
+    const [{ disk }] = sim.nodes
+    const path = disk.paths('wal').at(-1)
+    await world.restart('g1n1', () => disk.flipBit(path, disk.peek(path).lastIndexOf('configure')))
+    await recover(world, null)
+    await recover(world)
+    assert.equal((await sim.run(shoal.names.lookup('s/after'))).version, 1)
   })
 
   it('takes from each of two damaged logs what the other lacks', async () => {

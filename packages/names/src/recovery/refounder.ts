@@ -2,11 +2,12 @@ import type { Entry } from '@shoal/consensus'
 import { InvalidInputError, plural, UnreachableError, type Method, type Runtime } from '@shoal/core'
 import type { Overlay } from '@shoal/overlay'
 import type { Host } from '../replica/host.ts'
+import { salvagedHeadOf } from '../replica/replica-info.ts'
 import type { Replica } from '../replica/replica.ts'
 import { MAX_PAGE, type Logged } from '../state/commands.ts'
 import { justPast } from '../state/layout.ts'
 import { FIRST_KEY, forEachRow, type Area } from '../store/area.ts'
-import { encode } from '../store/codec.ts'
+import { decode, encode } from '../store/codec.ts'
 import type { StoredReplica } from '../store/records.ts'
 import { homeOf, mintId, mintVoterId, nodeOf } from '../voter.ts'
 import { without, type KeyRange } from './key-ranges.ts'
@@ -57,7 +58,8 @@ export class Refounder {
     const { patches, holes } = await this.#planPatches(old, others)
     const entries = await this.#gatherEntries([survivor, ...others], applied)
     const missing = (entries.at(-1)?.index ?? applied) - applied - entries.length
-    const lost = [...describeHoles(holes), ...(missing > 0 ? [`up to ${plural(missing, 'change')} in the log`] : [])]
+    const inLog = `up to ${plural(missing, 'change')} in the log, and later ones whose conditions relied on that`
+    const lost = [...describeHoles(holes), ...(missing > 0 ? [inLog] : [])]
     if (newId === undefined) return { voter: survivor.voter, lost }
 
     const copy = area.damage.length > 0 || old.isDiverged ? store.loggedArea(store.allocate()) : undefined
@@ -69,7 +71,7 @@ export class Refounder {
       if (copy) store.discard(copy.number)
       throw error
     }
-    const successor = this.#replace(old, newId, copy, entries)
+    const successor = this.#replace(old, newId, copy, withoutLostPolicies(entries, old))
     await this.#host.sync()
     return { voter: successor.raft.id, lost }
   }
@@ -181,6 +183,20 @@ export class Refounder {
     if (node === undefined) throw new UnreachableError('a survivor cannot be found. Try again.')
     return this.#runtime.transport.call(node, method, request)
   }
+}
+
+/** A change that went by a policy which is missing from the log would be refused as outdated. */
+function withoutLostPolicies(entries: readonly Entry[], replica: Replica): Entry[] {
+  let known = salvagedHeadOf(replica).policyAsOf
+  return entries.map((entry, at) => {
+    if (entry.data === undefined) return entry
+    const logged = decode<Logged>(entry.data)
+    const { command } = logged
+    if (command.type === 'configure') known = Math.max(known, command.policyAsOf)
+    const followsGap = entry.index > replica.applied + 1 + at
+    if (!followsGap || command.type !== 'change' || (command.policyAsOf ?? 0) <= known) return entry
+    return { ...entry, data: encode({ ...logged, command: { ...command, policyAsOf: undefined } }) }
+  })
 }
 
 function entriesOf({ raft: { log }, stored }: Replica, after: number): Entry[] {
