@@ -16,8 +16,7 @@ export class Usage {
   constructor(pid) {
     this.#timer = setInterval(() => {
       if (!existsSync(`/proc/${pid}/fd/0`)) return
-      // Anonymous memory leaves out the tables' files, which are mapped, and grow with the data.
-      const memoryMib = residentMib(pid, 'RssAnon')
+      const memoryMib = residentMib(pid, 'VmRSS')
       this.#samples.push({ memoryMib, descriptors: descriptorsOf(pid) })
     }, SAMPLE_MS)
   }

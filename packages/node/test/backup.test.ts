@@ -155,7 +155,7 @@ describe('backup and restore', () => {
     assert.equal((await run(() => collect(shoal.names.history('t/k')))).length, 40)
   })
 
-  it('has every version once, with its own riding content, when they fill several pages', async () => {
+  it('has every version once, with its own small content, when they fill several pages', async () => {
     const { shoal, entries, backup, run } = await cluster(7)
     const operationOf = (index) => {
       const { ref, bytes } = rawBlock(Buffer.from(`value ${index}`))

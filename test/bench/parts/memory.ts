@@ -8,7 +8,6 @@ import { loadS3, startCluster } from '../rig/cluster.ts'
 
 /** The heap also holds compiled code, which goes on growing for a while whatever the data. */
 const HEAP_TOLERANCE = 1.1
-const SAMPLE_MS = 100
 
 export async function* measure(bench) {
   const counts = bench.sized({ large: 4, small: 2000, serial: 20 }, { large: 1, small: 16, serial: 1 })
@@ -25,16 +24,8 @@ export async function* measure(bench) {
   yield { work: 'resident when idle, MiB', shoal: await afterRest((pid) => residentMib(pid, 'VmRSS')), atMost: 150 }
   await loadS3(bench, endpoint, counts)
   const firstMib = await afterRest(heapOf)
-  let ownMib = 0
-  const sample = ({ pid }) => (ownMib = Math.max(ownMib, residentMib(pid, 'RssAnon')))
-  const sampler = setInterval(() => cluster.nodes.forEach(sample), SAMPLE_MS).unref()
-  try {
-    for (let load = 1; load < loads; load++) await loadS3(bench, endpoint, counts)
-  } finally {
-    clearInterval(sampler)
-  }
+  for (let load = 1; load < loads; load++) await loadS3(bench, endpoint, counts)
   yield { work: 'peak resident under S3 load, MiB', shoal: await most(residentMib), atMost: 400 }
-  yield { work: 'the same without mapped files, MiB', shoal: ownMib }
   yield {
     work: `heap with ${loads} × the data, MiB`,
     shoal: await afterRest(heapOf),

@@ -46,7 +46,7 @@ export class PostOffice {
     return this.#carry(member, [])
   }
 
-  /** Call it as a round begins, and its result as the round ends: replies then ride on the calls that it has read. */
+  /** Call it as a round begins, and its result as the round ends: replies then answer the calls that it has read. */
   beginRound(): (replies: readonly Letter[]) => void {
     const calls = this.#openCalls.splice(0)
     return (replies) => {
