@@ -26,6 +26,7 @@ const MEND_INTERVAL_MS = 2500
 const ROUND_INTERVAL_MS = 2500
 /** Before each look at whether the cluster is mended. Repair backs off for minutes. */
 const QUIET_PAUSES_MS = [1, 1, 1, 2, 2, 3, 5, 5, 10, 10, 20, 30, 30, 60, 60, 120, 120].map((seconds) => 1000 * seconds)
+const SCRUB_AFTER_PAUSE_MS = 30_000
 const DAY_MS = 86_400_000
 
 export async function damage(options: ScenarioOptions): Promise<Outcome> {
@@ -125,6 +126,8 @@ async function mended(sim: SimCluster, load: MixedLoad, operator: Shoal): Promis
     await sim.clock.advance(pauseMs)
     fault = await sim.clock.run(faultLeft(sim, load, operator))
     if (fault === undefined) return []
+    // A file that could not be written again while its disk was full waits for the next scrub.
+    if (pauseMs >= SCRUB_AFTER_PAUSE_MS) await sim.clock.run(answerOf(operator.scrub()))
   }
   return [`after ${sum(QUIET_PAUSES_MS) / 1000} quiet seconds, ${fault}`]
 }
