@@ -138,7 +138,8 @@ export class Raft {
   /** Says that a message found no such member. One that has lost all of its state will never answer. */
   onAbsent(member: VoterId): void {
     const members = { voters: [], learners: [] }
-    this.#recovery?.hear(member, { term: 0, last: { index: 0, term: 0 }, members, isVoter: false, doubt: 'damaged' })
+    const last = { index: 0, term: 0 }
+    this.#recovery?.hear(member, { term: 0, last, members, commit: 0, isVoter: false, doubt: 'damaged' })
     this.#reviewRecovery()
   }
 
@@ -264,8 +265,9 @@ export class Raft {
   }
 
   get #report(): LogReport {
-    const { last, members } = this.log
-    return { term: this.#term, last, members, isVoter: this.membership.voters.includes(this.id), doubt: this.#doubt }
+    const { last, members, commit } = this.log
+    const isVoter = this.membership.voters.includes(this.id)
+    return { term: this.#term, last, members, commit, isVoter, doubt: this.#doubt }
   }
 
   #recover(message: Message): void {

@@ -42,6 +42,9 @@ export class Recovery {
     if (isMajority(best.members, (id) => this.#reports.get(id)?.doubt === 'damaged')) return 'lost'
     // A power cut can leave the last entries on a learner alone. It cannot lead, so the voters would wait for ever.
     const bestVoter = this.#doubt === 'torn' ? mostComplete(reports.filter(({ isVoter }) => isVoter)) : undefined
+    // A lone voter commits only what it has synced. If a learner knows of more, that was damage and no tear.
+    const isLoneInDoubt = bestVoter?.doubt !== undefined && bestVoter.members.voters.length === 1
+    if (isLoneInDoubt && reports.some(({ commit }) => commit > bestVoter.last.index)) return 'lost'
     return { term: Math.max(...reports.map(({ term }) => term)), last: (bestVoter ?? best).last }
   }
 }

@@ -32,6 +32,7 @@ export const messageSchema: z.ZodType<Message> = z.discriminatedUnion('type', [
     nonce: countSchema,
     last: position,
     members: membershipSchema,
+    commit: countSchema,
     isVoter: z.boolean(),
     doubt: z.enum(['torn', 'damaged']).optional(),
   }),

@@ -65,6 +65,7 @@ export interface LogReport {
   readonly term: number
   readonly last: Position
   readonly members: Membership
+  readonly commit: number
   /** By its own log, so that it may stand. */
   readonly isVoter: boolean
   readonly doubt?: Doubt | undefined

@@ -82,6 +82,17 @@ describe('a replica in doubt', () => {
     }
   })
 
+  it('gives up as the only voter if a learner knows that an entry which it lacks was committed', () => {
+    const group = Group.ledByA('a', 'd')
+    group.change('a', 'a', 'd')
+    const earlier = group.a.synced
+    group.propose('a', 'x')
+    group.tick(5)
+    group.a.forget(earlier, 'torn')
+    group.tick(40)
+    assert.deepEqual([group.leading, group.a.raft.isLost, group.d.values], ['', true, ['x']])
+  })
+
   it('gives up where most voters are damaged, or have nothing left', () => {
     const { group, earlier } = forgotten()
     group.a.forget(earlier)

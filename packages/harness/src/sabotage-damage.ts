@@ -84,7 +84,8 @@ function endDoubtAtOnce({ spaces: { host } }: NodeSession): void {
       for (const message of work.sendAfterSync) {
         if (message.type !== 'askLog') continue
         const { from, to, term, nonce } = message
-        const report = { last: raft.log.last, members: raft.log.members, isVoter: true, doubt: undefined }
+        const { last, members, commit } = raft.log
+        const report = { last, members, commit, isVoter: true, doubt: undefined }
         raft.receive({ type: 'logReport', from: to, to: from, term, nonce, ...report })
       }
       return work
