@@ -41,8 +41,8 @@ export async function withFiles(groups, settings = {}) {
     }
   }
 
-  /** Flips a bit of the page that has a row, which is found by watching a cold read of it. */
-  async function spoil(node, ...keys) {
+  /** Finds the pages that have some rows by watching cold reads of them, and gives what flips a bit of each. */
+  async function aimAt(node, ...keys) {
     const [{ disk }] = sim.select(node)
     const mount = disk.mount.bind(disk)
     const reads = []
@@ -57,8 +57,9 @@ export async function withFiles(groups, settings = {}) {
       assert.ok(!isBad(node, key) && reads.length > before)
       pages.set(String(reads.at(-1)), reads.at(-1))
     }
-    await restart(node, () => pages.forEach(([path, offset, length]) => disk.flipBit(path, offset + (length >> 1))))
+    return () => pages.forEach(([path, offset, length]) => disk.flipBit(path, offset + (length >> 1)))
   }
+  const spoil = async (node, ...keys) => restart(node, await aimAt(node, ...keys))
 
   async function assertWhole(except = []) {
     const read = async (text, n) =>
@@ -75,5 +76,5 @@ export async function withFiles(groups, settings = {}) {
     await sim.clock.until(() => sim.running.every(isSound), 60_000)
     assert.equal((await sim.run(shoal.scrub())).damaged, 0)
   }
-  return { sim, shoal, refs, checkpoint, replicaOn, restart, spoil, assertWhole, mended }
+  return { sim, shoal, refs, checkpoint, replicaOn, restart, aimAt, spoil, assertWhole, mended }
 }

@@ -141,6 +141,37 @@ describe('recovery from damage', () => {
     assert.equal((await sim.run(shoal.names.lookup('s/after'))).version, 1)
   })
 
+  for (const [what, [before, after]] of Object.entries({
+    'a larger quota': [{ quota: 400 }, { quota: '1GiB' }],
+    'a longer history': [{ history: 1 }, { history: 'all' }],
+  })) {
+    it(`keeps what ${what} allowed, though that change of policy is lost`, async () => {
+      const world = await withFiles(1, before)
+      const { sim, shoal } = world
+      await sim.run(shoal.spaces.set('s', after))
+      await sim.run(shoal.names.update('s/k0', await sim.run(shoal.files.put('x'.repeat(1000)))))
+      const [{ disk }] = sim.nodes
+      const path = disk.paths('wal').at(-1)
+      await world.restart('g1n1', () => disk.flipBit(path, disk.peek(path).lastIndexOf('configure')))
+      await recover(world, null)
+      await recover(world)
+      assert.equal((await sim.run(collect(shoal.names.history('s/k0')))).length, 2)
+    })
+  }
+
+  it('keeps the changes in the log where the page with the policy is lost', async () => {
+    const world = await withFiles(1)
+    const { sim, shoal, refs } = world
+    const flip = await world.aimAt('g1n1', keys.head)
+    const { revision } = await sim.run(shoal.names.bind('s/late', refs[0]))
+    await world.restart('g1n1', flip)
+    await sim.run(shoal.scrub())
+    if (sim.session('g1n1').damage.unmended.join().includes('--catalog')) await recover(world, null)
+    assert.deepEqual((await recover(world)).lost, [])
+    assert.equal((await sim.run(shoal.names.lookup('s/late'))).revision, revision)
+    await collectAndCheck(world)
+  })
+
   it('takes from each of two damaged logs what the other lacks', async () => {
     const world = await withFiles(3)
     const { sim, shoal, refs } = world

@@ -3,7 +3,7 @@ import { entrySchema, voterIdSchema } from '@shoal/consensus'
 import { bytesSchema, countSchema, method } from '@shoal/core'
 import { z } from 'zod'
 import { spaceIdSchema } from '../protocol.ts'
-import { MAX_PAGE } from '../state/commands.ts'
+import { MAX_PAGE, rulesSchema } from '../state/commands.ts'
 
 export const MAX_LOSSES = 16
 const MAX_SURVIVORS = 32
@@ -46,7 +46,12 @@ export const readEntries = method({
 export const refound = method({
   ...slow,
   name: 'names.refound',
-  request: replica.extend({ others: z.array(replica).max(MAX_SURVIVORS), newId: spaceIdSchema.optional() }),
+  request: replica.extend({
+    others: z.array(replica).max(MAX_SURVIVORS),
+    newId: spaceIdSchema.optional(),
+    /** The space's policy as the catalog has it. */
+    recorded: rulesSchema.omit({ fence: true }).optional(),
+  }),
   response: z.object({ voter: voterIdSchema, lost: z.array(z.string()).max(MAX_LOSSES) }),
 })
 

@@ -39,6 +39,7 @@ export async function recover(parts: Parts, name: string, confirm: boolean): Pro
     voter: best.voter,
     others: others.map((other) => ({ space: other.id, voter: other.voter })),
     newId: confirm ? id : undefined,
+    recorded: record && 'policy' in record ? { policy: record.policy, policyAsOf: record.policyAsOf } : undefined,
   })
   if (confirm) {
     const where = { id, voters: [voter], asOf: best.applied }

@@ -5,12 +5,13 @@ import type { Host } from '../replica/host.ts'
 import { salvagedHeadOf } from '../replica/replica-info.ts'
 import type { Replica } from '../replica/replica.ts'
 import { MAX_PAGE, type Logged } from '../state/commands.ts'
-import { justPast } from '../state/layout.ts'
+import { justPast, keys } from '../state/layout.ts'
 import { FIRST_KEY, forEachRow, type Area } from '../store/area.ts'
-import { decode, encode } from '../store/codec.ts'
+import { encode } from '../store/codec.ts'
 import type { StoredReplica } from '../store/records.ts'
 import { homeOf, mintId, mintVoterId, nodeOf } from '../voter.ts'
-import { without, type KeyRange } from './key-ranges.ts'
+import { contains, without, type KeyRange } from './key-ranges.ts'
+import { withLostPolicies } from './lost-policies.ts'
 import { inspect, readEntries, readRows, refound, type Survivor } from './protocol.ts'
 import { describeHoles, reconcile } from './salvage.ts'
 
@@ -50,7 +51,7 @@ export class Refounder {
     transport.handle(refound, (request) => this.#refound(request))
   }
 
-  async #refound({ others, newId, ...survivor }: Request): Promise<{ voter: string; lost: string[] }> {
+  async #refound({ others, newId, recorded, ...survivor }: Request): Promise<{ voter: string; lost: string[] }> {
     const { store } = this.#host
     await store.verify()
     const old = this.#replicaOf(survivor)
@@ -71,7 +72,10 @@ export class Refounder {
       if (copy) store.discard(copy.number)
       throw error
     }
-    const successor = this.#replace(old, newId, copy, withoutLostPolicies(entries, old))
+    const { policyAsOf } = salvagedHeadOf(old)
+    const isHeadLost = holes.some((hole) => contains(hole, keys.head))
+    const salvaged = withLostPolicies(entries, { applied, policyAsOf, isHeadLost, recorded })
+    const successor = this.#replace(old, newId, copy, salvaged)
     await this.#host.sync()
     return { voter: successor.raft.id, lost }
   }
@@ -183,20 +187,6 @@ export class Refounder {
     if (node === undefined) throw new UnreachableError('a survivor cannot be found. Try again.')
     return this.#runtime.transport.call(node, method, request)
   }
-}
-
-/** A change that went by a policy which is missing from the log would be refused as outdated. */
-function withoutLostPolicies(entries: readonly Entry[], replica: Replica): Entry[] {
-  let known = salvagedHeadOf(replica).policyAsOf
-  return entries.map((entry, at) => {
-    if (entry.data === undefined) return entry
-    const logged = decode<Logged>(entry.data)
-    const { command } = logged
-    if (command.type === 'configure') known = Math.max(known, command.policyAsOf)
-    const followsGap = entry.index > replica.applied + 1 + at
-    if (!followsGap || command.type !== 'change' || (command.policyAsOf ?? 0) <= known) return entry
-    return { ...entry, data: encode({ ...logged, command: { ...command, policyAsOf: undefined } }) }
-  })
 }
 
 function entriesOf({ raft: { log }, stored }: Replica, after: number): Entry[] {
