@@ -36,12 +36,12 @@ export function encodeFailure(id: number, error: unknown): Encoded {
   return encode([id, { code, message: message.slice(0, MAX_ERROR_CHARS) }, null])
 }
 
-/** Like `schema.parse`, with an error of one line. */
 /** Several times as quick as walking the schema. It is done at first use, so a short command pays for few. */
 const compiled = memoised((schema: Schema<unknown>): Schema<unknown> =>
   schema instanceof z.ZodType ? z.compile(schema) : schema,
 )
 
+/** Like `schema.parse`, with an error of one line. */
 export function validate<T>(schema: Schema<T>, value: unknown, what: string): T {
   try {
     return compiled(schema).parse(value) as T
