@@ -79,12 +79,10 @@ describe("a node's data folder", () => {
     assert.deepEqual([(await again.status()).cluster, existsSync(at('only-node'))], [cluster, false])
   })
 
-  it('says how a lone node finds its catalog again', async () => {
+  it('finds its catalog again in its own replica', async () => {
     await (await used()).close()
     for (const file of both('catalog')) truncateSync(at(file), 20)
     const again = await start()
-    await assert.rejects(again.spaces.list(), { message: /shoal recover --catalog/ })
-    await again.spaces.recover(null, { confirm: true })
     await assertWhole(again)
     assert.equal((await damageOf(again)).unmended, 0)
   })

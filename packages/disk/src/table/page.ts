@@ -112,9 +112,9 @@ export class PageReader {
 
   #varint(): number {
     for (let number = 0, shift = 0; ; shift += 7) {
-      const byte = this.#page[this.#offset++] as number
+      const byte = this.#page[this.#offset++] ?? 0
       number |= (byte & 0x7f) << shift
-      if (byte < 0x80) return number
+      if (byte < 0x80) return number >>> 0
     }
   }
 }
