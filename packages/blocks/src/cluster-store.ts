@@ -93,6 +93,7 @@ export class ClusterStore implements BlockStore {
 
   async get(ref: Ref, { signal, sizeBytes }: GetOptions = {}): Promise<Uint8Array> {
     signal?.throwIfAborted()
+    this.#shelf?.noteUse()
     const own = this.#shelf && (await answerOf(this.#shelf.log.read(ref)))
     return own ?? abortable(this.#reader.get(ref, sizeBytes), signal)
   }

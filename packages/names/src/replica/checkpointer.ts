@@ -6,7 +6,7 @@ import type { Replica } from './replica.ts'
 const MIB = 1024 * 1024
 /** A checkpoint is due at this much log, or half as much memory. It bounds the work of a start too. */
 export const DEFAULT_CHECKPOINT_BYTES = 16 * MIB
-/** The same once the log has gone quiet, or blocks have run out of room: what is left is for the table and for compaction. */
+/** The same once every replica has gone quiet, or blocks have run out of room: what is left is for the table and for compaction. */
 const EARLY_CHECKPOINT_BYTES = 256 * 1024
 /** Writers wait once this many checkpoints' worth is unsaved. */
 const MAX_BACKLOG_BYTES = 2 * DEFAULT_CHECKPOINT_BYTES

@@ -285,8 +285,10 @@ export class Host {
       if (clock.now() - this.#syncedAtMs < QUIET_MS) return this.#awaitQuiet()
       if (this.store.hasUnsynced) this.greetings.save({ urgent: true })
       const isSettled = await this.#attempt(() => this.store.settle())
-      if (isSettled) this.#checkpointer.consider({ isQuiet: true })
-      if (!isSettled || this.#checkpointer.isPending || this.store.isUnsettled) this.#awaitQuiet()
+      // Reads would have to share the processor with a checkpoint that can wait.
+      const isQuiet = this.#awake.size === 0
+      if (isSettled) this.#checkpointer.consider({ isQuiet })
+      if (!isSettled || !isQuiet || this.#checkpointer.isPending || this.store.isUnsettled) this.#awaitQuiet()
     }
     clock.after(QUIET_MS, () => inBackground(log, 'settling the log of names', settle()))
   }

@@ -14,8 +14,19 @@ export function headOf(area: Area): Head {
 export function answer(area: Area, query: Query): Answer {
   const head = headOf(area)
   const { revision, names, recordStamp, sizeBytes, closed, policy, policyAsOf, fence } = head
-  const state = { revision, names, recordStamp, sizeBytes, closed, policy, policyAsOf, fence }
-  return { ...state, lost: false, versions: [], ...find(area, head, query) }
+  const empty = {
+    revision,
+    names,
+    recordStamp,
+    sizeBytes,
+    closed,
+    policy,
+    policyAsOf,
+    fence,
+    lost: false,
+    versions: [],
+  }
+  return Object.assign(empty, find(area, head, query))
 }
 
 function find(area: Area, head: Head, query: Query): Partial<Answer> {
