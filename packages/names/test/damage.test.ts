@@ -139,6 +139,25 @@ describe('a node that has forgotten acknowledged writes', () => {
     await mended()
     assert.equal((await sim.run(shoal.names.lookup('s/late'))).version, 1)
   })
+
+  it('is put in doubt only once, though another peer has seen more of its old folder', async () => {
+    const { sim, shoal, refs, mended } = await withFiles(3)
+    const putBack = copyFolder(sim.select('g2')[0].disk)
+    await sim.run(shoal.names.bind('s/seen', refs[0]))
+    await sim.clock.advance(2000)
+    sim.crash('g3')
+    for (let n = 0; n < 10; n++) await sim.run(shoal.names.bind(`s/late${n}`, refs[0]))
+    await sim.clock.advance(2000)
+    sim.crash('g1', 'g2')
+    putBack()
+    await sim.run(sim.restart('g2', 'g3'))
+    await assert.rejects(sim.run(shoal.names.lookup('s/seen')), { code: 'UNREACHABLE' })
+    const runOfG2 = () => sim.session('g2n1').spaces.host.greetings.to(sim.nodes[0].id).run
+    const run = runOfG2()
+    await sim.run(sim.restart('g1'))
+    await mended()
+    assert.equal(runOfG2(), run)
+  })
 })
 
 describe('a damaged mirror of an available space', () => {

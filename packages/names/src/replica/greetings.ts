@@ -14,6 +14,8 @@ const SAVE_MS = 1000
 const TWIN_REMEMBERED_MS = 30_000
 /** `status` goes on saying that a folder was an old copy for this long, since it is mended within seconds. */
 const ROLLBACK_SHOWN_MS = 3_600_000
+/** Another peer may have seen more than the one that told us. It must not put mended replicas in doubt again. */
+const POSITIONS_SKIPPED = 2 ** 32
 
 interface Known {
   readonly node: NodeId
@@ -139,7 +141,7 @@ export class Greetings {
     const store = this.#store
     if (this.isTwin) return this.#doubtAll()
     this.#hasNews = true
-    this.save({ urgent: true }, store.positions.offset + Math.max(0, seenPosition - store.position))
+    this.save({ urgent: true }, store.positions.offset + Math.max(0, seenPosition - store.position) + POSITIONS_SKIPPED)
     await this.#doubtAll()
     this.#run = { id: mintId(this.#runtime.random), start: store.position }
     this.#recognisedBy = boundedMap(MAX_PEERS)
