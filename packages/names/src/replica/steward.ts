@@ -110,6 +110,12 @@ export class Steward {
 
     if (!learners.every(isWanted)) return change({ learners: learners.filter(isWanted) })
 
+    // A lost voter goes before its successor comes, or one site would hold two votes of four, and its failure stop the space.
+    const without = (voter: VoterId): VoterId[] => voters.filter((other) => other !== voter)
+    const canSpare = (voter: VoterId): boolean => isMajority({ voters: without(voter), learners }, isSound)
+    const absentee = voters.find((voter) => lost.has(voter) && canSpare(voter))
+    if (absentee) return change({ voters: without(absentee) })
+
     const isCaughtUp = (learner: VoterId): boolean => {
       const match = leadership.progress.get(learner)?.match ?? 0
       return isSound(learner) && match > 0 && match >= raft.log.commit - CAUGHT_UP_ENTRIES
@@ -134,10 +140,7 @@ export class Steward {
 
     // A voter that is only out keeps its seat until another takes it: it may come back when it is needed.
     const seats = seatsOn(route)
-    const mayLeave = (voter: VoterId): boolean =>
-      !isWanted(voter) &&
-      (voters.length > seats || lost.has(voter)) &&
-      isMajority({ voters: voters.filter((other) => other !== voter), learners }, isSound)
+    const mayLeave = (voter: VoterId): boolean => !isWanted(voter) && voters.length > seats && canSpare(voter)
     const [leaver] = voters
       .filter(mayLeave)
       .sort((a, b) => Number(a === raft.id) - Number(b === raft.id) || Number(isSound(a)) - Number(isSound(b)))
@@ -148,7 +151,7 @@ export class Steward {
         !isSound(member) && nominees.some((nominee) => isAlive(nominee) && nominee.id === homeOf(member).node)
       return membersOf(membership).some(isExpected) ? 'stuck' : 'done'
     }
-    if (leaver !== raft.id) return change({ voters: voters.filter((voter) => voter !== leaver) })
+    if (leaver !== raft.id) return change({ voters: without(leaver) })
     const heirs = voters.filter((voter) => voter !== raft.id && isSound(voter))
     leadership.transferTo(heirs.find(isWanted) ?? heirs[0] ?? raft.id)
     return 'wait'
