@@ -98,6 +98,8 @@ export class SpaceKeeper implements Worker, Scrubbable {
       },
     )
     for (const stored of opened.replicas.splice(0)) this.host.adopt(stored)
+    const members = [...this.host.replicas.values()].flatMap(({ raft }) => membersOf(raft.membership))
+    inBackground(runtime.log, 'greeting the other voters', this.host.post.introduce(members))
     this.#digests = new Digests(runtime, overlay, this.host)
     const snapshots = new Snapshots(
       runtime,

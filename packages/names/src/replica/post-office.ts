@@ -1,5 +1,5 @@
 import type { Message } from '@shoal/consensus'
-import { answerOf, groupBy, inBackground, sum, type NodeId, type Runtime } from '@shoal/core'
+import { answerOf, groupBy, inBackground, sum, within, type NodeId, type Runtime } from '@shoal/core'
 import type { Overlay } from '@shoal/overlay'
 import { MAX_LETTERS, post, postBulk, type Greeting, type Letter } from '../protocol.ts'
 import { homeOf, nodeOf } from '../voter.ts'
@@ -12,6 +12,8 @@ const LETTER_BYTES = 256
 const MAX_IN_FLIGHT_BYTES = 16 * 1024 * 1024
 /** Behind a disk that is stuck, no more calls than this are kept waiting. */
 const MAX_OPEN_CALLS = 32
+/** The longest that a start waits for members that do not answer. */
+const INTRODUCTION_MS = 1000
 
 interface Recipient {
   /** Says whether the addressee is here. */
@@ -31,6 +33,7 @@ export class PostOffice {
   /** Calls that wait for the next round, to take its replies back. */
   readonly #openCalls: { from: NodeId; answer: (receipt: Receipt) => void }[] = []
   readonly #inFlightBytes = new Map<NodeId, number>()
+  #isIntroducing = false
 
   constructor(runtime: Runtime, overlay: Overlay, greetings: Greetings, recipient: Recipient) {
     this.#runtime = runtime
@@ -44,6 +47,23 @@ export class PostOffice {
   /** Exchanges greetings with a member's node. False if it does not answer, or one of the two is behind. */
   greet(member: string): Promise<boolean> {
     return this.#carry(member, [])
+  }
+
+  /**
+   * Greets these members' nodes, and drops all letters meanwhile. Otherwise an old copy of a folder could win a stale
+   * voter's vote before it has heard from the peer that knows better.
+   */
+  async introduce(members: readonly string[]): Promise<void> {
+    const { clock, transport } = this.#runtime
+    const byNode = new Map(members.map((member) => [homeOf(member).node, member]))
+    byNode.delete(transport.self.id)
+    if (byNode.size === 0) return
+    this.#isIntroducing = true
+    try {
+      await within(clock, INTRODUCTION_MS, Promise.all(Array.from(byNode.values(), (member) => this.greet(member))))
+    } finally {
+      this.#isIntroducing = false
+    }
   }
 
   /** Call it as a round begins, and its result as the round ends: replies then answer the calls that it has read. */
@@ -62,6 +82,7 @@ export class PostOffice {
   }
 
   send(letters: readonly Letter[]): void {
+    if (this.#isIntroducing) return
     for (const queue of groupBy(letters, ({ message }) => homeOf(message.to).node).values()) {
       while (queue.length > 0) {
         let weightBytes = 0
@@ -75,7 +96,7 @@ export class PostOffice {
   }
 
   async #receive(greeting: Greeting, letters: readonly Letter[], from: NodeId): Promise<Receipt> {
-    const accepted = this.#greetings.accept(from, greeting) ? letters : []
+    const accepted = this.#greetings.accept(from, greeting) && !this.#isIntroducing ? letters : []
     const returned = accepted.flatMap((letter, index) => (this.#recipient.deliver(letter) ? [] : [index]))
     if (returned.length > 0 || accepted.length === 0 || this.#openCalls.length >= MAX_OPEN_CALLS)
       return { greeting: this.#greetings.to(from), returned, replies: [] }
