@@ -1,5 +1,5 @@
 /** Writes and reads in an available space, which promises less, and the ground truth that says exactly how much less. */
-import type { Ref } from '@shoal/core'
+import { Ref } from '@shoal/core'
 import type { Item } from '@shoal/names'
 import type { NodeSession } from '@shoal/node'
 import { z } from 'zod'
@@ -24,6 +24,8 @@ const requestSchema = z.object({
   }),
 })
 const doneSchema = z.object({ status: z.literal('done') })
+const storesSchema = z.array(z.object({ ref: z.instanceof(Uint8Array) }))
+const outcomesSchema = z.array(z.array(z.object({ id: z.string(), error: z.unknown().optional() })))
 
 interface Write {
   readonly key: string
@@ -59,7 +61,10 @@ export class AvailableLoad {
     this.#sim = sim
     for (const node of sim.running) this.#watchBlocks(node, node.session)
     sim.onStart = (node, session) => this.#watchBlocks(node, session)
-    sim.network.onServed = (call) => this.#watchMirror(call)
+    sim.network.onServed = (call) => {
+      this.#watchMirror(call)
+      this.#watchStores(call)
+    }
   }
 
   /** The last two are outside the promise: writes that only a damaged site ever had, and reads while mirrors were apart. */
@@ -134,6 +139,15 @@ export class AvailableLoad {
       const result = await put(block, terms)
       add(this.#sitesWith, String(block.ref), group)
       return result
+    }
+  }
+
+  /** A node stores blocks for others before its start has ended, and so before `#watchBlocks` can see them. */
+  #watchStores({ callee, method, request, response }: ServedCall): void {
+    const outcomes = method === 'blocks.store' ? outcomesSchema.safeParse(response).data : undefined
+    for (const [at, { ref }] of outcomes ? storesSchema.parse(request).entries() : []) {
+      if (!outcomes?.[at]?.some(({ id, error }) => id === callee && error === undefined)) continue
+      for (const { group } of this.#sim.select(callee)) add(this.#sitesWith, String(Ref.decode(ref)), group)
     }
   }
 
