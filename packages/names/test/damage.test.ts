@@ -140,6 +140,45 @@ describe('a node that has forgotten acknowledged writes', () => {
     assert.equal((await sim.run(shoal.names.lookup('s/late'))).version, 1)
   })
 
+  it('gives a stale voter no vote before a distant peer has had time to say that it is an old copy', async () => {
+    const { sim, shoal, refs, replicaOn, mended } = await withFiles(3)
+    const putBack = copyFolder(sim.select('g2')[0].disk)
+    const isBetween = (a, b, from, to) => [from, to].includes(a) && [from, to].includes(b)
+    sim.crash('g3')
+    for (const key of ['late', 'later']) await sim.run(shoal.names.bind(`s/${key}`, refs[0]))
+    sim.crash('g2')
+    putBack()
+    sim.network.link = (...ends) => ({
+      latencyMs: isBetween('g1n1', 'g2n1', ...ends) ? 200 : 1,
+      cut: isBetween('g1n1', 'g3n1', ...ends),
+    })
+    await sim.run(sim.restart('g3'))
+    await sim.clock.advance(3000)
+    const started = sim.restart('g2')
+    await sim.clock.advance(50)
+    replicaOn('g3n1').raft.campaign()
+    replicaOn('g3n1').wake()
+    await sim.run(started)
+    await sim.clock.advance(1000)
+    sim.heal()
+    await mended()
+    assert.equal((await sim.run(shoal.names.lookup('s/late'))).version, 1)
+  })
+
+  it('never has two votes when it has lost its table and joins again', async () => {
+    const { sim, replicaOn, restart, mended } = await withFiles(3)
+    const leader = sim.leaderOf('s')
+    const { name, disk } = sim.nodes.find((node) => node.name !== leader)
+    const { raft } = replicaOn(leader)
+    const first = raft.log.last.index + 1
+    await restart(name, () => ['names', 'wal'].forEach((folder) => disk.removeFolder(folder)))
+    await mended()
+    const sizes = raft.log
+      .slice(first, raft.log.last.index)
+      .flatMap(({ membership }) => membership?.voters.length ?? [])
+    assert.deepEqual([Math.max(...sizes), sizes.at(-1)], [3, 3])
+  })
+
   it('is put in doubt only once, though another peer has seen more of its old folder', async () => {
     const { sim, shoal, refs, mended } = await withFiles(3)
     const putBack = copyFolder(sim.select('g2')[0].disk)
