@@ -92,12 +92,12 @@ export class RunReader {
     return ranges.filter((range) => range.start < range.end && !dropped?.covers(range))
   }
 
-  /** Frees what is kept for files that the root no longer lists. Their pages leave the cache by themselves. */
+  /** Frees what is kept for files that the root no longer lists. */
   forget(files: readonly RunFile[]): void {
-    for (const { number } of files) {
-      this.#badPages.delete(number)
-      this.#cache.delete(-number)
-    }
+    const numbers = new Set(files.map(({ number }) => number))
+    for (const number of numbers) this.#badPages.delete(number)
+    const isOfThese = (key: number): boolean => numbers.has(key < 0 ? -key : Math.floor(key / MAX_PAGES_PER_FILE))
+    for (const key of [...this.#cache.keys()].filter(isOfThese)) this.#cache.delete(key)
   }
 
   errorFor(file: RunFile): CorruptError {

@@ -95,8 +95,7 @@ export class Desk {
       return { status: 'done', index: replica.applied, outcome: { type: 'crowded' } }
 
     const command = asked.type === 'acquire' ? { ...asked, evict: this.#expiredLease(replica, asked.key) } : asked
-    // A copy, or each kept entry would keep the encoder's whole buffer alive.
-    const data = Buffer.from(encode(this.#stamped(replica, id, since, command)))
+    const data = encode(this.#stamped(replica, id, since, command))
     if (data.length > MAX_COMMAND_BYTES * 2) throw new InvalidInputError('the transaction is too large')
     const applied = replica.propose(data)
     if (applied === undefined) return replica.detour()

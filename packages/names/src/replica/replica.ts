@@ -168,7 +168,7 @@ export class Replica {
     const { raft } = this
     const isChallenge = message.type === 'preVote' || message.type === 'vote'
     if (isChallenge && !this.isAwake) raft.forgetLeader()
-    raft.receive(message)
+    raft.receive(message.type === 'append' ? { ...message, entries: message.entries.map(withUnsharedData) } : message)
     if (message.type === 'heartbeat' && message.rest && message.term === raft.term) this.isAwake = false
     else if (isChallenge || (!raft.leadership && message.from === raft.leader) || message.type === 'takeOver')
       this.wake()
@@ -198,7 +198,8 @@ export class Replica {
 
   /** Undefined at once if it was not proposed. A result of undefined means that its fate is not known here. */
   propose(data: Uint8Array): Promise<Applied> | undefined {
-    const index = this.#proposals.size < MAX_WAITING ? this.raft.leadership?.propose({ data }) : undefined
+    const index =
+      this.#proposals.size < MAX_WAITING ? this.raft.leadership?.propose({ data: unshared(data) }) : undefined
     if (index === undefined) return undefined
     const result = deferred<Applied>()
     this.#proposals.get(index)?.result.resolve(undefined)
@@ -325,4 +326,13 @@ export class Replica {
   #signalAdvance(): void {
     for (const watcher of this.#watchers) watcher.resolve()
   }
+}
+
+/** Entries are kept for long. A slice would keep all of an encoder's buffer, a frame or Node's pool alive with it. */
+function unshared(data: Uint8Array): Uint8Array {
+  return Buffer.from(new Uint8Array(data).buffer)
+}
+
+function withUnsharedData(entry: Entry): Entry {
+  return entry.data ? { ...entry, data: unshared(entry.data) } : entry
 }
