@@ -1,14 +1,6 @@
 import type { Entry } from '@shoal/consensus'
-import {
-  Budget,
-  CorruptError,
-  requireVersion,
-  type Clock,
-  type DamageLog,
-  type Logger,
-  type Storage,
-} from '@shoal/core'
-import { Table } from '@shoal/disk'
+import { Budget, CorruptError, requireVersion, type DamageLog, type Storage } from '@shoal/core'
+import { Table, type IndexOptions } from '@shoal/disk'
 import { Area, prefixOf, type RowChange } from './area.ts'
 import { decode, encode } from './codec.ts'
 import type { Checkpoint, LogItem, LogPositions, MirrorRecord, StoredReplica } from './records.ts'
@@ -19,16 +11,7 @@ const FORMAT_VERSION = 2
 export const TABLE_FOLDER = 'names'
 const CACHE_BYTES = 16 * 1024 * 1024
 
-export interface StoreOptions {
-  readonly storage: Storage
-  /** It must run until the store is closed. */
-  readonly clock: Clock
-  readonly log: Logger
-  readonly damage: DamageLog
-  /** The simulator makes these small, so that little data gives many pages and merges. */
-  readonly pageBytes?: number | undefined
-  readonly fileBytes?: number | undefined
-}
+export type StoreOptions = IndexOptions
 
 /** Whoever takes a list over empties it, so that the replayed log does not stay in memory. */
 export interface OpenedStore {
