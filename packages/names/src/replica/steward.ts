@@ -113,7 +113,8 @@ export class Steward {
     // A lost voter goes before its successor comes, or one site would hold two votes of four, and its failure stop the space.
     const without = (voter: VoterId): VoterId[] => voters.filter((other) => other !== voter)
     const canSpare = (voter: VoterId): boolean => isMajority({ voters: without(voter), learners }, isSound)
-    const absentee = voters.find((voter) => lost.has(voter) && canSpare(voter))
+    // Of two voters none may go, since nobody else would confirm it: `recover` may have given the space to the other.
+    const absentee = voters.length > 2 ? voters.find((voter) => lost.has(voter) && canSpare(voter)) : undefined
     if (absentee) return change({ voters: without(absentee) })
 
     const isCaughtUp = (learner: VoterId): boolean => {
