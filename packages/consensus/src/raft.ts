@@ -390,6 +390,6 @@ export class Raft {
   }
 
   #send(to: VoterId, body: Body, term = this.#term): void {
-    if (this.#outbox.length < MAX_OUTBOX) this.#outbox.push({ ...body, from: this.id, to, term })
+    if (this.#outbox.length < MAX_OUTBOX) this.#outbox.push({ from: this.id, to, term, ...body })
   }
 }

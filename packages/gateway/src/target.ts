@@ -32,6 +32,7 @@ function parseQuery(text: string): Map<string, string> {
 }
 
 function decode(text: string): string {
+  if (!/[%\x80-\xff]/.test(text)) return text
   try {
     // Node gives each byte that was sent unescaped as one character.
     return decodeURIComponent(text.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16)}`))

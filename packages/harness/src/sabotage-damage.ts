@@ -16,7 +16,7 @@ export const DAMAGE_SAFEGUARDS = ['checksums', 'log-ends', 'doubt', 'digests', '
 /** Flipping these bits, which are CRC-32's own polynomial, leaves the checksum of any page around them as it was. */
 const UNSEEN_BY_CRC = [0x41, 0x06, 0x71, 0xdb, 0x01]
 
-const greetedSchema = z.looseObject({ greeting: z.looseObject({}) })
+const greetedSchema = z.looseObject({ greeting: z.array(z.unknown()) })
 const comparisonSchema = z.object({ space: z.string(), index: z.number() })
 
 /** For each start of a node, before it reads anything. */
@@ -30,8 +30,8 @@ export function sabotageGreetings(without: string | undefined, transport: SimTra
   if (without !== 'old-copies') return
   const call = transport.call.bind(transport)
   const blind = <T>(message: T): T => {
-    const { greeting } = greetedSchema.parse(message)
-    return { ...message, greeting: { ...greeting, start: Number.MAX_SAFE_INTEGER, yours: undefined } }
+    const [run, , position, timeMs, isTwin, isFull] = greetedSchema.parse(message).greeting
+    return { ...message, greeting: [run, Number.MAX_SAFE_INTEGER, position, timeMs, isTwin, isFull, '', 0] }
   }
   transport.call = async (peer, method, request, options) =>
     method.name.startsWith('names.post')

@@ -90,21 +90,32 @@ export const read = method({
   ]),
 })
 
-/** Heads each message between nodes that share a space. `Greetings` says why. */
-const greetingSchema = z.object({
+/** Heads each message between nodes that share a space. `Greetings` says why. Names for its fields would double a heartbeat. */
+export type Greeting = [
   /** Tells this run of the sender from its others. */
-  run: z.string().max(64),
+  run: string,
   /** Where its write-ahead log was when the run began, and where it is now. */
-  start: countSchema,
-  position: countSchema,
-  timeMs: z.number(),
-  isTwin: z.boolean(),
+  start: number,
+  position: number,
+  timeMs: number,
+  isTwin: boolean,
   /** It has no room for more blocks. */
-  isFull: z.boolean(),
-  /** The latest that it has seen of the receiver. */
-  yours: z.object({ run: z.string().max(64), position: countSchema }).optional(),
-})
-export type Greeting = z.infer<typeof greetingSchema>
+  isFull: boolean,
+  /** The latest that it has seen of the receiver: an empty run and 0, if nothing. */
+  yourRun: string,
+  yourPosition: number,
+]
+const runSchema = z.string().max(64)
+const greetingSchema: z.ZodType<Greeting> = z.tuple([
+  runSchema,
+  countSchema,
+  countSchema,
+  z.number(),
+  z.boolean(),
+  z.boolean(),
+  runSchema,
+  countSchema,
+])
 
 const letters = z.array(z.object({ space: spaceIdSchema, message: messageSchema })).max(MAX_LETTERS)
 export type Letter = z.infer<typeof letters>[number]

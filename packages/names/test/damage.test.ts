@@ -179,6 +179,26 @@ describe('a node that has forgotten acknowledged writes', () => {
     assert.deepEqual([Math.max(...sizes), sizes.at(-1)], [3, 3])
   })
 
+  it('is not removed by the other of two voters, which may have missed a recovery', async () => {
+    const { sim, refs } = await withFiles(2)
+    const leader = sim.leaderOf('s')
+    const [stale, recovered] = [
+      await sim.shoal(leader),
+      await sim.shoal(sim.nodes.find(({ name }) => name !== leader).name),
+    ]
+    await sim.run(stale.names.bind('s/before', refs[0]))
+    await sim.clock.advance(5000)
+    const resumesAtMs = sim.clock.now() + 120_000
+    sim.select(leader)[0].power.clock.pause(120_000)
+    sim.network.link = (from, to) => ({ latencyMs: 1, cut: from !== to && (from === leader || to === leader) })
+    await sim.clock.advance(30_000)
+    for (const space of [null, 's']) await sim.run(recovered.spaces.recover(space, { confirm: true }))
+    await sim.clock.advance(resumesAtMs - sim.clock.now())
+    sim.heal()
+
+    await assert.rejects(sim.run(stale.names.bind('s/after', refs[0])), { code: 'UNKNOWN_OUTCOME' })
+  })
+
   it('is put in doubt only once, though another peer has seen more of its old folder', async () => {
     const { sim, shoal, refs, mended } = await withFiles(3)
     const putBack = copyFolder(sim.select('g2')[0].disk)
@@ -191,7 +211,7 @@ describe('a node that has forgotten acknowledged writes', () => {
     putBack()
     await sim.run(sim.restart('g2', 'g3'))
     await assert.rejects(sim.run(shoal.names.lookup('s/seen')), { code: 'UNREACHABLE' })
-    const runOfG2 = () => sim.session('g2n1').spaces.host.greetings.to(sim.nodes[0].id).run
+    const runOfG2 = () => sim.session('g2n1').spaces.host.greetings.to(sim.nodes[0].id)[0]
     const run = runOfG2()
     await sim.run(sim.restart('g1'))
     await mended()

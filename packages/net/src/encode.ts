@@ -76,7 +76,7 @@ function childrenOf(value: unknown): readonly unknown[] {
   // The decoder would rename it.
   if (Object.hasOwn(value, '__proto__')) throw unsendable('has the key __proto__')
   const children: unknown[] = []
-  for (const [key, child] of Object.entries(value)) children.push(key, child)
+  for (const key of Object.keys(value)) children.push(key, (value as Record<string, unknown>)[key])
   return children
 }
 

@@ -1,5 +1,6 @@
 /** Small objects, beside another release of Shoal. */
 import { join } from 'node:path'
+import { setTimeout } from 'node:timers/promises'
 import { loadS3, startCluster } from '../rig/cluster.ts'
 
 const PHASES = {
@@ -8,7 +9,9 @@ const PHASES = {
   serialPut: '4 KiB PUT/s, serial',
   serialGet: '4 KiB GET/s, serial',
 }
-const RUNS = 7
+const RUNS = 11
+/** What a turn leaves to the background must not slow the other release's turn. */
+const REST_MS = 6000
 
 export async function* measure(bench) {
   const { release } = bench.options
@@ -17,6 +20,7 @@ export async function* measure(bench) {
   const loadOn = async (options) => {
     const endpoint = await (await startCluster(bench, options)).s3Endpoint()
     return async () => {
+      await setTimeout(bench.sized(REST_MS, 0))
       const result = await loadS3(bench, endpoint, counts)
       return Object.fromEntries(Object.keys(PHASES).map((phase) => [phase, result[phase].ops]))
     }

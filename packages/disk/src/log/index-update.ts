@@ -77,8 +77,11 @@ export class IndexUpdate {
   apply({ kind, ref, terms, payloadBytes }: Header, position: Position): void {
     const old = this.find(ref)
     if (old) this.#tally(old, -1)
-    const entry = kind === 'block' ? { ref, sizeBytes: payloadBytes, position } : old && { ...old, raisedAt: position }
-    if (entry) this.#insert({ ...entry, terms })
+    const entry =
+      kind === 'block'
+        ? { ref, sizeBytes: payloadBytes, position, terms }
+        : old && { ...old, raisedAt: position, terms }
+    if (entry) this.#insert(entry)
     if (entry && !(old && sameTerms(old.terms, terms))) this.slots.add(ref.slot)
     this.logBytes += HEADER_BYTES + payloadBytes
     this.#checkpoint = { segment: position.segment, offset: position.offset + HEADER_BYTES + payloadBytes }

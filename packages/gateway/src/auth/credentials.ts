@@ -12,6 +12,7 @@ export interface Signed {
   readonly scope: string
   /** `YYYYMMDDTHHMMSSZ`. */
   readonly time: string
+  readonly timeMs: number
   readonly signedHeaders: readonly string[]
   readonly signature: string
 }
@@ -61,7 +62,7 @@ function fromHeader(request: IncomingMessage, text: string, api: boolean): Signe
   const time = headerOf(request, 'x-amz-date') ?? basicFormOf(request.headers.date ?? '')
   const signed = signedOf('header', (name) => fields.get(name), time, api)
   const nowMs = Date.now()
-  if (Math.abs(nowMs - msOf(time)) > MAX_SKEW_MS) {
+  if (Math.abs(nowMs - signed.timeMs) > MAX_SKEW_MS) {
     const details = {
       RequestTime: time,
       ServerTime: new Date(nowMs).toISOString(),
@@ -83,7 +84,7 @@ function fromQuery(query: Query, api: boolean): Signed {
     throw malformed('presigned', `X-Amz-Expires must be a number of seconds, at most ${MAX_EXPIRY_SECONDS} (7 days)`)
   }
   const signed = signedOf('presigned', (name) => query.get(`X-Amz-${name}`), query.get('X-Amz-Date') ?? '', api)
-  const ageMs = Date.now() - msOf(signed.time)
+  const ageMs = Date.now() - signed.timeMs
   if (ageMs < -MAX_SKEW_MS) throw new HttpError(403, 'AccessDenied', 'Request is not valid yet.')
   if (ageMs > Number(expires) * 1000) throw new HttpError(403, 'AccessDenied', 'Request has expired.')
   return signed
@@ -103,12 +104,13 @@ function signedOf(
   if (service !== 's3' && !api) throw malformed(kind, 'the service in Credential must be s3')
   // A name that came many times would multiply the text to be hashed.
   if (new Set(signedHeaders).size < signedHeaders.length) throw malformed(kind, 'SignedHeaders has a name twice')
-  if (Number.isNaN(msOf(time))) {
+  const timeMs = msOf(time)
+  if (Number.isNaN(timeMs)) {
     if (kind === 'presigned') throw malformed(kind, 'X-Amz-Date must be YYYYMMDDTHHMMSSZ')
     throw new HttpError(403, 'AccessDenied', 'A signed request needs an x-amz-date header: YYYYMMDDTHHMMSSZ.')
   }
   if (day !== time.slice(0, 8)) throw malformed(kind, "the day in Credential is not the request's")
-  return { kind, accessKey, scope, time, signedHeaders, signature }
+  return { kind, accessKey, scope, time, timeMs, signedHeaders, signature }
 }
 
 function msOf(time: string): number {

@@ -1,5 +1,5 @@
 /** Signature Version 4: of a request, and of the chunks that follow it. */
-import { createHmac, timingSafeEqual } from 'node:crypto'
+import { createHmac, hash, timingSafeEqual } from 'node:crypto'
 import type { IncomingMessage } from 'node:http'
 import { boundedMap, sha256 } from '@shoal/core'
 import type { SignatureChain } from '../body/chunked.ts'
@@ -95,7 +95,7 @@ function uriEncode(text: string): string {
 
 /** Node gives a header one character for each byte, so Latin-1 restores the bytes that were signed. */
 function sha256Of(text: string): string {
-  return sha256(Buffer.from(text, 'latin1')).toString('hex')
+  return hash('sha256', Buffer.from(text, 'latin1'), 'hex')
 }
 
 function hmac(key: Buffer, text: string): Buffer {

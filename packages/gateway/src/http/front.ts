@@ -132,7 +132,7 @@ export class Front {
     // The query of a presigned URL is as good as a key, also where a client has escaped its question mark.
     const [path] = (request.url ?? '').split(/\?|X-Amz-/i, 1)
     const fields = { id, operation, method: request.method, path, status, receivedBytes, sentBytes }
-    this.#options.log.debug({ ...fields, elapsedMs: Math.round(elapsedMs) }, 'HTTP request')
+    this.#options.log.debug({ elapsedMs: Math.round(elapsedMs), ...fields }, 'HTTP request')
   }
 
   #logFailure({ id, operation }: Exchange, error: unknown): void {

@@ -46,7 +46,10 @@ export async function bindObject(
   // An upload can take long enough for its key to be revoked.
   await call.require('write')
   const set = { op: 'set', key: call.key, value, data: encodeObject(data) } as const
-  const outcome = await commitGuarded(call, guard, { ...also, operations: [set, ...also.operations] })
+  const outcome = await commitGuarded(call, guard, {
+    conditions: also.conditions,
+    operations: [set, ...also.operations],
+  })
   if (!outcome.ok) return undefined
   const versionId = newVersionId(outcome.versioning, outcome.made[0])
   return { etag: etagOf(data.digest, data.partCount), timeMs: outcome.timeMs, versionId }

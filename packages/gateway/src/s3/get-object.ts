@@ -28,9 +28,9 @@ export async function getObject(call: Call): Promise<void> {
   // A client checks what it receives against the checksum, so a piece must come without one.
   const checksum = wantsChecksum && sent.length === value.size ? data.checksum : undefined
   const headers = {
+    'accept-ranges': 'bytes',
     ...described,
     ...validatorsOf(object),
-    'accept-ranges': 'bytes',
     'content-range': span && `bytes ${span.offset}-${span.offset + span.length - 1}/${value.size}`,
     'x-amz-mp-parts-count': call.query.has('partNumber') && data.runs ? data.partCount : undefined,
     ...checksumHeader(checksum),
@@ -69,8 +69,9 @@ function spanOf(call: Call, object: S3Object): Span | undefined {
 /** `begin` waits for the first piece, so that an object that cannot be read gets an error's status. */
 async function sendContent(call: Call, value: StoredValue, span: Span, begin: () => void): Promise<void> {
   const { response } = call.exchange
-  let leftBytes = span.length
-  for await (const piece of call.values.read(value, { ...call.abortable, ...span })) {
+  const { offset, length } = span
+  let leftBytes = length
+  for await (const piece of call.values.read(value, { offset, length, ...call.abortable })) {
     if (response.headersSent) await call.require('read')
     else begin()
     leftBytes -= piece.length

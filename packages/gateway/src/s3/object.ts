@@ -47,7 +47,7 @@ export async function findVersion(
   versionId: string | undefined,
 ): Promise<{ item: Item | undefined; versioning: Versioning }> {
   const version = versionId === undefined ? 'latest' : parseVersionId(versionId)
-  const { item, versioning } = await call.entries.get(bucket, key, { ...call.abortable, version })
+  const { item, versioning } = await call.entries.get(bucket, key, { version, ...call.abortable })
   const isOther = typeof version === 'number' && item !== undefined && formatVersionId(item) !== versionId
   // A marker from when versioning was on is still listed, so its id must find it.
   const isGone = versionId === undefined && versioning === 'off' && item?.value === undefined

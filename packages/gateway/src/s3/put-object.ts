@@ -22,7 +22,7 @@ export async function putObject(call: Call): Promise<void> {
 
   const value = await call.values.putFile(call.bucket, body, call.abortable)
   const { md5, checksum } = body.digests
-  const bound = await bindObject(call, guard, { value, data: { ...description, digest: md5, partCount: 0, checksum } })
+  const bound = await bindObject(call, guard, { value, data: { digest: md5, partCount: 0, checksum, ...description } })
   invariant(bound, 'a put has no condition but its guard')
   sendEmpty(call.exchange, 200, {
     etag: bound.etag,

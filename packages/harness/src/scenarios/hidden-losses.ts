@@ -63,7 +63,7 @@ export class HiddenLosses {
     if (seemingEnd === undefined || newest === undefined) return
     const canTell = ({ name, session }: (typeof running)[number]): boolean => {
       const links = [network.link(name, node.name), network.link(node.name, name)]
-      const heardOf = session.spaces.host.greetings.to(node.name).yours?.position ?? 0
+      const heardOf = session.spaces.host.greetings.positionOf(node.name)
       return heardOf > seemingEnd && links.every(({ cut, lossRate }) => !cut && !lossRate)
     }
     const witnesses = running.filter(canTell).map(({ name }) => name)

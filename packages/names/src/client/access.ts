@@ -140,8 +140,8 @@ export function conflictIn(space: string, { versions, ancestor }: Lookup): Confl
 
 /** What has been looked up is likely to be bound again, or edited. */
 function noteValues(access: Access, answer: Rules & Lookup, overlay: Overlay): void {
-  const { fence, ...durability } = demandOf(answer, overlay)
-  const warrant = { ...FULL_WARRANT, ...durability, seenIn: fence.epoch }
+  const { policy, anyCopy, fence } = demandOf(answer, overlay)
+  const warrant = { writtenIn: FULL_WARRANT.writtenIn, seenIn: fence.epoch, policy, anyCopy }
   for (const { value } of answer.versions)
     if (value?.ref) access.noteBound(Ref.decode(value.ref), infoOf(value), warrant)
 }

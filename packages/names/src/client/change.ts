@@ -62,10 +62,8 @@ export function change(
       const { key, record, ref, content, data, as, replaces, isUncounted } = step
       const secured = ref && (await access.secure(ref, { signal, demand, content, mayInline: mayInline && !record }))
       if (secured) warrant = joinedWarrant(warrant, secured.warrant)
-      const value = {
-        ...(secured ? { ref: ref.bytes, ...infoOf(secured) } : isUncounted && { size: 0 }),
-        ...(data && { data }),
-      }
+      const target = secured ? { ref: ref.bytes, ...infoOf(secured) } : isUncounted && { size: 0 }
+      const value = data ? { data, ...target } : { ...target }
       return {
         key,
         value,

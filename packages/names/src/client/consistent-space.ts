@@ -28,7 +28,7 @@ export class ConsistentSpace implements Space, Transactions {
   async describe(options?: Abortable): Promise<Moment & Replicas> {
     const { answer, members } = await this.#link.read({ type: 'describe' }, options)
     if (answer.closed || members === undefined) throw this.#closed()
-    return { ...answer, replicas: members.membership.voters, leader: members.leader }
+    return { replicas: members.membership.voters, leader: members.leader, ...answer }
   }
 
   get(query: QueryOf<'get'>, options?: Abortable): Promise<Moment & Lookup> {

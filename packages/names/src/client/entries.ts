@@ -15,7 +15,8 @@ export function entriesOn(access: Access): Entries {
     const answer = await lookUp(access, parseSpace(space), query, options)
     const [found] = answer.versions
     const { heads } = answer
-    return { ...stateOf(answer), item: found && { ...itemOf(found), ...(heads && { heads }) } }
+    const item = found && itemOf(found)
+    return { item: item && heads ? { heads, ...item } : item, ...stateOf(answer) }
   }
   const pages =
     (of: QueryOf<'list'>['of']) =>
@@ -25,7 +26,7 @@ export function entriesOn(access: Access): Entries {
       requireCount('a limit', limit, 1, MAX_PAGE)
       requireCount('a version', after?.version, 0)
       const answer = await listPage(access, parseSpace(space), { of, prefix, after, delimiter, limit }, options)
-      const items = answer.versions.map((version) => ({ ...itemOf(version), isLatest: !version.isOld }))
+      const items = answer.versions.map((version) => ({ isLatest: !version.isOld, ...itemOf(version) }))
       return { ...stateOf(answer), items, prefixes: answer.prefixes, next: answer.next }
     }
 

@@ -181,11 +181,12 @@ export class Desk {
     const head = headOf(area)
     const others = raft.membership.voters.filter((voter) => voter !== raft.id)
     const othersMs = others.flatMap((voter) => this.#host.greetings.wallTimeOn(homeOf(voter).node) ?? [])
-    const logged = { id, since, command, ...agreedTime(this.#runtime.clock.wallTime(), othersMs, head.timeMs) }
-    if (command.type !== 'change' || !hasInlineValues(command)) return logged
+    const time = agreedTime(this.#runtime.clock.wallTime(), othersMs, head.timeMs)
+    if (command.type !== 'change' || !hasInlineValues(command)) return { id, since, command, ...time }
     // The voters write the values in this epoch, so they must clear any fence that is ahead of them in the log.
     const epoch = Math.max(this.#keeper.epoch(), head.fence.epoch)
     const { writtenIn, seenIn } = command.provenance ?? FULL_WARRANT
-    return { ...logged, epoch, command: { ...command, provenance: { writtenIn: Math.min(writtenIn, epoch), seenIn } } }
+    const provenance = { writtenIn: Math.min(writtenIn, epoch), seenIn }
+    return { id, since, command: { ...command, provenance }, epoch, ...time }
   }
 }

@@ -83,24 +83,24 @@ export class Greetings {
     return node === this.#runtime.transport.self.id ? this.#isFull() : this.#peers.get(node)?.isFull === true
   }
 
+  /** How far a peer's log has got, as far as we have heard. */
+  positionOf(node: NodeId): number {
+    return this.#peers.get(node)?.position ?? 0
+  }
+
   to(node: NodeId): Greeting {
-    const known = this.#peers.get(node)
-    return {
-      run: this.#run.id,
-      start: this.#run.start,
-      position: this.#isBehind ? this.#run.start : this.#store.position,
-      timeMs: this.#runtime.clock.wallTime(),
-      isTwin: this.isTwin,
-      isFull: this.#isFull(),
-      yours: known && { run: known.run, position: known.position },
-    }
+    const yourRun = this.#peers.get(node)?.run ?? ''
+    const { id, start } = this.#run
+    const position = this.#isBehind ? start : this.#store.position
+    const timeMs = this.#runtime.clock.wallTime()
+    return [id, start, position, timeMs, this.isTwin, this.#isFull(), yourRun, this.positionOf(node)]
   }
 
   /** False if what comes with the greeting must be ignored, for its sender's sake or ours. */
-  accept(node: NodeId, { run, start, position, timeMs, isTwin, isFull, yours }: Greeting): boolean {
+  accept(node: NodeId, [run, start, position, timeMs, isTwin, isFull, ourRun, ourPosition]: Greeting): boolean {
     const nowMs = this.#runtime.clock.now()
-    if (yours?.run === this.#run.id) this.#recognisedBy.set(node, true)
-    else if (yours && yours.position > this.#run.start) this.#onBehind(node, yours.position)
+    if (ourRun === this.#run.id) this.#recognisedBy.set(node, true)
+    else if (ourPosition > this.#run.start) this.#onBehind(node, ourPosition)
     if (isTwin) this.#twins.set(node, { node, atMs: nowMs })
 
     const known = this.#peers.get(node)

@@ -257,7 +257,7 @@ export class Replica {
   }
 
   get #state(): ReplicaState {
-    return { ...this.raft.hardState, diverged: this.#diverged }
+    return { diverged: this.#diverged, ...this.raft.hardState }
   }
 
   get #record(): ReplicaRecord {
