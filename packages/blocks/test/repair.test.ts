@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict'
-import { SLOT_COUNT } from '@shoal/core'
+import { SLOT_COUNT, sum } from '@shoal/core'
 import { retire, statusOf } from '@shoal/node'
 import { settle } from '../../harness/src/scenarios/truth.ts'
 import { groupOf, watchForErrors, World } from '../../harness/test/world.ts'
@@ -49,6 +49,18 @@ describe('repair', () => {
       moves,
       Array.from({ length: countOn(sim, 'g2n1') - had }, () => 'g2>g2'),
     )
+  })
+
+  it('gives back the room of what it has handed over, down to a tenth, once users leave it alone', async () => {
+    const { sim, settled } = await loaded(3, 4, { blocks: 400 })
+    await sim.run(sim.add('g1'))
+    await settled()
+    await sim.clock.advance(30_000)
+    for (const { name, session, disk } of sim.running) {
+      const { garbageBytes } = session.blockLog
+      const sizeBytes = sum(disk.paths('segments').map((path) => disk.peek(path).length))
+      assert.ok(garbageBytes < 0.1 * sizeBytes, `${name}: ${garbageBytes} of ${sizeBytes} bytes are dead`)
+    }
   })
 
   it("moves a joining node's share once, and only inside its group", async () => {
