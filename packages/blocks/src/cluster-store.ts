@@ -1,5 +1,5 @@
 import type { Roster } from '@shoal/carp'
-import { abortable, answerOf } from '@shoal/core'
+import { abortable, answerOf, withPin } from '@shoal/core'
 import type {
   Abortable,
   Block,
@@ -7,6 +7,7 @@ import type {
   DamageLog,
   Durability,
   GetOptions,
+  PinKind,
   Ref,
   Runtime,
   Scrubbable,
@@ -33,7 +34,7 @@ import { Repairer } from './repair/repairer.ts'
 import { Scrubber, type ScrubFile } from './repair/scrubber.ts'
 import { scrubCluster } from './scrub.ts'
 import { Shelf } from './shelf.ts'
-import { Writer } from './writer.ts'
+import { Writer, type Written } from './writer.ts'
 
 /** What a node, unlike a client, brings to the store. */
 interface LocalParts {
@@ -104,7 +105,13 @@ export class ClusterStore implements BlockStore {
     { signal, ...durability }: Abortable & Partial<Durability> = {},
   ): Promise<{ added: boolean }> {
     signal?.throwIfAborted()
-    return abortable(this.#writer.put(block, this.#termsOf(durability), durability.anyCopy === true), signal)
+    const written = this.#writer.put(block, this.#termsOf(durability), durability.anyCopy === true)
+    return { added: (await abortable(written, signal)).added }
+  }
+
+  /** Writes a value's root with a pin in its terms, which is then as durable as the block. */
+  putPinned(root: Block, pin: PinKind, durability: Durability): Promise<Written> {
+    return this.#writer.put(root, withPin(this.#termsOf(durability), pin), durability.anyCopy === true)
   }
 
   /** Makes a stored block as safe as a write of it would. Its bytes are fetched only if its holders are not enough. */

@@ -34,6 +34,8 @@ export class Replication {
   readonly acknowledged: Promise<{ added: boolean }>
   /** Resolves when the other copies have followed, or cannot. It never rejects. */
   readonly finished: Promise<void>
+  /** Every node that has been told of the block. */
+  readonly asked = new Map<NodeId, Holder>()
   readonly #context: Context
   readonly #block: Block
   readonly #terms: Terms
@@ -140,6 +142,7 @@ export class Replication {
 
   #check(holder: Holder, { stamp }: Route): void {
     const { runtime, peers } = this.#context
+    this.asked.set(holder.id, holder)
     this.#progress.set(holder.id, 'checking')
     this.#guesses.delete(holder.id)
     const cancel = runtime.clock.after(

@@ -105,7 +105,7 @@ export class Shelf {
    */
   async shed({ ref, terms }: BlockRecord, confirm: () => Promise<boolean>): Promise<boolean> {
     const key = ref.toString()
-    if (this.#shedding.has(key)) return false
+    if (this.#shedding.has(key) || terms.pin) return false
     this.#shedding.add(key)
     try {
       const confirmed = await confirm()

@@ -9,6 +9,12 @@ const BUDGET_BYTES = 32 * 1024 * 1024
 const MIN_CHARGE_BYTES = 16 * 1024
 const CHECK_PATIENCE_MS = 2000
 
+/** `asked` resolves when the copies that trail have followed, with the nodes that may have taken the write's terms. */
+export interface Written {
+  readonly added: boolean
+  readonly asked: Promise<Holder[]>
+}
+
 /** Replicates blocks, in bounded memory. */
 export class Writer {
   readonly #context: Context
@@ -19,7 +25,7 @@ export class Writer {
     this.#context = context
   }
 
-  async put(block: Block, terms: Terms, anyCopy: boolean): Promise<{ added: boolean }> {
+  async put(block: Block, terms: Terms, anyCopy: boolean): Promise<Written> {
     // Two writes of one block take turns, or both would find it new.
     const key = block.ref.toString()
     const write = Promise.allSettled([this.#unacknowledged.get(key)]).then(() => this.#replicate(block, terms, anyCopy))
@@ -55,10 +61,11 @@ export class Writer {
     await within(this.#context.runtime.clock, timeoutMs, drained)
   }
 
-  async #replicate(block: Block, terms: Terms, anyCopy: boolean): Promise<{ added: boolean }> {
+  async #replicate(block: Block, terms: Terms, anyCopy: boolean): Promise<Written> {
     const release = await this.#budget.take(Math.max(block.bytes.length, MIN_CHARGE_BYTES))
     const replication = new Replication(this.#context, block, terms, anyCopy)
-    void replication.finished.finally(release)
-    return replication.acknowledged
+    const asked = replication.finished.finally(release).then(() => [...replication.asked.values()])
+    const { added } = await replication.acknowledged
+    return { added, asked }
   }
 }

@@ -6,13 +6,14 @@ import { collect, watchForErrors, World } from '../../harness/test/world.ts'
 import { Marks } from '../src/collection/marks.ts'
 
 const NOW = { grace: '0s' }
+const SCRATCH = { pin: false }
 const MINUTE_MS = 60_000
 
 async function open(groups = 3, nodes = 1, options = {}) {
   const world = await World.of(groups, nodes, options)
   const shoal = await world.shoal()
   await world.run(shoal.spaces.create('s', { history: 1 }))
-  const put = async (name, options) => {
+  const put = async (name, options = name ? {} : SCRATCH) => {
     const ref = await world.run(shoal.files.put(randomBytes(world.random, 100), options))
     if (name) await world.run(shoal.names.update(name, ref))
     await world.clock.advance(100)
@@ -118,7 +119,7 @@ describe('collection', () => {
   it('leaves a long upload whole through several rounds, with the old blocks that it finds stored', async () => {
     const { world, shoal, gc } = await open()
     const content = randomBytes(world.random, 5 * 2 ** 20)
-    await world.run(shoal.files.put(content))
+    await world.run(shoal.files.put(content, SCRATCH))
     await gc({})
     const resume = deferred()
     async function* slowly() {
@@ -141,7 +142,7 @@ describe('collection', () => {
   it('refuses to bind what was swept while its writer was cut off', async () => {
     const { world, shoal, gc } = await open()
     const writer = await world.shoal()
-    const ref = await world.run(writer.files.put(randomBytes(world.random, 3 * 2 ** 20)))
+    const ref = await world.run(writer.files.put(randomBytes(world.random, 3 * 2 ** 20), SCRATCH))
     world.partition((name) => name === writer.id)
     await world.clock.advance(2 * MINUTE_MS)
     assert.ok((await gc()).removed > 0)

@@ -8,6 +8,8 @@ export interface BlockStore {
   get(ref: Ref, options?: GetOptions): Promise<Uint8Array>
   /** Resolves once the block is durable. `added` is false if the store had it before. */
   put(block: Block, options?: Abortable): Promise<{ added: boolean }>
+  /** Takes the place of `put` for a value's root, in a store that must tell it from the other blocks. */
+  readonly putRoot?: BlockStore['put'] | undefined
 }
 
 export interface Abortable {

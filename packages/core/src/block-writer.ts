@@ -1,6 +1,7 @@
 import type { Block } from './block.ts'
 import type { Abortable, BlockStore } from './block-store.ts'
 import { Budget } from './budget.ts'
+import type { Ref } from './ref.ts'
 
 const WINDOW_BYTES = 16 * 1024 * 1024
 /** Small blocks are charged this much, which bounds their number too. */
@@ -18,6 +19,8 @@ export class BlockWriter {
   readonly #window = new Budget(WINDOW_BYTES)
   readonly #shared: Budget | undefined
   readonly #inFlight = new Set<string>()
+  /** For a store with `putRoot`, the latest block waits until it is known whether it is the root. */
+  #latest: Block | undefined
   #failure: { error: unknown } | undefined
   #newBytes = 0
 
@@ -30,31 +33,41 @@ export class BlockWriter {
   /** Resolves when the block is on its way; throws if an earlier one failed. Await each call. */
   async write(block: Block): Promise<void> {
     this.#throwIfFailed()
-    const key = block.ref.toString()
-    if (this.#inFlight.has(key)) return
-    this.#inFlight.add(key)
-    const chargeBytes = Math.max(block.bytes.length, MIN_CHARGE_BYTES)
-    const release = await this.#window.take(chargeBytes)
-    const releaseShared = this.#shared && (await this.#shared.take(chargeBytes))
-    void this.#put(block).finally(() => {
-      this.#inFlight.delete(key)
-      release()
-      releaseShared?.()
-    })
+    if (this.#store.putRoot === undefined) return this.#send(block)
+    const earlier = this.#latest
+    this.#latest = block
+    if (earlier) await this.#send(earlier)
   }
 
   /** Resolves when every block is durable. `newBytes` is the size of those that the store did not have. */
-  async finish(): Promise<{ newBytes: number }> {
+  async finish(root?: Ref): Promise<{ newBytes: number }> {
+    const last = this.#latest
+    this.#latest = undefined
+    if (last) await this.#send(last, root?.equals(last.ref) ? this.#store.putRoot : undefined)
     const release = await this.#window.take(WINDOW_BYTES)
     release()
     this.#throwIfFailed()
     return { newBytes: this.#newBytes }
   }
 
-  async #put(block: Block): Promise<void> {
+  async #send(block: Block, putRoot?: BlockStore['putRoot']): Promise<void> {
+    const key = block.ref.toString()
+    if (this.#inFlight.has(key)) return
+    this.#inFlight.add(key)
+    const chargeBytes = Math.max(block.bytes.length, MIN_CHARGE_BYTES)
+    const release = await this.#window.take(chargeBytes)
+    const releaseShared = this.#shared && (await this.#shared.take(chargeBytes))
+    void this.#put(block, putRoot).finally(() => {
+      this.#inFlight.delete(key)
+      release()
+      releaseShared?.()
+    })
+  }
+
+  async #put(block: Block, putRoot: BlockStore['putRoot']): Promise<void> {
     try {
       this.#throwIfFailed()
-      const { added } = await this.#store.put(block, this.#options)
+      const { added } = await (putRoot?.(block, this.#options) ?? this.#store.put(block, this.#options))
       if (added) this.#newBytes += block.bytes.length
     } catch (error) {
       this.#failure ??= { error }

@@ -11,6 +11,10 @@ export const MAX_EPOCH = 2 ** 22 - 1
 export const MAX_MINUTE = 2 ** 26 - 1
 const FIRST_MINUTE_MS = Date.UTC(2020, 0)
 
+/** How long a pin lasts, the shorter first. */
+export const PIN_KINDS = ['untilNamed', 'untilUnpinned'] as const
+export type PinKind = (typeof PIN_KINDS)[number]
+
 /** The terms on which a block is kept. Every write raises them. Only a complete round of collection lowers a policy. */
 export interface Terms {
   readonly policy: Policy
@@ -18,6 +22,8 @@ export interface Terms {
   readonly epoch: number
   /** When that was, by its holder's clock: see `minuteOf`. Only the grace period rests on it. */
   readonly minute: number
+  /** It is the root of a value whose pin this holder has yet to record in the catalog. Repair does not pass that on. */
+  readonly pin?: PinKind | undefined
 }
 
 /** Minutes since the start of 2020, rounded up. */
@@ -31,11 +37,16 @@ export function raisedPolicy(a: Policy, b: Policy): Policy {
 }
 
 export function raisedTerms(a: Terms, b: Terms): Terms {
-  return {
+  const terms = {
     policy: raisedPolicy(a.policy, b.policy),
     epoch: Math.max(a.epoch, b.epoch),
     minute: Math.max(a.minute, b.minute),
   }
+  return withPin(terms, a.pin === 'untilUnpinned' ? a.pin : (b.pin ?? a.pin))
+}
+
+export function withPin({ policy, epoch, minute }: Terms, pin: PinKind | undefined): Terms {
+  return pin ? { policy, epoch, minute, pin } : { policy, epoch, minute }
 }
 
 export function coversPolicy(held: Policy, wanted: Policy): boolean {
@@ -47,5 +58,5 @@ export function samePolicy(a: Policy, b: Policy): boolean {
 }
 
 export function sameTerms(a: Terms, b: Terms): boolean {
-  return a.epoch === b.epoch && a.minute === b.minute && samePolicy(a.policy, b.policy)
+  return a.epoch === b.epoch && a.minute === b.minute && a.pin === b.pin && samePolicy(a.policy, b.policy)
 }

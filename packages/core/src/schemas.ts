@@ -1,6 +1,6 @@
 /** The parts that many messages share. */
 import { z } from 'zod'
-import { MAX_EPOCH, MAX_MINUTE, MAX_POLICY } from './policy.ts'
+import { MAX_EPOCH, MAX_MINUTE, MAX_POLICY, PIN_KINDS } from './policy.ts'
 import { Ref, SLOT_COUNT } from './ref.ts'
 
 export const NAME_PATTERN = /^[\p{L}\p{N}][\p{L}\p{M}\p{N}._-]{0,62}$/u
@@ -17,7 +17,12 @@ export const policySchema = z.object({
   perGroup: z.int().min(1).max(MAX_POLICY.perGroup),
 })
 export const epochSchema = countSchema.max(MAX_EPOCH)
-export const termsSchema = z.object({ policy: policySchema, epoch: epochSchema, minute: countSchema.max(MAX_MINUTE) })
+export const termsSchema = z.object({
+  policy: policySchema,
+  epoch: epochSchema,
+  minute: countSchema.max(MAX_MINUTE),
+  pin: z.enum(PIN_KINDS).optional(),
+})
 export const fenceSchema = z.object({ epoch: epochSchema, floor: epochSchema })
 export const wireErrorSchema = z.object({ code: z.string(), message: z.string() })
 export const nothingSchema = z.null()

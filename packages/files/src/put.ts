@@ -40,7 +40,7 @@ export async function putFile(
     options.onProgress?.({ bytes, totalBytes })
   }
   const { ref, sizeBytes } = await file.finish()
-  const { newBytes } = await writer.finish()
+  const { newBytes } = await writer.finish(ref)
   return { ref, size: sizeBytes, newBytes }
 }
 

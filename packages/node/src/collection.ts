@@ -1,10 +1,9 @@
 /** Collection as a node runs it, and as users ask for it. */
 import { askToCollect, Collector, type Patience, type Roots } from '@shoal/blocks'
-import { answerOf, InvalidInputError, listed, parseDurationMs, repeat } from '@shoal/core'
+import { answerOf, InvalidInputError, parseDurationMs, repeat } from '@shoal/core'
 import type { CollectOptions, CollectResult, DamageLog, Storage } from '@shoal/core'
 import { SpaceRoots, type SpaceKeeper } from '@shoal/names'
-import { holdersOn } from '@shoal/overlay'
-import { mayHaveDeferredPins } from './pins.ts'
+import { recordAllPins } from './pins/pending-pins.ts'
 import type { Session } from './session.ts'
 
 const HOUR_MS = 3_600_000
@@ -43,7 +42,7 @@ export function startCollector(
   const { runtime } = parts
   const { clock } = runtime
   const roots = new SpaceRoots(parts)
-  const collector = new Collector({ ...parts, ...disk, roots: withDeferredPins(parts, roots) }, plan)
+  const collector = new Collector({ ...parts, ...disk, roots: withPendingPins(parts, roots) }, plan)
   const upSinceMs = clock.wallTime()
   const askMs = Math.min(ASK_MS, plan.everyMs)
   let asked = { atMs: clock.now(), stamp: 0 }
@@ -74,16 +73,13 @@ export function startCollector(
   return collector
 }
 
-function withDeferredPins({ overlay }: Parts, roots: SpaceRoots): Roots {
+function withPendingPins(parts: Parts, roots: SpaceRoots): Roots {
   return {
     nextEpoch: (highest) => roots.nextEpoch(highest),
     expire: (patience) => roots.expire(patience),
     onComplete: () => roots.onComplete(),
     async *scan(round, onFault) {
-      if (
-        mayHaveDeferredPins(round.silent, holdersOn({ groups: await overlay.survey() }), overlay.settings.replication)
-      )
-        onFault(`${listed(round.silent.map(({ name }) => name))} cannot be reached, and may know of pins`)
+      await recordAllPins(parts, round, onFault)
       yield* roots.scan(round, onFault)
     },
   }

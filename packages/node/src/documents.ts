@@ -1,7 +1,8 @@
 import { boundedMap, FULL_WARRANT, joinedWarrant, Ref } from '@shoal/core'
-import type { Abortable, BlockStore, Durability, KeyOptions, OperationOptions, RefLike, Warrant } from '@shoal/core'
+import type { Abortable, BlockStore, KeyOptions, OperationOptions, RefLike, Warrant } from '@shoal/core'
 import { loadXml, saveXml, type SavedXml, type SaveKeyOptions, type XmlDocument } from '@shoal/xml'
 import type { Tools } from './tools.ts'
+import type { Destination } from './values.ts'
 
 const MAX_HOMES = 8
 
@@ -23,7 +24,11 @@ export class Documents {
     return loadXml(this.#homeOf(this.#tools.values.warrantOf(Ref.from(ref)) ?? null), ref, options)
   }
 
-  save(document: XmlDocument, durability: Durability, options?: OperationOptions & SaveKeyOptions): Promise<SavedXml> {
+  save(
+    document: XmlDocument,
+    destination: Destination,
+    options?: OperationOptions & SaveKeyOptions,
+  ): Promise<SavedXml> {
     const { values } = this.#tools
     let reused: Warrant | null = FULL_WARRANT
     const mayReuse = (home: BlockStore): boolean => {
@@ -31,7 +36,7 @@ export class Documents {
       if (warrant !== undefined) reused = reused && warrant && joinedWarrant(reused, warrant)
       return warrant !== undefined
     }
-    return values.write(durability, async ({ store, warrant }) => {
+    return values.write(destination, async ({ store, warrant }) => {
       const saved = await saveXml(store, document, { ...options, mayReuse })
       if (reused) values.note(saved.ref, joinedWarrant(warrant, reused))
       return saved

@@ -4,12 +4,13 @@ import type { Profile, Roster } from '@shoal/carp'
 import { RefusedError, stoppableClock } from '@shoal/core'
 import type { DamageLog, Runtime, Scrubbable, StateFile, StateFiles, Storage } from '@shoal/core'
 import { BlockLog } from '@shoal/disk'
-import { Catalog, homeOf, openSpaceStore, pin, SpaceKeeper, type Migration } from '@shoal/names'
+import { Catalog, homeOf, openSpaceStore, SpaceKeeper, type Migration } from '@shoal/names'
 import { connectOverlay, Participant, type ClusterView, type Overlay } from '@shoal/overlay'
 import { Governor } from './availability/governor.ts'
 import { measureUptime } from './availability/uptime.ts'
 import { startCollector, USUAL_COLLECTION, type CollectionPlan } from './collection.ts'
-import { keepDeferredPins } from './pins.ts'
+import { migratePinsFile } from './pins/migration.ts'
+import { PendingPins } from './pins/pending-pins.ts'
 import { answerProbes } from './probes.ts'
 import { MAX_MIRROR_HOSTS, MAX_TWINS, report, type Report } from './report.ts'
 import { backendOf, Tools } from './tools.ts'
@@ -131,8 +132,8 @@ export async function assembleNode(world: Runtime, storage: Storage, plan: NodeP
     const measure = await measureUptime(runtime, stateFiles, groups)
     const governor = new Governor({ ...parts, spaces, groups, measure })
     const { access } = new Tools(backendOf({ ...parts, close: halt }))
-    const oldestPin = await keepDeferredPins(runtime, stateFiles, (ref) => pin(access, ref))
-    if (store.warden) store.warden.alsoHeld = oldestPin
+    await migratePinsFile(storage, blockLog)
+    new PendingPins(runtime, blockLog, access)
     const ownReport = (): Report => ({
       superpeer: participant.role === 'superpeer',
       cutOff: participant.isCutOff,

@@ -1,44 +1,47 @@
 /** The SDK, over a node's or a client's session. */
-import { InvalidInputError, rawBlock, Ref, type BlockStore, type ByteSource, type Durability } from '@shoal/core'
+import { InvalidInputError, rawBlock, Ref, type BlockStore, type ByteSource } from '@shoal/core'
 import { fileSize, getFile, putFile, readFile } from '@shoal/files'
-import { demandIn, keysOn, listPins, namesOn, parseSpace, spacesOn, unpin } from '@shoal/names'
+import { demandIn, keysOn, namesOn, parseSpace, spacesOn } from '@shoal/names'
 import { formatAddress } from '@shoal/net'
 import { importXml, isXmlValue, type XmlDocument } from '@shoal/xml'
 import { backupsOn } from './backup/index.ts'
 import { collectGarbage } from './collection.ts'
-import { pinValue } from './pins.ts'
 import { repositoryWith } from './repository.ts'
 import { retire } from './retire.ts'
 import { statusOf } from './status.ts'
 import { Tools, type Backend } from './tools.ts'
 import type { Files, Shoal, StoreOptions, XmlDocuments } from './types.ts'
+import type { Destination } from './values.ts'
 
 export function shoalOn(backend: Backend): Shoal {
   return shoalWith(new Tools(backend))
 }
 
 export function shoalWith(tools: Tools): Shoal {
-  const { store, values, documents, access, backend } = tools
+  const { store, values, documents, pins, access, backend } = tools
   const [guard, use] = [tools.guard.bind(tools), tools.use.bind(tools)]
 
-  /** Stores a value as its space wants it, and pins it if asked to. */
+  /** Stores a value as its space wants it, and pins it unless it is scratch. */
   const keep = async <T extends { ref: Ref }>(
     options: StoreOptions | undefined,
-    write: (durability: Durability) => Promise<T>,
+    write: (destination: Destination) => Promise<T>,
   ): Promise<T> => {
     const space = options?.space === undefined ? undefined : parseSpace(options.space)
-    const stored = await guard(options, async () => write(await demandIn(access, space, options)))
-    if (options?.pin) await pinValue(tools, stored.ref, options)
+    const stored = await guard(options, async () => {
+      const demand = await demandIn(access, space, options)
+      return options?.pin === undefined ? pins.storeUnnamed(demand, write) : write(demand)
+    })
+    if (options?.pin) await pins.add(stored.ref, options)
     return stored
   }
   const storeNew = <T extends { ref: Ref; size?: number }>(
     options: StoreOptions | undefined,
     write: (store: BlockStore) => Promise<T>,
-  ): Promise<T> => keep(options, (durability) => values.storeNew(durability, write))
+  ): Promise<T> => keep(options, (destination) => values.storeNew(destination, write))
   const importFile: Files['import'] = (source, options) => storeNew(options, (into) => putFile(into, source, options))
   const importDocument: XmlDocuments['import'] = (source, options) =>
     isDocument(source)
-      ? keep(options, (durability) => documents.save(source, durability, options))
+      ? keep(options, (destination) => documents.save(source, destination, options))
       : storeNew(options, (into) => importXml(into, source, options))
   const { self } = backend.session.runtime.transport
 
@@ -52,7 +55,7 @@ export function shoalWith(tools: Tools): Shoal {
           throw new InvalidInputError('a raw block is never encrypted. With a key, use `files.put`.')
         const block = rawBlock(copyOf(content))
         await storeNew(options, async (into) => ({
-          ...(await into.put(block, options)),
+          ...(await (into.putRoot ?? into.put)(block, options)),
           ref: block.ref,
           size: block.bytes.length,
         }))
@@ -69,7 +72,7 @@ export function shoalWith(tools: Tools): Shoal {
     },
     xml: {
       save: async (document, options) =>
-        (await keep(options, (durability) => documents.save(document, durability, options))).ref,
+        (await keep(options, (destination) => documents.save(document, destination, options))).ref,
       import: importDocument,
       load: (ref, options) => documents.load(ref, options),
     },
@@ -77,10 +80,10 @@ export function shoalWith(tools: Tools): Shoal {
     names: namesOn(access),
     spaces: spacesOn(access),
     keys: keysOn(access),
-    pin: async (ref, options) => pinValue(tools, Ref.from(ref), options),
-    unpin: async (ref, options) => unpin(access, Ref.from(ref), options),
-    pins: (options) => listPins(access, options),
-    gc: (options) => use(options, (session) => collectGarbage(session, options)),
+    pin: async (ref, options) => pins.add(Ref.from(ref), options),
+    unpin: async (ref, options) => pins.remove(Ref.from(ref), options),
+    pins: (options) => pins.list(options),
+    gc: (options) => use(options, (session) => pins.settle().then(() => collectGarbage(session, options))),
     ...backupsOn(tools),
     status: (options) => use(options, statusOf),
     retire: (target, options) => use(options, (session) => retire(session, target, options)),

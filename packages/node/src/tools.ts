@@ -2,6 +2,7 @@
 import { abortable, ClosedError, whenAborted, type Abortable, type BlockStore } from '@shoal/core'
 import type { Access } from '@shoal/names'
 import { Documents } from './documents.ts'
+import { Pins } from './pins/pins.ts'
 import type { Session } from './session.ts'
 import { Values } from './values.ts'
 
@@ -22,6 +23,7 @@ export class Tools {
   readonly store: BlockStore
   readonly values: Values
   readonly documents: Documents
+  readonly pins: Pins
   readonly access: Access
   readonly #open = new AbortController()
   #closed: Promise<void> | undefined
@@ -36,11 +38,14 @@ export class Tools {
     }
     this.values = new Values(this)
     this.documents = new Documents(this)
+    this.pins = new Pins(this)
     this.access = {
       use: (options, step) => this.use(options, step),
       secure: (ref, options) => this.values.secure(ref, options),
       noteBound: (ref, info, warrant) => this.values.note(ref, warrant, info),
       holding: (refs, work) => this.values.holding(refs, work),
+      noteNamed: (ref) => this.pins.noteNamed(ref),
+      beginTry: () => this.pins.beginTry(),
     }
   }
 
@@ -57,6 +62,6 @@ export class Tools {
 
   close(): Promise<void> {
     this.#open.abort(new ClosedError('this Shoal node or client is closed'))
-    return (this.#closed ??= this.backend.close())
+    return (this.#closed ??= this.pins.close().finally(() => this.backend.close()))
   }
 }

@@ -56,9 +56,11 @@ export interface Shoal extends Backups {
   close(): Promise<void>
 }
 
-/** **A value with no name and no pin is collected**, a day after it was last written. */
 export interface StoreOptions extends OperationOptions {
-  /** Keep it until it is unpinned. */
+  /**
+   * By default, a value is kept until it is first given a name, or unpinned. With `true`, until it is unpinned.
+   * With `false` it is scratch: unless it has a name by then, it is collected a day after it was last written.
+   */
   readonly pin?: boolean | undefined
   /** The space that it will be bound in, so that it is written with that space's policy from the start. */
   readonly space?: string | undefined

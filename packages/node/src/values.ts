@@ -26,6 +26,8 @@ export interface Writing {
   readonly warrant: Warrant
 }
 
+export type Destination = Durability & Pick<BlockStore, 'putRoot'>
+
 /** Knows which values are whole and durable, and since when, so that no name is bound to one that is not. */
 export class Values {
   readonly #tools: Pick<Tools, 'store' | 'use' | 'backend'>
@@ -45,11 +47,16 @@ export class Values {
   }
 
   /** `basis` is what is known of the older blocks that the new value will link to. */
-  write<T>({ policy, anyCopy }: Durability, work: (writing: Writing) => Promise<T>, basis = FULL_WARRANT): Promise<T> {
+  write<T>(
+    { policy, anyCopy, putRoot }: Destination,
+    work: (writing: Writing) => Promise<T>,
+    basis = FULL_WARRANT,
+  ): Promise<T> {
     const tools = this.#tools
     const store: BlockStore = {
       get: (ref, options) => tools.store.get(ref, options),
       put: (block, options) => tools.use(options, (session) => session.store.put(block, { policy, anyCopy })),
+      putRoot,
     }
     return tools.backend.session.store.holds.during(
       (writtenIn) => work({ store, warrant: { ...FULL_WARRANT, writtenIn, policy, anyCopy } }),
@@ -59,7 +66,7 @@ export class Values {
 
   /** Writes a value that links to no older block, but for what `basis` covers. With a `size`, it is a file. */
   storeNew<T extends { ref: Ref; size?: number }>(
-    durability: Durability,
+    destination: Destination,
     write: (store: BlockStore) => Promise<T>,
     basis = FULL_WARRANT,
   ): Promise<T> {
@@ -69,7 +76,7 @@ export class Values {
       this.note(ref, joinedWarrant(warrant, basis), size === undefined ? undefined : { kind: 'file', size })
       return stored
     }
-    return this.write(durability, work, basis)
+    return this.write(destination, work, basis)
   }
 
   holding<T>(refs: readonly Ref[], work: () => Promise<T>): Promise<T> {

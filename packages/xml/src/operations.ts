@@ -46,7 +46,8 @@ export async function importXml(
   const sealer = key && new ImportSealer(key)
   const writer = new BlockWriter(store, options)
   const { ref } = await pack(source, (block) => writer.write(sealer?.seal(block) ?? block), options)
-  return { ref: sealer?.finish(ref) ?? ref, ...(await writer.finish()) }
+  const root = sealer?.finish(ref) ?? ref
+  return { ref: root, ...(await writer.finish(root)) }
 }
 
 export interface SaveKeyOptions {
@@ -77,7 +78,7 @@ export async function saveXml(store: BlockStore, document: XmlDocument, options:
   }
   const saving = { write, mayReuse, signal }
   const ref = await (key ? sealDocument(root, top, { ...saving, key }) : writePlain(root, top, saving))
-  return { ref, ...(await writer.finish()) }
+  return { ref, ...(await writer.finish(ref)) }
 }
 
 /** Opens a stored document, reading only its root block. */

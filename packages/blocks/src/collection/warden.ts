@@ -10,6 +10,7 @@ import {
   sameTerms,
   SLOT_COUNT,
   UnreachableError,
+  withPin,
 } from '@shoal/core'
 import type { Fence, NodeId, Runtime, StateFiles, Terms } from '@shoal/core'
 import { z } from 'zod'
@@ -47,8 +48,6 @@ export async function openEpochFile(stateFiles: StateFiles): Promise<EpochFile> 
 /** A node's part in collection: it stamps what is written, hears of open writes, and does what a round decides. */
 export class Warden {
   epoch: number
-  /** The oldest epoch that something else at this node rests on. */
-  alsoHeld: () => number = () => Infinity
   readonly #runtime: Runtime
   readonly #shelf: Shelf
   readonly #holds = boundedMap<NodeId, { since: number | null; turn: number; atMs: number }>(MAX_WRITERS)
@@ -88,12 +87,13 @@ export class Warden {
   }
 
   /** The terms on which a user's write is kept here. */
-  stamped({ policy, epoch }: Terms): Terms {
-    return { policy, epoch: Math.max(epoch, this.epoch), minute: minuteOf(this.#runtime.clock.wallTime()) }
+  stamped({ policy, epoch, pin }: Terms): Terms {
+    const minute = minuteOf(this.#runtime.clock.wallTime())
+    return withPin({ policy, epoch: Math.max(epoch, this.epoch), minute }, pin)
   }
 
   get #held(): number | null {
-    let oldest = this.alsoHeld()
+    let oldest = Infinity
     for (const { since, atMs } of this.#holds.values())
       if (since !== null && this.#runtime.clock.now() - atMs < HOLD_LAPSES_MS) oldest = Math.min(oldest, since)
     return oldest === Infinity ? null : oldest
@@ -104,7 +104,8 @@ export class Warden {
     const page = this.#shelf.log.scan(after, SWEEP_PAGE)
     const [fromSlot, toSlot] = [after?.slot ?? 0, page[SWEEP_PAGE - 1]?.ref.slot ?? SLOT_COUNT]
     this.#pause = { fromSlot, toSlot, floor: fence.floor, untilMs: this.#runtime.clock.now() + PAUSE_MS }
-    return page.map(({ ref, terms }) => ({ ref: ref.bytes, terms }))
+    // A copy that has a pin then never matches its verdict's terms, and so is spared.
+    return page.map(({ ref, terms }) => ({ ref: ref.bytes, terms: withPin(terms, undefined) }))
   }
 
   async #sweep({ fence, graceMs, isComplete, verdicts }: Sweep): Promise<Tally> {

@@ -1,5 +1,5 @@
 import { isAlive, isPlaceable } from '@shoal/carp'
-import { answerOf, mapLimited, Ref, type NodeId, type Peer } from '@shoal/core'
+import { answerOf, mapLimited, Ref, withPin, type NodeId, type Peer } from '@shoal/core'
 import type { BlockRecord } from '@shoal/disk'
 import { holdersOn, place, type Holder, type Route } from '@shoal/overlay'
 import { Batcher } from '../batcher.ts'
@@ -77,7 +77,7 @@ export class Handover {
   async #tell(holder: Holder, { ref, terms, sizeBytes }: BlockRecord, full: NodeId[]): Promise<ResultOf<typeof mend>> {
     const { runtime, peers } = this.#context
     if (!peers.isPromising(holder)) return 'later'
-    const item = { ref: ref.bytes, terms, sizeBytes, teller: runtime.transport.self, full }
+    const item = { ref: ref.bytes, terms: withPin(terms, undefined), sizeBytes, teller: runtime.transport.self, full }
     return (await answerOf(peers.watch(holder, ref.slot, this.#mends.ask(holder, item, sizeBytes)))) ?? 'later'
   }
 }

@@ -29,8 +29,14 @@ export function pin(text: string | undefined, flags: CommonFlags & SourceFlags):
   const source = text === undefined ? undefined : parseSource(text, flags)
   return withShoal(flags, async (shoal) => {
     if (source === undefined) {
-      return printEach(flags, 'pins', shoal.pins(), ({ ref, kind, size, time }) =>
-        [ref.toString(), time.toISOString(), kind.padEnd(4), formatBytes(size)].join('  '),
+      return printEach(flags, 'pins', shoal.pins(), ({ ref, kind, size, time, untilNamed }) =>
+        [
+          ref.toString(),
+          time.toISOString(),
+          kind.padEnd(4),
+          formatBytes(size),
+          ...(untilNamed ? ['until it is named'] : []),
+        ].join('  '),
       )
     }
     const { ref } = await resolveSource(shoal, source)

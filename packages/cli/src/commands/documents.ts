@@ -70,7 +70,7 @@ export async function update(text: string, expression: string, flags: QueryFlags
       return print(flags, { ref, newBytes }, () => [ref.toString()])
     }
     const { ref, name, version } = await shoal.names.modify(source.name, (entry) => {
-      if (entry) return edit(entry.ref, { space: parseName(source.name).space })
+      if (entry) return edit(entry.ref, { space: parseName(source.name).space, pin: false })
       throw new NotFoundError(`${source.name} is not bound`)
     })
     return print(flags, { ref, newBytes, name, version }, () => [ref.toString()])

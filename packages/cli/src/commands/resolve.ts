@@ -54,5 +54,5 @@ async function merge(shoal: Shoal, name: string, { versions, ancestor }: Conflic
   const base = await load(ancestor)
   let merged = base
   for (const side of sides) merged = await xml.merge(base, merged, side)
-  return (await shoal.xml.import(merged, { space: parseName(name).space, key })).ref
+  return (await shoal.xml.import(merged, { space: parseName(name).space, key, pin: false })).ref
 }

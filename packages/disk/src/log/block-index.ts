@@ -20,6 +20,8 @@ import {
   encodeNote,
   entryBound,
   entryKey,
+  PIN_RANGE,
+  pinKey,
   refOfKey,
   type Bucket,
   type Entry,
@@ -127,6 +129,13 @@ export class BlockIndex {
   after(ref: Ref | undefined, limit: number): Entry[] {
     const start = ref ? Uint8Array.of(...entryKey(ref), 0) : entryBound(0)
     return this.#entries(start, entryBound(SLOT_COUNT), limit)
+  }
+
+  pinnedAfter(ref: Ref | undefined, limit: number): Ref[] {
+    const refs: Ref[] = []
+    const start = ref ? Uint8Array.of(...pinKey(ref), 0) : PIN_RANGE[0]
+    for (const { key } of this.#table.scan(start, PIN_RANGE[1])) if (refs.push(refOfKey(key)) >= limit) break
+    return refs
   }
 
   buckets(fromSlot: Slot, toSlot: Slot): Bucket[] {

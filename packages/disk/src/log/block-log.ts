@@ -1,5 +1,5 @@
-import { Budget, InvalidInputError, MAX_BLOCK_BYTES, messageOf, samePolicy, SLOT_COUNT } from '@shoal/core'
-import type { Block, Logger, Policy, Ref, Scrubbable, Slot, Terms } from '@shoal/core'
+import { Budget, InvalidInputError, MAX_BLOCK_BYTES, messageOf, samePolicy, SLOT_COUNT, withPin } from '@shoal/core'
+import type { Block, Logger, PinKind, Policy, Ref, Scrubbable, Slot, Terms } from '@shoal/core'
 import type { IndexOptions } from './block-index.ts'
 import { Copies } from './copies.ts'
 import type { BlockRecord, Bucket, Entry } from './index-format.ts'
@@ -125,6 +125,19 @@ export class BlockLog implements Scrubbable {
       requireStorable({ ...terms, policy })
       await committer.write({ ref, terms: { ...terms, policy }, replacing: terms })
     })
+  }
+
+  /** Durably takes the pin out of a block's terms, unless it has become one of another kind. */
+  clearPin(ref: Ref, pin: PinKind): Promise<void> {
+    return this.#supervisor.perform(async (copies) => {
+      for (let held = copies.find(ref); held?.terms.pin === pin; held = copies.find(ref))
+        await copies.committer.write({ ref, terms: withPin(held.terms, undefined), replacing: held.terms })
+    })
+  }
+
+  /** The next `limit` blocks whose terms have a pin. */
+  pinned(after: Ref | undefined, limit: number): Ref[] {
+    return this.#supervisor.copies.index.pinnedAfter(after, limit)
   }
 
   /**

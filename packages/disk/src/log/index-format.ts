@@ -49,7 +49,7 @@ interface Note extends Summary {
 
 export const DIGEST_BYTES = 16
 
-const [BUCKET, ENTRY] = [0x20, 0x30]
+const [BUCKET, ENTRY, PIN] = [0x20, 0x30, 0x40]
 const INDEX_VERSION = 1
 const POSITION_BYTES = 10
 const ENTRY_BYTES = POSITION_BYTES + 4 + TERMS_BYTES
@@ -63,6 +63,13 @@ export function entryKey({ bytes }: Ref): Uint8Array {
   key[33] = bytes[1] as number
   return key
 }
+
+/** An empty row that says that the block's terms have a pin. */
+export function pinKey(ref: Ref): Uint8Array {
+  return entryKey(ref).fill(PIN, 0, 1)
+}
+
+export const PIN_RANGE = [Uint8Array.of(PIN), Uint8Array.of(PIN + 1)] as const
 
 /** Above the entries of every earlier slot, and below those of this one. `SLOT_COUNT` is above them all. */
 export function entryBound(slot: Slot): Uint8Array {

@@ -9,6 +9,7 @@ import {
   encodeBucket,
   encodeEntry,
   entryKey,
+  pinKey,
   type Entry,
   type SegmentTally,
   type Summary,
@@ -113,6 +114,7 @@ export class IndexUpdate {
     this.#usedBytes = Math.max(0, this.#usedBytes + sign * entry.sizeBytes)
     this.#blockCount = Math.max(0, this.#blockCount + sign)
     this.#tallyBucket(entry, sign)
+    if (entry.terms.pin) this.#set(pinKey(entry.ref), sign > 0 ? new Uint8Array() : undefined)
     this.#tallySegment(entry.position, HEADER_BYTES + entry.sizeBytes, sign)
     if (entry.raisedAt) this.#tallySegment(entry.raisedAt, HEADER_BYTES, sign)
   }

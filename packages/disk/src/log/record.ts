@@ -1,6 +1,16 @@
 /** One record of a segment file: a header, then a block's bytes or nothing. docs/formats.md has the layout. */
 
-import { InvalidInputError, MAX_BLOCK_BYTES, Ref, REF_BYTES, requireVersion, sha256, type Terms } from '@shoal/core'
+import {
+  InvalidInputError,
+  MAX_BLOCK_BYTES,
+  PIN_KINDS,
+  withPin,
+  Ref,
+  REF_BYTES,
+  requireVersion,
+  sha256,
+  type Terms,
+} from '@shoal/core'
 
 /** A place in the log. */
 export interface Position {
@@ -26,6 +36,8 @@ const KINDS = { block: 1, terms: 2 }
 const UNCOMPRESSED = 0
 /** The epoch and the minute share six bytes. */
 const EPOCH_BITS = 22
+/** The kind of pin has the rest of this byte. */
+const GROUPS_BITS = 6
 
 export function samePosition(a: Position | undefined, b: Position): boolean {
   return a?.segment === b.segment && a.offset === b.offset
@@ -58,7 +70,7 @@ export function decodeHeader(header: Buffer, position: Position): Header | undef
 export function requireStorable(terms: Terms): void {
   const fits = (value: number, bits: number): boolean => Number.isInteger(value) && value >= 0 && value < 2 ** bits
   if (
-    fits(terms.policy.groups, 8) &&
+    fits(terms.policy.groups, GROUPS_BITS) &&
     fits(terms.policy.perGroup, 8) &&
     fits(terms.epoch, EPOCH_BITS) &&
     fits(terms.minute, 48 - EPOCH_BITS)
@@ -67,15 +79,18 @@ export function requireStorable(terms: Terms): void {
   throw new InvalidInputError(`a block cannot be kept on the terms ${JSON.stringify(terms)}`)
 }
 
-export function writeTerms(bytes: Buffer, offset: number, { policy, epoch, minute }: Terms): void {
-  bytes.set([policy.groups, policy.perGroup], offset)
+export function writeTerms(bytes: Buffer, offset: number, { policy, epoch, minute, pin }: Terms): void {
+  const pinCode = pin ? PIN_KINDS.indexOf(pin) + 1 : 0
+  bytes.set([(pinCode << GROUPS_BITS) | policy.groups, policy.perGroup], offset)
   bytes.writeUIntBE(minute * 2 ** EPOCH_BITS + epoch, offset + 2, 6)
 }
 
 export function readTerms(bytes: Buffer, offset: number): Terms {
-  const policy = { groups: bytes.readUInt8(offset), perGroup: bytes.readUInt8(offset + 1) }
+  const first = bytes.readUInt8(offset)
+  const policy = { groups: first % 2 ** GROUPS_BITS, perGroup: bytes.readUInt8(offset + 1) }
   const both = bytes.readUIntBE(offset + 2, 6)
-  return { policy, epoch: both % 2 ** EPOCH_BITS, minute: Math.floor(both / 2 ** EPOCH_BITS) }
+  const terms = { policy, epoch: both % 2 ** EPOCH_BITS, minute: Math.floor(both / 2 ** EPOCH_BITS) }
+  return first === policy.groups ? terms : withPin(terms, PIN_KINDS[(first >> GROUPS_BITS) - 1])
 }
 
 // Bound to the position, so that a stored file that is itself a segment is never taken for records.

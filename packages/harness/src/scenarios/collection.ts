@@ -82,6 +82,7 @@ export async function collection(options: ScenarioOptions): Promise<Outcome> {
   const read = await clock.run(Promise.all(reached.map(({ ref }) => answerOf(clients[1].store.get(ref)))))
   // A user may still have been at work, and have let a value go.
   const unreadable = reached.filter(({ ref }, at) => !read[at] && checker.reached.has(ref.toString()))
+  const unkept = [...load.unnamed].filter((ref) => !checker.reached.has(ref.toString()))
   const unexcused = load.takenFromMs.filter((fromMs) => !troubledAtMs.some((atMs) => atMs > fromMs - RECOVERY_MS))
   return {
     figures: {
@@ -89,6 +90,7 @@ export async function collection(options: ScenarioOptions): Promise<Outcome> {
       faults: mayhem.faults,
       ...load.counts,
       writesTaken: load.takenFromMs.length,
+      unnamed: load.unnamed.size,
       drops: checker.drops,
       reachable: reached.length,
       secondsToRest: Math.round((clock.now() - quietFromMs) / 1000),
@@ -96,6 +98,7 @@ export async function collection(options: ScenarioOptions): Promise<Outcome> {
     violations: [
       ...checker.violations,
       ...unreadable.map(({ ref, name }) => `block ${ref.toString()} of ${name} cannot be read`),
+      ...unkept.map((ref) => `${ref.toString()} has never had a name, and is not kept`),
       ...unexcused.map(
         (fromMs) => `collection took the blocks of a write from ${rounded(fromMs / 1000)} s that could be heard`,
       ),

@@ -1,7 +1,7 @@
 /** What users do to values while collection runs. */
 import { envelopeBlock, invariant, memoised, NotFoundError, randomBytes, randomInt, rawBlock, sleep } from '@shoal/core'
 import type { Block, Ref } from '@shoal/core'
-import { demandIn, entriesOn, namesOn, pin, type Names } from '@shoal/names'
+import { addPins, demandIn, entriesOn, namesOn, type Names } from '@shoal/names'
 import { backendOf, shoalOn, Tools, type Session, type Shoal } from '@shoal/node'
 import type { SimCluster } from '../sim-cluster.ts'
 import { pick } from './scenario.ts'
@@ -36,6 +36,8 @@ export class ValueLoad {
   readonly counts = { bound: 0, refused: 0, rounds: 0, failedRounds: 0 }
   /** When each write began that failed because collection had taken blocks that it wrote. */
   readonly takenFromMs: number[] = []
+  /** Documents whose refs were given to a user, who has neither named them nor let them go. */
+  readonly unnamed = new Set<Ref>()
   readonly #sim: SimCluster
   readonly #files: Block[][] = []
   readonly #abandoned: Block[][] = []
@@ -62,6 +64,8 @@ export class ValueLoad {
       [5, () => this.#move(user)],
       [2, () => this.#edit(user)],
       [2, () => this.#inline(user)],
+      [3, () => this.#storeUnnamed(user)],
+      [1, () => this.#settleUnnamed(user)],
       [2, () => shoal.names.unbind(this.#name())],
       [1, () => this.#unpin(user)],
       [1, () => shoal.spaces.remove('c', { force: true })],
@@ -116,7 +120,7 @@ export class ValueLoad {
     try {
       if (how < 0.1) {
         this.#pinned.push(ref)
-        await (how < 0.05 ? shoal.pin(ref) : pin(tools.access, ref))
+        await (how < 0.05 ? shoal.pin(ref) : addPins(tools.access, [{ ref, kind: 'untilUnpinned' }]))
       } else if (how < 0.2) {
         const value = { ref, kind: 'file', size: 0 } as const
         await entriesOn(tools.access).commit(space, { operations: [{ op: 'set', key, record: true, value }] })
@@ -163,6 +167,19 @@ export class ValueLoad {
       if (from !== to) await shoal.names.unbind(from)
     }
     this.counts.bound++
+  }
+
+  /** Each is unlike any other, and has blocks below its root. */
+  async #storeUnnamed({ shoal }: User): Promise<void> {
+    const sections = [1, 2].map(() => `<s>${this.#chunk().ref.toString()}${'.'.repeat(SECTION_BYTES)}</s>`)
+    this.unnamed.add((await shoal.xml.import(`<d>${sections.join('')}</d>`)).ref)
+  }
+
+  async #settleUnnamed({ shoal }: User): Promise<void> {
+    const ref = this.#recent([...this.unnamed])
+    if (ref === undefined) return
+    this.unnamed.delete(ref)
+    await (this.#sim.random.next() < 0.5 ? shoal.unpin(ref) : shoal.names.update(this.#name(), ref))
   }
 
   /** Some of these are also chunks of files. */

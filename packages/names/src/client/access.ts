@@ -37,6 +37,10 @@ export interface Access {
   noteBound(ref: Ref, info: ValueInfo, warrant: Warrant): void
   /** Keeps collection from these values, as far as they are known to be whole, while `work` runs. */
   holding<T>(refs: readonly Ref[], work: () => Promise<T>): Promise<T>
+  /** Hears that a value has been given a name, so that it need be pinned no longer. */
+  noteNamed(ref: Ref): void
+  /** Gives a function that lets a value go, if it has been stored here since this call and not before. */
+  beginTry(): (ref: Ref) => void
 }
 
 export type Demand = Durability & { readonly fence: Fence }

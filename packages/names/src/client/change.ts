@@ -12,6 +12,8 @@ import {
   type Provenance,
   type Ref,
 } from '@shoal/core'
+import { PARTS } from '../collection/uploads.ts'
+import { CATALOG } from '../name.ts'
 import { MAX_CONTENT_BYTES, NoSuchSpaceError } from '../entries.ts'
 import { transactionsOf, type Attempt, type Space, type Verdict } from '../space/space.ts'
 import { MAX_COMMAND_BYTES, MAX_OPERATIONS, type Condition, type Edit } from '../state/commands.ts'
@@ -100,6 +102,9 @@ export function change(
       return tell(access, name, { signal, create }, send)
     })
     if (verdict.type === 'overQuota') throw overQuota(name, verdict)
+    if (verdict.type === 'changed' && name !== CATALOG)
+      for (const step of steps)
+        if (step.op === 'set' && step.ref && !step.content && !step.key.startsWith(PARTS)) access.noteNamed(step.ref)
     return { verdict, edits }
   })
 }

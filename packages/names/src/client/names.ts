@@ -1,4 +1,4 @@
-import { ConflictError, InvalidInputError, invariant, NotFoundError, type Abortable } from '@shoal/core'
+import { ConflictError, InvalidInputError, invariant, NotFoundError, Ref, type Abortable } from '@shoal/core'
 import { parseName, parsePrefix } from '../name.ts'
 import { MAX_PAGE } from '../state/commands.ts'
 import type { Change, Entry, Names } from '../types.ts'
@@ -80,6 +80,7 @@ export function namesOn(access: Access): Names {
         })
         const [found] = (answer?.versions ?? []).map((each) => changeOf(space, each))
         const entry = found?.ref ? found : undefined
+        const discard = access.beginTry()
         const ref = await decide(entry)
         if (answer?.heads) return bind({ changes: [{ name, ref: ref ?? '' }], replaces: answer.heads }, options)
         try {
@@ -89,6 +90,7 @@ export function namesOn(access: Access): Names {
           )
         } catch (error) {
           const nowMs = await now(access)
+          if (error instanceof ConflictError) discard(Ref.from(ref))
           if (!(error instanceof ConflictError) || nowMs - startedAtMs > MODIFY_PATIENCE_MS) throw error
           // Rivals need about as long as we did, so that is the unit of the pause.
           await pause(

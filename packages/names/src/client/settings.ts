@@ -10,7 +10,7 @@ import {
 } from '@shoal/core'
 import { historyTooLong } from '../available/refusals.ts'
 import type { SpacePolicy } from '../state/commands.ts'
-import type { SpaceInfo, SpaceSettings } from '../types.ts'
+import type { SpaceInfo, SpaceSettings } from '../space-types.ts'
 import { requireCount } from './access.ts'
 
 /** Checks the settings, and gives the function that applies them to a policy. `usual` is the cluster's replication. */

@@ -1,7 +1,7 @@
 import { ConflictError } from '@shoal/core'
 import { parseSpace } from '../name.ts'
 import { CATALOG } from '../name.ts'
-import type { SpaceInfo, Spaces } from '../types.ts'
+import type { SpaceInfo, Spaces } from '../space-types.ts'
 import { homeOf, nodeOf } from '../voter.ts'
 import { ask, KEEP_ALL, type Access } from './access.ts'
 import { recover } from '../recovery/recover.ts'

@@ -9,11 +9,13 @@ import { CATALOG } from '../name.ts'
 import type { Space } from '../space/space.ts'
 import type { Version } from '../state/commands.ts'
 import { decode, encode } from '../store/codec.ts'
-import { abortUploads } from './uploads.ts'
+import { endPinsUntilNamed, isPinUntilNamed } from './pins.ts'
+import { abortUploads, PARTS } from './uploads.ts'
 
 const LAST_ROUND = 'collection'
 /** With the longest keys, this many fit in a command. */
 const EXPIRED_AT_ONCE = 500
+const MAX_PINS_WATCHED = 262_144
 
 interface LastRound {
   readonly epoch: number
@@ -37,6 +39,8 @@ export class SpaceRoots {
   readonly #parts: Parts
   /** The notes of changed policies that were there before this round read the spaces. */
   #misplaced: Version[] = []
+  /** Some of the values that are pinned until they are named, and whether this round has met a name of each. */
+  readonly #isNamed = new Map<string, boolean>()
 
   constructor(parts: Parts) {
     this.#parts = parts
@@ -75,6 +79,7 @@ export class SpaceRoots {
   async *scan(round: Round, onFault: (reason: string) => void): AsyncGenerator<Root[]> {
     const { catalog } = this.#parts
     this.#misplaced = []
+    this.#isNamed.clear()
     for await (const note of catalog.scan('records', MISPLACED)) this.#misplaced.push(note)
 
     // From the catalog's fence on, a new space is made with that fence. So it need not be in our list.
@@ -95,6 +100,16 @@ export class SpaceRoots {
   async onComplete(): Promise<void> {
     for (const { key, version } of this.#misplaced.splice(0))
       await this.#parts.catalog.setRecord(key, version, undefined)
+    // Whoever named them has died before saying so.
+    const named = [...this.#isNamed].flatMap(([ref, isNamed]) => (isNamed ? [Ref.from(ref)] : []))
+    this.#isNamed.clear()
+    await endPinsUntilNamed(this.#parts.catalog, named)
+  }
+
+  #noteRoot(space: string, ref: Ref, key: string): void {
+    if (space !== CATALOG) {
+      if (this.#isNamed.has(ref.toString()) && !key.startsWith(PARTS)) this.#isNamed.set(ref.toString(), true)
+    } else if (isPinUntilNamed(key) && this.#isNamed.size < MAX_PINS_WATCHED) this.#isNamed.set(ref.toString(), false)
   }
 
   async #lastRound(): Promise<{ last: LastRound | undefined; version: number }> {
@@ -122,6 +137,7 @@ export class SpaceRoots {
       // A later round may have purged a value that was copied to a space which we have read already.
       if (page.fence.epoch !== fence.epoch) throw new UnreachableError('another round of collection has begun')
       const { policy } = demandOf(space.rules, overlay)
+      for (const { ref, key } of page.roots) if (key !== undefined) this.#noteRoot(name, Ref.decode(ref), key)
       yield page.roots.map(({ ref, key }) => ({ ref: Ref.decode(ref), name: describe(name, key), policy }))
       from = page.resume
     } while (from)

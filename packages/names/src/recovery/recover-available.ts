@@ -2,7 +2,7 @@
 import { answerOf, InvalidInputError, UnreachableError } from '@shoal/core'
 import type { Parts } from '../client/access.ts'
 import type { Roll } from '../protocol.ts'
-import type { Recovery } from '../types.ts'
+import type { Recovery } from '../space-types.ts'
 import { homeOf, nodeOf } from '../voter.ts'
 import { reviveMirror } from './protocol.ts'
 

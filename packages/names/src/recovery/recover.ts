@@ -3,7 +3,7 @@ import { answerOf, groupBy, InvalidInputError, mapLimited, NotFoundError, Unreac
 import { holdersOn, type Holder } from '@shoal/overlay'
 import { CATALOG, describeSpace } from '../name.ts'
 import { generationOf, swapCatalogRecord, type CatalogRecord, type SpaceRecord } from '../protocol.ts'
-import type { Recovery } from '../types.ts'
+import type { Recovery } from '../space-types.ts'
 import { homeOf, mintId } from '../voter.ts'
 import type { Parts } from '../client/access.ts'
 import { byCompleteness, findMirrors, findReplicas, type Sighting } from '../client/health.ts'
