@@ -53,9 +53,9 @@ export function addSpaceCommands(program: Command): void {
   withPolicy(subcommand('create', 'make a space; binding a name also does')).action(
     async (name: string, _, command: Command) => (await spaces()).create(name, command.optsWithGlobals()),
   )
-  withPolicy(subcommand('set', "change a space's policy")).action(async (name: string, _, command: Command) =>
-    (await spaces()).set(name, command.optsWithGlobals()),
-  )
+  withPolicy(subcommand('set', "change a space's policy"))
+    .option('--yes', 'go ahead though --expire would remove current values')
+    .action(async (name: string, _, command: Command) => (await spaces()).set(name, command.optsWithGlobals()))
   subcommand('show', "show a space's policy, size and voters").action(async (name: string, _, command: Command) =>
     (await spaces()).show(name, command.optsWithGlobals()),
   )
@@ -83,4 +83,8 @@ function withPolicy(command: Command): Command {
     .option('--mode <mode>', '`available` takes writes through a partition; chosen at creation (default: consistent)')
     .option('--quota <size>', 'the most that its kept versions may add up to, such as 10GB, or `none`')
     .option('--expire <time>', 'remove versions that are older than this, such as 30d, or `never`')
+    .option(
+      '--keep-history <time>',
+      'drop versions this long after they were replaced or removed, such as 30d, or forever',
+    )
 }
