@@ -59,8 +59,11 @@ describe("the console's routes", () => {
     it('does not count once its cookie is altered or expired', async () => {
       const endingIn = (seconds) => {
         const endsAt = Math.floor(Date.now() / 1000) + seconds
-        const proof = createHmac('sha256', admin.secretKey).update(`shoal session\n${admin.accessKey}\n${endsAt}`)
-        return `shoal_session=${admin.accessKey}.${endsAt}.${proof.digest('base64url')}`
+        const id = 'a'.repeat(16)
+        const proof = createHmac('sha256', admin.secretKey).update(
+          `shoal session\n${admin.accessKey}\n${endsAt}\n${id}`,
+        )
+        return `shoal_session=${admin.accessKey}.${endsAt}.${id}.${proof.digest('base64url')}`
       }
       assert.equal(await read(as(endingIn(60))), 200)
       assert.equal(await read(as(endingIn(-1))), 403)
@@ -97,7 +100,10 @@ describe("the console's routes", () => {
     })
 
     it('is cleared by signing out', async () => {
-      assert.match((await send('POST', 'sign-out')).headers.get('set-cookie'), /^shoal_session=;.*Max-Age=0/)
+      assert.match(
+        (await send('POST', 'sign-out', {}, as(await signIn(admin)))).headers.get('set-cookie'),
+        /^shoal_session=;.*Max-Age=0/,
+      )
     })
   })
 

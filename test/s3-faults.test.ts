@@ -20,7 +20,7 @@ import { eventually } from './support/s3.ts'
 const MIB = 1024 * 1024
 
 describe('S3 over a failing cluster', () => {
-  const anyone = new Principal('anonymous', [{ space: '*', prefix: '', rights: ['read', 'write'] }])
+  const anyone = new Principal('anonymous', [{ space: '*', prefix: '', rights: ['read', 'write', 'erase'] }])
   const itemOf = (size, key = 'k') => ({
     key,
     version: 1,

@@ -22,7 +22,7 @@ function App(): JSX.Element {
   if (session.value === undefined)
     return session.error ? <Failure error={session.error} retry={session.reload} /> : <Loading />
   if (session.value === null) return <SignIn onSignedIn={session.reload} />
-  return <Frame user={session.value} onSignOut={() => void post('console/sign-out').finally(session.reload)} />
+  return <Frame user={session.value} onSignOut={() => void signOut().finally(session.reload)} />
 }
 
 function Frame({ user, onSignOut }: { user: User; onSignOut: () => void }): JSX.Element {
@@ -68,6 +68,16 @@ function Frame({ user, onSignOut }: { user: User; onSignOut: () => void }): JSX.
 function Guarded({ Section, ...props }: SectionProps & { Section: (props: SectionProps) => JSX.Element }): JSX.Element {
   const [error, reset] = useErrorBoundary()
   return error ? <Failure error={error} retry={reset} /> : <Section {...props} />
+}
+
+async function signOut(): Promise<void> {
+  try {
+    await post('console/sign-out')
+  } catch (error) {
+    alert(
+      `The cluster could not record that you signed out, so a copy of your cookie would still count. ${String(error)}`,
+    )
+  }
 }
 
 /** A sign-in that has ended is refused, which is the same as having none. */

@@ -5,6 +5,7 @@ import { clusterRoutes } from './cluster/routes.ts'
 import { dataRoutes } from './data/routes.ts'
 import type { ConsoleParts } from './parts.ts'
 import { sessionRoutes } from './session.ts'
+import { guardingHistory } from './wiki-history.ts'
 import { wikiRoutes } from './wiki/routes.ts'
 
 export type * from './cluster/ports.ts'
@@ -15,6 +16,6 @@ export function consoleRoutes(parts: ConsoleParts, pool: QueryPool): Route[] {
     ...sessionRoutes(),
     ...clusterRoutes(parts.cluster),
     ...dataRoutes(parts, pool),
-    ...wikiRoutes(parts),
+    ...wikiRoutes(parts).map(guardingHistory),
   ]
 }

@@ -48,6 +48,10 @@ export interface Caller {
    * catalog first, so a new grant works at once. A long answer calls this again and again, to hear of a revocation.
    */
   require(isAllowed: (principal: Principal) => boolean): Promise<void>
+  /** The same question, for a request that has another way to go on. */
+  isAllowed(test: (principal: Principal) => boolean): Promise<boolean>
+  /** Ends the sign-in that the request came with, if it came with one. */
+  signOut(): Promise<void>
   /** Call it once at most. */
   body(options: BodyOptions): Body
 }

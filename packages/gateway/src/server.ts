@@ -4,6 +4,7 @@ import { apiHandler } from './api/handler.ts'
 import { Front } from './http/front.ts'
 import { LIMITS } from './http/limits.ts'
 import { Metrics } from './metrics.ts'
+import { NullVersions } from './null-versions.ts'
 import type { HttpSettings, Services } from './ports.ts'
 import { bucketOfHost } from './s3/address.ts'
 import { s3Handler } from './s3/handler.ts'
@@ -16,8 +17,9 @@ interface Gateway {
 
 export async function startGateway(services: Services, settings: HttpSettings): Promise<Gateway> {
   const metrics = new Metrics(services)
-  const s3 = s3Handler(services, settings)
-  const api = apiHandler(services, settings, metrics)
+  const nullVersions = new NullVersions(services.entries)
+  const s3 = s3Handler(services, settings, nullVersions)
+  const api = apiHandler(services, settings, metrics, nullVersions)
   try {
     const front = new Front({
       address: settings,

@@ -6,7 +6,7 @@ import { print, table, tell } from '../output.ts'
 import { escapeControls } from '../printable.ts'
 import type { CommonFlags } from '../program.ts'
 
-const RIGHTS: readonly Right[] = ['read', 'write', 'admin']
+const RIGHTS: readonly Right[] = ['read', 'write', 'erase', 'admin']
 
 export function create(name: string, flags: CommonFlags & { admin?: boolean }): Promise<void> {
   return withShoal(flags, async (shoal) => {
@@ -25,7 +25,7 @@ export function create(name: string, flags: CommonFlags & { admin?: boolean }): 
 
 export function grant(key: string, scope: string, flags: CommonFlags & Partial<Record<Right, boolean>>): Promise<void> {
   const rights = RIGHTS.filter((right) => flags[right])
-  if (rights.length === 0) throw new InvalidInputError('say what to grant: --read, --write or --admin')
+  if (rights.length === 0) throw new InvalidInputError('say what to grant: --read, --write, --erase or --admin')
   return setRights(key, scope, rights, flags)
 }
 
@@ -51,6 +51,9 @@ function setRights(key: string, scope: string, rights: readonly Right[], flags: 
   return withShoal(flags, async (shoal) => {
     const info = await shoal.keys.grant(key, scope, rights)
     await print(flags, info, () => describe([info]))
+    const [space] = scope.split('/', 1)
+    if (rights.length > 0 && info.grants.some((each) => each.space === space && each.noSuchSpace))
+      tell(`there is no space ${space}. The grant will apply to the next one that is made with this name.`)
   })
 }
 
@@ -59,6 +62,7 @@ function describe(keys: readonly KeyInfo[]): string[] {
   return keys.length > 0 ? table([['NAME', 'ACCESS KEY', 'GRANTS'], ...rows]) : []
 }
 
-function describeGrant({ space, prefix, rights }: Grant): string {
-  return `${rights.join(', ')} on ${space}${prefix && `/${escapeControls(prefix)}`}`
+function describeGrant({ space, prefix, rights, noSuchSpace }: Grant): string {
+  const scope = prefix ? `${space}/${escapeControls(prefix)}` : space
+  return `${rights.join(', ')} on ${scope}${noSuchSpace ? ' (no such space)' : ''}`
 }

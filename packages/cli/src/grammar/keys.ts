@@ -10,7 +10,7 @@ export function addKeyCommands(program: Command): void {
       .command(name)
       .description(description)
       .argument('<key>', 'its name or its access key; `anonymous` for callers who have none')
-      .argument('<scope>', "SPACE, SPACE/PREFIX, or '*' for every space")
+      .argument('<scope>', "SPACE, SPACE/FOLDER or SPACE/KEY, 'SPACE/START*', or '*' for every space")
 
   key
     .command('create')
@@ -21,7 +21,8 @@ export function addKeyCommands(program: Command): void {
   scoped('grant', "set a key's rights in a scope")
     .option('--read', 'get and list')
     .option('--write', 'put and delete')
-    .option('--admin', 'both, and make, configure and remove the space')
+    .option('--erase', 'destroy kept versions')
+    .option('--admin', 'all three, and make, configure and remove the space')
     .action(async (name: string, scope: string, _, command: Command) =>
       (await keys()).grant(name, scope, command.optsWithGlobals()),
     )

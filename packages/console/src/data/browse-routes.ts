@@ -51,7 +51,10 @@ async function showRights(call: Call): Promise<void> {
   const { space, key } = parsePrefix(parametersOf(call, PREFIX).prefix)
   let { principal } = caller
   await caller.require((current) => (principal = current).sees(space))
-  await sendJson(call, { mayRead: principal.may('read', space, key), mayWrite: principal.may('write', space, key) })
+  await sendJson(call, {
+    mayRead: principal.mayUnder('read', space, key),
+    mayWrite: principal.mayUnder('write', space, key),
+  })
 }
 
 async function showName(parts: ConsoleParts, call: Call): Promise<void> {

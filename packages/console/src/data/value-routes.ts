@@ -22,6 +22,7 @@ export function valueRoutes(parts: ConsoleParts): Route[] {
       method: 'PUT',
       path: 'console/data/file',
       operation: 'ConsoleUpload',
+      changesName: true,
       answer: (call) => upload(parts, uploads, call),
     },
     {
@@ -30,7 +31,13 @@ export function valueRoutes(parts: ConsoleParts): Route[] {
       operation: 'ConsoleDownload',
       answer: (call) => download(parts, downloads, call),
     },
-    { method: 'POST', path: 'console/data/remove', operation: 'ConsoleRemove', answer: (call) => remove(parts, call) },
+    {
+      method: 'POST',
+      path: 'console/data/remove',
+      operation: 'ConsoleRemove',
+      changesName: true,
+      answer: (call) => remove(parts, call),
+    },
   ]
 }
 

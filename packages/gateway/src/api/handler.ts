@@ -4,6 +4,7 @@ import { authenticate } from '../auth/authenticate.ts'
 import type { Exchange, Handler } from '../exchange.ts'
 import { HttpError } from '../http-error.ts'
 import type { Metrics } from '../metrics.ts'
+import type { NullVersions } from '../null-versions.ts'
 import type { HttpSettings, Services } from '../ports.ts'
 import { parseTarget } from '../target.ts'
 import { documentRoutes } from './document-routes.ts'
@@ -13,6 +14,7 @@ import { nodeRoutes } from './node-routes.ts'
 import { sendJson } from './output.ts'
 import { QueryPool } from './queries/pool.ts'
 import type { Route } from './route.ts'
+import { requireVersionRights } from './version-rights.ts'
 import { watchRoutes } from './watch-routes.ts'
 
 const ROOT = '/_shoal/'
@@ -24,19 +26,24 @@ const HEADERS = {
   'X-Frame-Options': 'DENY',
 }
 
+export function apiRoutes(services: Services, settings: HttpSettings, metrics: Metrics, pool: QueryPool): Route[] {
+  return [
+    ...nodeRoutes(services, settings, metrics),
+    ...nameRoutes(services),
+    ...watchRoutes(services),
+    ...documentRoutes(services, pool).map((route) => ({ changesName: route.operation !== 'ApiXmlQuery', ...route })),
+    ...(services.routes?.(pool) ?? []),
+  ]
+}
+
 export function apiHandler(
   services: Services,
   settings: HttpSettings,
   metrics: Metrics,
+  nullVersions: NullVersions,
 ): { handle: Handler; close(): Promise<void> } {
   const pool = new QueryPool(services.values.blocks, settings.queryTimeoutMs)
-  const routes = [
-    ...nodeRoutes(services, settings, metrics),
-    ...nameRoutes(services),
-    ...watchRoutes(services),
-    ...documentRoutes(services, pool),
-    ...(services.routes?.(pool) ?? []),
-  ]
+  const routes = apiRoutes(services, settings, metrics, pool)
 
   const handle: Handler = async (exchange) => {
     const { request, response, id, signal } = exchange
@@ -49,7 +56,11 @@ export function apiHandler(
       await route.answer({
         ...exchange,
         query,
-        authenticate: () => authenticate(exchange, services.keyring, { api: true }),
+        async authenticate() {
+          const caller = await authenticate(exchange, services.keyring, { api: true })
+          await requireVersionRights({ entries: services.entries, nullVersions }, route, { query, signal }, caller)
+          return caller
+        },
       })
     } catch (error) {
       if (response.destroyed) return

@@ -46,7 +46,7 @@ async function listNames(entries: Entries, call: Call): Promise<void> {
   const { space, key } = parsePrefix(prefix)
   const from = after === undefined ? undefined : parsePrefix(after)
   if (from && from.space !== space) throw new InvalidInputError(`"after" must be a name in space ${space}`)
-  await caller.require((principal) => principal.may('read', space, key))
+  await caller.require((principal) => principal.mayUnder('read', space, key))
   const options = { prefix: key, delimiter, after: from && { key: from.key }, limit, signal: call.signal }
   const { items, prefixes, revision, next } = await entries.list(space, options)
   await sendJson(call, {
@@ -69,7 +69,7 @@ async function showHistory(entries: Entries, call: Call): Promise<void> {
   const caller = await call.authenticate()
   const { name, after, limit } = parametersOf(call, HISTORY)
   const { space, key } = parseName(name)
-  await caller.require((principal) => principal.may('read', space, key))
+  await caller.require((principal) => principal.may('history', space, key))
   const cursor = after === undefined ? undefined : { key, version: after }
   // A key sorts before all the others that start with it.
   const page = await entries.versions(space, { prefix: key, after: cursor, limit, signal: call.signal })

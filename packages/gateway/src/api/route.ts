@@ -14,6 +14,8 @@ export interface Route {
   readonly path: string
   /** Its label in the metrics. */
   readonly operation: string
+  /** It binds or removes the name in its `name` parameter. */
+  readonly changesName?: boolean | undefined
   /** What it throws before it has begun its answer is sent as JSON. */
   answer(call: Call): Promise<void>
 }

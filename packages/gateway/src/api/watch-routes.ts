@@ -3,7 +3,7 @@ import { once } from 'node:events'
 import type { ServerResponse } from 'node:http'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { abortable, InvalidInputError, type Abortable } from '@shoal/core'
-import { NoSuchSpaceError, parsePrefix, type Change, type Entries } from '@shoal/names'
+import { NoSuchSpaceError, parsePrefix, type Change, type Entries, type Principal } from '@shoal/names'
 import { z } from 'zod'
 import type { Services } from '../ports.ts'
 import { failureOf } from './failure.ts'
@@ -28,12 +28,17 @@ async function watch({ entries, names }: Services, seats: Seats, call: Call): Pr
   const caller = await call.authenticate()
   const { prefix, after } = parametersOf(call, WATCH)
   const { space, key } = parsePrefix(prefix)
-  const requireRead = (): Promise<void> => caller.require((principal) => principal.may('read', space, key))
+  const requireRead = (): Promise<void> => caller.require((principal) => principal.mayUnder('read', space, key))
   await requireRead()
 
   await seats.hold(async () => {
     // The start is fixed before the headers leave, so nothing that the client does on seeing them is missed.
-    const revision = lastEventIdOf(call) ?? after ?? (await revisionOf(entries, space, { signal: call.signal }))
+    const asked = lastEventIdOf(call) ?? after
+    const present = (): Promise<number> => revisionOf(entries, space, { signal: call.signal })
+    const mayReadPast = (principal: Principal): boolean => principal.mayUnder('history', space, key)
+    if (asked !== undefined && !mayReadPast(caller.principal) && asked < (await present()))
+      await caller.require(mayReadPast)
+    const revision = asked ?? (await present())
     response.writeHead(200, { 'Content-Type': 'text/event-stream', 'X-Accel-Buffering': 'no' })
     if (request.method === 'HEAD') return void response.end()
     response.write(eventOf('ready', { revision }, revision))

@@ -31,10 +31,12 @@ export async function authenticate(
   const credentials = credentialsOf(request, target.query, api)
   const session = api && !credentials ? sessionOf(request) : undefined
   const accessKey = (credentials ?? session)?.accessKey
-  const principal = (await keyring.find(accessKey)) ?? (await keyring.find(accessKey, { fresh: true }))
+  // A cookie may have been signed out a moment ago, at another node.
+  const known = await keyring.find(accessKey, { freshIfReachable: session !== undefined })
+  const principal = known ?? (await keyring.find(accessKey, { fresh: true }))
   if (!principal) throw credentials ? unknownKey() : denied()
 
-  if (session) verifySession(session, principal.secretKey ?? '')
+  if (session) verifySession(session, principal)
 
   let proof: Proof = {}
   if (credentials) {
@@ -45,14 +47,21 @@ export async function authenticate(
   const content = contentOf(exchange, proof)
 
   let isBodyTaken = false
+  const isAllowed: Caller['isAllowed'] = async (test) => {
+    for (const fresh of [false, true]) {
+      const current = await keyring.find(accessKey, { fresh })
+      if (current && !(session && current.hasSignedOut(session)) && test(current)) return true
+    }
+    return false
+  }
   return {
     principal,
-    async require(isAllowed) {
-      for (const fresh of [false, true]) {
-        const current = await keyring.find(accessKey, { fresh })
-        if (current && isAllowed(current)) return
-      }
-      throw denied()
+    isAllowed,
+    async require(test) {
+      if (!(await isAllowed(test))) throw denied()
+    },
+    async signOut() {
+      if (session) await keyring.signOut(session.accessKey, session)
     },
     body(options) {
       invariant(!isBodyTaken, 'a body is taken once')

@@ -107,6 +107,7 @@ export async function putVersioning(call: Call): Promise<void> {
   const status = textOf(configuration, 'Status')
   if (status !== 'Enabled' && status !== 'Suspended') throw malformedXml('Status must be Enabled or Suspended')
   await call.entries.setVersioning(call.bucket, status === 'Enabled' ? 'on' : 'suspended')
+  call.nullVersions.forget(call.bucket)
   sendEmpty(call.exchange, 200)
 }
 

@@ -1,32 +1,37 @@
 /** One authenticated S3 request, as the operations see it. */
 import { isUtf8 } from 'node:buffer'
 import { InvalidInputError } from '@shoal/core'
-import { parsePrefix, type Entries, type Principal } from '@shoal/names'
+import { parsePrefix, type Action, type Entries } from '@shoal/names'
 import type { Caller } from '../caller.ts'
 import type { Exchange } from '../exchange.ts'
 import { HttpError } from '../http-error.ts'
-import type { Services, ValueStore } from '../ports.ts'
+import type { NullVersions } from '../null-versions.ts'
+import type { ValueStore } from '../ports.ts'
 import type { Address } from './address.ts'
 import { invalidArgument } from './errors.ts'
 
 const MAX_KEY_BYTES = 1024
+
+type Parts = Pick<Call, 'entries' | 'values' | 'nullVersions'>
 
 export class Call implements Address {
   readonly exchange: Exchange
   readonly caller: Caller
   readonly entries: Entries
   readonly values: ValueStore
+  readonly nullVersions: NullVersions
   readonly bucket: string
   readonly key: string
   readonly query: ReadonlyMap<string, string>
   /** The options of a call that should end with the request. */
   readonly abortable: { readonly signal: AbortSignal }
 
-  constructor(exchange: Exchange, services: Services, caller: Caller, at: Address, query: ReadonlyMap<string, string>) {
+  constructor(exchange: Exchange, parts: Parts, caller: Caller, at: Address, query: ReadonlyMap<string, string>) {
     this.exchange = exchange
     this.caller = caller
-    this.entries = services.entries
-    this.values = services.values
+    this.entries = parts.entries
+    this.values = parts.values
+    this.nullVersions = parts.nullVersions
     this.bucket = at.bucket
     this.key = at.key
     this.query = query
@@ -48,8 +53,12 @@ export class Call implements Address {
   }
 
   /** Comes before any look at the bucket, so that a refusal says nothing of what exists. */
-  require(right: Parameters<Principal['may']>[0], { bucket, key }: Address = this): Promise<void> {
-    return this.caller.require((principal) => principal.may(right, bucket, key))
+  require(action: Action, { bucket, key }: Address = this): Promise<void> {
+    return this.caller.require((principal) => principal.may(action, bucket, key))
+  }
+
+  isAllowed(action: Action, { bucket, key }: Address = this): Promise<boolean> {
+    return this.caller.isAllowed((principal) => principal.may(action, bucket, key))
   }
 
   requireAnyRight(): Promise<void> {

@@ -30,9 +30,15 @@ export async function authoriseWrite(call: Call): Promise<Guard> {
   return { key: call.key, ifMatch, ifAbsent: ifNoneMatch !== undefined }
 }
 
-export async function requireWrite(call: Call, { key, ifMatch }: Guard): Promise<void> {
+export async function requireWrite(call: Call, guard: Guard): Promise<void> {
+  const { key } = guard
   await call.require('write', { bucket: call.bucket, key })
-  // The answer would confirm a guess at the content.
+  await requireReadToMatch(call, guard)
+  await call.nullVersions.protect(call.caller, { space: call.bucket, key }, call.exchange.signal)
+}
+
+/** The answer would confirm a guess at the content. */
+export async function requireReadToMatch(call: Call, { key, ifMatch }: Guard): Promise<void> {
   if (ifMatch !== undefined && ifMatch !== '*') await call.require('read', { bucket: call.bucket, key })
 }
 
@@ -43,8 +49,8 @@ export async function bindObject(
   { value, data }: { value: StoredValue; data: ObjectData },
   also: Commit = { operations: [] },
 ): Promise<Bound | undefined> {
-  // An upload can take long enough for its key to be revoked.
-  await call.require('write')
+  // An upload can take long enough for its key to be revoked, or versioning suspended.
+  await requireWrite(call, { key: call.key })
   const set = { op: 'set', key: call.key, value, data: encodeObject(data) } as const
   const outcome = await commitGuarded(call, guard, {
     conditions: also.conditions,

@@ -3,9 +3,9 @@ import { ConflictError, invariant, mapLimited } from '@shoal/core'
 import type { Operation } from '@shoal/names'
 import type { HttpError } from '../http-error.ts'
 import { checkAddress, type Call } from './call.ts'
-import { commitGuarded, requireWrite, type Guard } from './conditional-write.ts'
-import { invalidArgument, malformedXml, notImplemented, refusalOf } from './errors.ts'
-import { findVersion, newVersionId } from './object.ts'
+import { commitGuarded, requireReadToMatch, requireWrite, type Guard } from './conditional-write.ts'
+import { accessDenied, invalidArgument, malformedXml, notImplemented, refusalOf } from './errors.ts'
+import { findVersion, newVersionId, NULL_VERSION } from './object.ts'
 import { sendEmpty, sendXml } from './reply.ts'
 import { readBody } from './xml-body.ts'
 import { childrenOf, parseXml, textOf, type Element } from './xml-read.ts'
@@ -38,7 +38,6 @@ const CONCURRENCY = 16
 
 export async function deleteObject(call: Call): Promise<void> {
   const deletion = { key: call.key, versionId: call.query.get('versionId'), ifMatch: call.header('if-match') }
-  await requireWrite(call, deletion)
   const step = await plan(call, deletion)
   await carryOut(call, [step], deletion)
   sendEmpty(call.exchange, 204, {
@@ -86,7 +85,6 @@ async function prepare(call: Call, deletion: Deletion): Promise<Step | Refused> 
     if (deletion.key === '') throw invalidArgument('Key', 'A key cannot be empty.')
     if (deletion.ifMatch === '') throw invalidArgument('ETag', 'An ETag cannot be empty.')
     checkAddress({ bucket: call.bucket, key: deletion.key })
-    await requireWrite(call, deletion)
     const step = await plan(call, deletion)
     if (deletion.ifMatch !== undefined) await carryOut(call, [step], deletion)
     return step
@@ -116,16 +114,29 @@ async function carryOutBatch(call: Call, steps: readonly Step[]): Promise<Refuse
   return outcomes.filter((outcome) => outcome !== undefined)
 }
 
+/** Rejects unless the caller may do it. */
 async function plan(call: Call, deletion: Deletion): Promise<Step> {
   const { key, versionId } = deletion
-  if (versionId === undefined) return { deletion, operation: { op: 'unset', key, marker: true }, markerId: undefined }
-  const { item } = await findVersion(call, { bucket: call.bucket, key }, versionId)
+  const address = { bucket: call.bucket, key }
+  if (versionId === undefined || !(await call.isAllowed('erase', address))) {
+    await requireWrite(call, deletion)
+    if (versionId !== undefined && !(await isOnlyVersion(call, versionId)))
+      throw accessDenied('Deleting a version takes a key that may erase.')
+    return { deletion, operation: { op: 'unset', key, marker: true }, markerId: undefined }
+  }
+  await requireReadToMatch(call, deletion)
+  const { item } = await findVersion(call, address, versionId)
   const isMarker = item !== undefined && item.value === undefined
   return {
     deletion,
     operation: item && { op: 'erase', key, version: item.version },
     markerId: isMarker ? versionId : undefined,
   }
+}
+
+/** Clients that empty a bucket name the version of each object, even where none is kept. That is a plain delete. */
+async function isOnlyVersion(call: Call, versionId: string): Promise<boolean> {
+  return versionId === NULL_VERSION && (await call.entries.describe(call.bucket, call.abortable)).versioning === 'off'
 }
 
 async function carryOut(call: Call, steps: readonly Step[], guard: Guard): Promise<void> {

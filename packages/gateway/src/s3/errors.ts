@@ -32,6 +32,10 @@ export function noSuchKey(key: string, headers: HttpError['headers'] = {}): Http
   return new HttpError(404, 'NoSuchKey', 'There is no such key.', { details: { Key: key }, headers })
 }
 
+export function accessDenied(message: string): HttpError {
+  return new HttpError(403, 'AccessDenied', message)
+}
+
 export function preconditionFailed(header: string): HttpError {
   return new HttpError(412, 'PreconditionFailed', `The condition ${header} does not hold.`, {
     details: { Condition: header },

@@ -3,6 +3,7 @@ import { CorruptError, messageOf } from '@shoal/core'
 import { authenticate } from '../auth/authenticate.ts'
 import type { Exchange, Handler } from '../exchange.ts'
 import { HttpError } from '../http-error.ts'
+import type { NullVersions } from '../null-versions.ts'
 import type { HttpSettings, Services } from '../ports.ts'
 import { parseTarget } from '../target.ts'
 import { addressOf, bucketOfHost } from './address.ts'
@@ -12,7 +13,8 @@ import { sendError } from './reply.ts'
 import { routeOf } from './routes.ts'
 import { refuseUnsupported } from './unsupported.ts'
 
-export function s3Handler(services: Services, settings: HttpSettings): Handler {
+export function s3Handler(services: Services, settings: HttpSettings, nullVersions: NullVersions): Handler {
+  const parts = { entries: services.entries, values: services.values, nullVersions }
   return async (exchange) => {
     let bucket = ''
     try {
@@ -20,7 +22,7 @@ export function s3Handler(services: Services, settings: HttpSettings): Handler {
       const { path, query } = parseTarget(request.url ?? '/')
       const address = addressOf(path, bucketOfHost(request.headers.host, settings))
       bucket = address.bucket
-      const call = new Call(exchange, services, await authenticate(exchange, services.keyring), address, query)
+      const call = new Call(exchange, parts, await authenticate(exchange, services.keyring), address, query)
       const route = routeOf(call)
       exchange.operation = route.name
       if (address.bucket !== '' || address.key !== '') checkAddress(address)

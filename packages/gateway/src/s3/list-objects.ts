@@ -9,7 +9,7 @@ import { sendXml } from './reply.ts'
 import { InOrder, type Fields } from './xml-write.ts'
 
 export async function listObjects(call: Call): Promise<void> {
-  const listing = await authoriseListing(call, 'max-keys')
+  const listing = await authoriseListing(call, 'read', 'max-keys')
   const marker = call.parameter('marker')
   const page = await pageOf(call, 'list', listing, marker === undefined ? undefined : { key: marker })
   sendXml(call.exchange, 'ListBucketResult', {
@@ -22,7 +22,7 @@ export async function listObjects(call: Call): Promise<void> {
 }
 
 export async function listObjectsV2(call: Call): Promise<void> {
-  const listing = await authoriseListing(call, 'max-keys')
+  const listing = await authoriseListing(call, 'read', 'max-keys')
   if (call.parameter('list-type') !== '2') throw invalidArgument('list-type', 'The only list-type is 2.')
   const startAfter = call.parameter('start-after')
   const after = keyOfToken(call.parameter('continuation-token')) ?? startAfter
@@ -39,7 +39,7 @@ export async function listObjectsV2(call: Call): Promise<void> {
 }
 
 export async function listObjectVersions(call: Call): Promise<void> {
-  const listing = await authoriseListing(call, 'max-keys')
+  const listing = await authoriseListing(call, 'history', 'max-keys')
   const [key, versionId] = [call.parameter('key-marker'), call.parameter('version-id-marker')]
   const page = await pageOf(call, 'versions', listing, await versionCursor(call, key, versionId))
   const versions = page.items.map((item): [string, Fields] => [

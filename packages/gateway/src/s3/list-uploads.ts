@@ -18,7 +18,7 @@ interface Uploads {
 const LAST_ID = '~'
 
 export async function listUploads(call: Call): Promise<void> {
-  const listing = await authoriseListing(call, 'max-uploads')
+  const listing = await authoriseListing(call, 'history', 'max-uploads')
   const { encode } = listing
   const [keyMarker, idMarker] = [call.parameter('key-marker'), call.parameter('upload-id-marker')]
   const { items, prefixes, next } = await scan(call, listing, keyMarker, idMarker)

@@ -4,7 +4,7 @@ import { HttpError } from '../http-error.ts'
 import type { Address } from './address.ts'
 import type { Call } from './call.ts'
 import { guessContentType } from './content-type.ts'
-import { invalidArgument, noSuchKey } from './errors.ts'
+import { accessDenied, invalidArgument, noSuchKey } from './errors.ts'
 import { httpDate } from './reply.ts'
 import { decodeObject, type ObjectData } from './stored.ts'
 
@@ -20,10 +20,26 @@ export interface S3Object {
 type Stamp = Pick<Item, 'version' | 'revision' | 'id'>
 
 /** The id of the one version that was made while versioning was off or suspended. */
-const NULL_VERSION = 'null'
+export const NULL_VERSION = 'null'
 
-export async function findObject(call: Call, address: Address, versionId: string | undefined): Promise<S3Object> {
-  const { key } = address
+const OLD_VERSION_REFUSALS = {
+  history: 'Only the current version can be read without a key that has a grant of its own.',
+  erase: 'Only the current version can be changed without a key that may erase.',
+}
+
+/** `ifOld` is what the caller must be allowed for any version but the current one. */
+export async function findObject(
+  call: Call,
+  address: Address,
+  versionId: string | undefined,
+  ifOld: 'history' | 'erase' = 'history',
+): Promise<S3Object> {
+  const { bucket, key } = address
+  if (versionId !== undefined && !call.caller.principal.may(ifOld, bucket, key)) {
+    const { item, versioning } = await findVersion(call, address, undefined)
+    if (item?.value && versionIdOf(item) === versionId) return objectOf(item, item.value, versioning)
+    if (!(await call.isAllowed(ifOld, address))) throw accessDenied(OLD_VERSION_REFUSALS[ifOld])
+  }
   const { item, versioning } = await findVersion(call, address, versionId)
   if (item?.value) return objectOf(item, item.value, versioning)
   if (item === undefined) {
@@ -33,7 +49,7 @@ export async function findObject(call: Call, address: Address, versionId: string
     })
   }
   const headers = { 'x-amz-delete-marker': 'true', 'x-amz-version-id': versionIdOf(item) }
-  if (versionId === undefined) throw noSuchKey(key, headers)
+  if (versionId === undefined) throw noSuchKey(key, call.caller.principal.may('history', bucket, key) ? headers : {})
   throw new HttpError(405, 'MethodNotAllowed', 'That version is a delete marker.', {
     details: { ResourceType: 'DeleteMarker' },
     headers: { ...headers, allow: 'DELETE', 'last-modified': httpDate(item.timeMs) },

@@ -23,9 +23,9 @@ export interface Listing {
 
 export type Gathered = Pick<Page, 'items' | 'prefixes' | 'next'>
 
-export async function authoriseListing(call: Call, limitName: string): Promise<Listing> {
+export async function authoriseListing(call: Call, action: 'read' | 'history', limitName: string): Promise<Listing> {
   const prefix = call.parameter('prefix') ?? ''
-  await call.require('read', { bucket: call.bucket, key: prefix })
+  await call.caller.require((principal) => principal.mayUnder(action, call.bucket, prefix))
   const delimiter = call.parameter('delimiter')
   const encoding = call.parameter('encoding-type')
   if (encoding !== undefined && encoding !== 'url') throw invalidArgument('encoding-type', 'The only encoding is url.')

@@ -81,6 +81,8 @@ const OF_COPY = [
   route('CopyObject', 'PUT', copyObject),
 ]
 
+export const OPERATIONS = [OF_SERVICE, OF_BUCKET, OF_OBJECT, OF_COPY].flat().map(({ name }) => name)
+
 export function routeOf(call: Call): Route {
   const { method = '' } = call.exchange.request
   const found = routesFor(call).find(

@@ -32,7 +32,7 @@ export async function deleteTagging(call: Call): Promise<void> {
 async function retag(call: Call, tags: Pairs): Promise<Headers> {
   const asked = call.query.get('versionId')
   for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
-    const { item, data, versionId } = await findObject(call, call, asked)
+    const { item, data, versionId } = await findObject(call, call, asked, 'erase')
     const { key, version } = item
     const outcome = await call.entries.commit(
       call.bucket,

@@ -48,7 +48,7 @@ export async function uploadPartCopy(call: Call): Promise<void> {
 export async function listParts(call: Call): Promise<void> {
   const { bucket, key } = call
   // A writer needs this to resume its own upload.
-  await call.caller.require((principal) => principal.may('write', bucket, key) || principal.may('read', bucket, key))
+  await call.caller.require((principal) => principal.may('write', bucket, key) || principal.may('history', bucket, key))
   const limit = limitOf(call, 'max-parts')
   const after = wholeNumber('part-number-marker', call.parameter('part-number-marker')) ?? 0
   const upload = await findUpload(call)

@@ -10,6 +10,7 @@ import {
   NotFoundError,
   samePolicy,
   SingleFlight,
+  sleep,
   UnknownOutcomeError,
   UnreachableError,
 } from '@shoal/core'
@@ -19,6 +20,7 @@ import { AvailableSpace } from '../available/available-space.ts'
 import { charterInstead, foundingRoll } from '../available/opening.ts'
 import { fitted } from '../available/refusals.ts'
 import { NoSuchSpaceError } from '../entries.ts'
+import { encodeKey, KEYS, outlives, readKeys, TRUSTED_FOR_MS } from '../keys/stored.ts'
 import { CATALOG } from '../name.ts'
 import { spaceRecordSchema, start, swapCatalogRecord } from '../protocol.ts'
 import type { CatalogRecord, SpaceRecord, Whereabouts } from '../protocol.ts'
@@ -36,6 +38,8 @@ const MAX_OPEN = 4096
 const MAX_TRIES = 8
 const NODES_ASKED = 8
 const [SPACES, REMOVED] = ['space/', 'removed/']
+/** The records of the removed spaces that took grants with them. */
+const REVOKED = 'revoked/'
 
 /** The records of the spaces whose values wait for a round of collection to give them their new policy. */
 export const MISPLACED = 'misplaced/'
@@ -120,6 +124,7 @@ export class Catalog {
     const { clock, random, transport } = this.#runtime
     const id = mintId(random)
     const policy = fitted(name, asked)
+    await this.#outwaitRevokedGrants(name)
     const charter = { name, id, policy, policyAsOf: 1, fence: NO_FENCE }
     const roll = policy.mode === 'available' && (await foundingRoll(this.#runtime, this.#overlay, charter))
     const prepared = roll ? [] : await prepareVoters(this.#runtime, this.#overlay, name, id)
@@ -160,8 +165,9 @@ export class Catalog {
     )
   }
 
-  /** Takes a space that is closed out of the catalog. */
+  /** Takes a space that is closed out of the catalog. Its grants go first, so its name is never free while they stand. */
   async strike(name: string, id: string): Promise<void> {
+    await this.#revokeGrants(name, id)
     await this.amend(name, (record) => (record?.id === id ? null : undefined))
   }
 
@@ -213,6 +219,41 @@ export class Catalog {
       'the catalog of spaces cannot be reached: no node that answers knows where it is. ' +
         'Start the nodes that are down. If there are none, run `shoal recover --catalog`.',
     )
+  }
+
+  async #revokeGrants(name: string, id: string): Promise<void> {
+    for (let tries = 0; tries < MAX_TRIES; tries++) {
+      const [record, keys] = await Promise.all([this.recordOf(name), readKeys(this)])
+      if (record?.id !== id) return
+      let isDone = true
+      for (const { key, version } of keys) {
+        const grants = key.grants.filter((grant) => outlives(grant, name))
+        if (grants.length === key.grants.length) continue
+        const target = { key: KEYS + key.name, record: true as const }
+        const isMade = await this.#commit({
+          // Another caller may have struck the space already, and the grants would then be its successor's.
+          conditions: [
+            { key: SPACES + name, version: record.version },
+            { ...target, version },
+          ],
+          changes: [
+            { ...target, value: { data: encodeKey({ ...key, grants }) } },
+            { key: REVOKED + name, record: true, value: { data: new Uint8Array() } },
+          ],
+        })
+        isDone &&= isMade
+      }
+      if (isDone) return
+    }
+    throw new ConflictError(`the grants on space ${name} keep changing. Try again.`)
+  }
+
+  /** A gateway's copy of the keys may still have the grants of an earlier space of this name. */
+  async #outwaitRevokedGrants(name: string): Promise<void> {
+    const { version } = await this.getRecord(REVOKED + name)
+    if (version === 0) return
+    await sleep(this.#runtime.clock, TRUSTED_FOR_MS)
+    await this.setRecord(REVOKED + name, version, undefined)
   }
 
   /** Callers share an opening. But one that began before we asked may have missed a space that was made since. */

@@ -1,11 +1,11 @@
 import { answerOf, inBackground, repeat, UnreachableError, type Runtime } from '@shoal/core'
 import type { Catalog } from '../client/catalog.ts'
-import { ANONYMOUS, Principal, type Keyring } from './principal.ts'
-import { readKeys } from './stored.ts'
+import { ANONYMOUS, Principal, type FindOptions, type Keyring } from './principal.ts'
+import { NO_SIGN_OUTS, withSignOut, type SignIn } from './sign-outs.ts'
+import { amendKey, readKeys, TRUSTED_FOR_MS } from './stored.ts'
 
 const REFRESH_AFTER_MS = 1000
 const IDLE_REFRESH_MS = 60_000
-const TRUSTED_FOR_MS = 3000
 
 interface Copy {
   readonly stamp: string
@@ -32,8 +32,16 @@ export class CatalogKeyring implements Keyring {
     repeat(runtime, 'reading the access keys', IDLE_REFRESH_MS, () => this.#warm())
   }
 
-  async find(accessKey: string | undefined, { fresh = false } = {}): Promise<Principal | undefined> {
-    return (await (fresh ? this.#readAnew() : this.#recent())).byAccessKey.get(accessKey)
+  async find(accessKey: string | undefined, options: FindOptions = {}): Promise<Principal | undefined> {
+    const copy = await (options.fresh ? this.#readAnew() : this.#recent(options))
+    return copy.byAccessKey.get(accessKey)
+  }
+
+  async signOut(accessKey: string, signIn: SignIn): Promise<void> {
+    await amendKey(this.#catalog, accessKey, (key) => ({
+      ...key,
+      signOuts: withSignOut(key.signOuts ?? NO_SIGN_OUTS, signIn),
+    }))
   }
 
   #warm(): Promise<unknown> {
@@ -46,14 +54,17 @@ export class CatalogKeyring implements Keyring {
     this.#cancelWarming = clock.after(delayMs, () => inBackground(log, 'reading the access keys', this.#warm()))
   }
 
-  async #recent(): Promise<Copy> {
+  async #recent({ freshIfReachable }: FindOptions): Promise<Copy> {
     const copy = this.#copy
     if (copy === undefined) return this.#readAnew()
     const ageMs = this.#runtime.clock.now() - copy.atMs
-    if (ageMs > REFRESH_AFTER_MS && this.#reading === undefined)
+    const earlier = this.#reading
+    if (ageMs > REFRESH_AFTER_MS && earlier === undefined)
       inBackground(this.#runtime.log, 'reading the access keys', answerOf(this.#read()))
-    if (ageMs <= TRUSTED_FOR_MS || this.#reading?.followsFailure) return copy
+    if ((ageMs <= TRUSTED_FOR_MS && !freshIfReachable) || this.#reading?.followsFailure) return copy
     try {
+      // It may have asked before the change that the caller must see.
+      if (freshIfReachable) await earlier?.copy
       return await (this.#reading?.copy ?? this.#read())
     } catch (error) {
       if (!(error instanceof UnreachableError)) throw error
@@ -94,11 +105,11 @@ export class CatalogKeyring implements Keyring {
 
   async #principals(): Promise<Copy['byAccessKey']> {
     const keys = (await readKeys(this.#catalog)).map(({ key }) => key)
-    const everyones = keys.find(({ name }) => name === ANONYMOUS)?.grants ?? []
-    const principals = new Map<string | undefined, Principal>([[undefined, new Principal(ANONYMOUS, everyones)]])
-    for (const { name, credentials, grants } of keys)
+    const publicGrants = keys.find(({ name }) => name === ANONYMOUS)?.grants ?? []
+    const principals = new Map<string | undefined, Principal>([[undefined, new Principal(ANONYMOUS, publicGrants)]])
+    for (const { name, credentials, grants, signOuts } of keys)
       if (credentials)
-        principals.set(credentials.accessKey, new Principal(name, [...grants, ...everyones], credentials))
+        principals.set(credentials.accessKey, new Principal(name, grants, { ...credentials, signOuts, publicGrants }))
     return principals
   }
 }

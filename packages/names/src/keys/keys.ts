@@ -6,36 +6,20 @@ import { MAX_DATA_BYTES } from '../entries.ts'
 import { parsePrefix } from '../name.ts'
 import { encode } from '../store/codec.ts'
 import { ANONYMOUS, EVERY_SPACE } from './principal.ts'
-import { KEYS, readKeys, type StoredKey } from './stored.ts'
+import { normalPrefix } from './scope.ts'
+import { amendKey, encodeKey, KEYS, readKeys, type StoredKey } from './stored.ts'
 import type { Grant, KeyInfo, Keys, Right } from './types.ts'
 
 const MAX_KEYS = 1000
 const MAX_GRANTS = 100
-const MAX_TRIES = 8
-const RIGHTS: readonly Right[] = ['read', 'write', 'admin']
+/** The rest of a key's record is for its credentials and its sign-outs. */
+const MAX_GRANT_BYTES = MAX_DATA_BYTES - 2048
+const RIGHTS: readonly Right[] = ['read', 'write', 'erase', 'admin']
 const ID_LETTERS = 'ABCDEFGHIJKLMNOPQRSTUVWXYZ234567'
 
 export function keysOn(access: Access): Keys {
   const withCatalog = <T>(work: (catalog: Catalog) => Promise<T>): Promise<T> =>
     access.use(undefined, ({ catalog }) => work(catalog))
-
-  /** Replaces a key by what `change` makes of it. Undefined removes it. */
-  const amend = <T extends StoredKey | undefined>(nameOrId: string, change: (key: StoredKey) => T): Promise<T> =>
-    withCatalog(async (catalog) => {
-      for (let tries = 0; tries < MAX_TRIES; tries++) {
-        const keys = await readKeys(catalog)
-        const found =
-          keys.find(({ key }) => key.credentials?.accessKey === nameOrId) ??
-          keys.find(({ key }) => key.name === nameOrId) ??
-          (nameOrId === ANONYMOUS ? { key: { name: ANONYMOUS, grants: [] }, version: 0 } : undefined)
-        // What was given may be a secret, pasted by mistake.
-        if (found === undefined)
-          throw new NotFoundError('no key has that name or access key. `shoal key ls` lists them.')
-        const changed = change(found.key)
-        if (await replace(catalog, found.key.name, found.version, changed)) return changed
-      }
-      throw new ConflictError('the key keeps changing. Try again.')
-    })
 
   return {
     async create(name, { admin = false } = {}) {
@@ -48,35 +32,47 @@ export function keysOn(access: Access): Keys {
         const keys = await readKeys(catalog)
         if (keys.some(({ key }) => key.credentials?.accessKey === accessKey)) return
         if (keys.length >= MAX_KEYS) throw new InvalidInputError(`a cluster has at most ${MAX_KEYS} keys`)
-        if (!(await replace(catalog, name, 0, { name, credentials, grants })))
+        if (!(await catalog.setRecord(KEYS + name, 0, encodeKey({ name, credentials, grants }))))
           throw new ConflictError(`there is a key named ${name} already`)
       })
       return { name, ...credentials, grants }
     },
     async grant(nameOrId, scope, rights) {
       const grant = grantOf(scope, rights)
-      const changed = await amend(nameOrId, (key) => {
-        const others = key.grants.filter(({ space, prefix }) => space !== grant.space || prefix !== grant.prefix)
-        if (grant.rights.length === 0 && others.length === key.grants.length)
-          throw new NotFoundError(
-            `key ${key.name} has no grant on exactly ${scope}. \`shoal key ls\` lists its grants.`,
-          )
-        if (key.name === ANONYMOUS && grant.rights.includes('admin'))
-          throw new InvalidInputError('callers who have no key cannot be administrators')
-        return { ...key, grants: grant.rights.length > 0 ? [...others, grant] : others }
+      return withCatalog(async (catalog) => {
+        const spaces = await spacesIn(catalog)
+        return infoOf(await amendKey(catalog, nameOrId, (key) => withGrant(key, grant, scope)), spaces)
       })
-      return infoOf(changed)
     },
-    list: () => withCatalog(async (catalog) => (await readKeys(catalog)).map(({ key }) => infoOf(key))),
-    remove: (nameOrId) => amend(nameOrId, () => undefined),
+    list: () =>
+      withCatalog(async (catalog) => {
+        const [keys, spaces] = await Promise.all([readKeys(catalog), spacesIn(catalog)])
+        return keys.map(({ key }) => infoOf(key, spaces))
+      }),
+    remove: (nameOrId) => withCatalog((catalog) => amendKey(catalog, nameOrId, () => undefined)),
   }
 }
 
-async function replace(catalog: Catalog, name: string, version: number, key: StoredKey | undefined): Promise<boolean> {
-  const data = key && encode(key)
-  if (key && data && (key.grants.length > MAX_GRANTS || data.length > MAX_DATA_BYTES))
-    throw new InvalidInputError(`a key has at most ${MAX_GRANTS} grants, of ${MAX_DATA_BYTES} bytes in all`)
-  return catalog.setRecord(KEYS + name, version, data)
+function withGrant(key: StoredKey, grant: Grant, scope: string): StoredKey {
+  const others = key.grants.filter(({ space, prefix }) => space !== grant.space || prefix !== grant.prefix)
+  if (grant.rights.length === 0) {
+    if (others.length < key.grants.length) return { ...key, grants: others }
+    throw new NotFoundError(`key ${key.name} has no grant on exactly ${scope}. \`shoal key ls\` lists its grants.`)
+  }
+  if (key.name === ANONYMOUS && grant.rights.includes('admin'))
+    throw new InvalidInputError('callers who have no key cannot be administrators')
+  if (key.name === ANONYMOUS && grant.rights.includes('erase'))
+    throw new InvalidInputError('callers who have no key cannot erase versions')
+  const grants = [...others, grant]
+  if (grants.length > MAX_GRANTS || encode(grants).length > MAX_GRANT_BYTES)
+    throw new InvalidInputError(`a key has at most ${MAX_GRANTS} grants, of ${MAX_GRANT_BYTES} bytes in all`)
+  return { ...key, grants }
+}
+
+async function spacesIn(catalog: Catalog): Promise<Set<string>> {
+  const names = new Set([EVERY_SPACE])
+  for await (const { name } of catalog.list()) names.add(name)
+  return names
 }
 
 function requireName(name: string): void {
@@ -92,9 +88,13 @@ function grantOf(scope: string, given: readonly Right[]): Grant {
   if (!Array.isArray(given) || !given.every((right: Right) => RIGHTS.includes(right)))
     throw new InvalidInputError(`rights are a list of ${RIGHTS.join(', ')}`)
   const { space, key } = scope === EVERY_SPACE ? { space: scope, key: '' } : parsePrefix(scope)
-  return { space, prefix: key, rights: RIGHTS.filter((right) => given.includes(right)) }
+  return { space, prefix: normalPrefix(key), rights: RIGHTS.filter((right) => given.includes(right)) }
 }
 
-function infoOf({ name, credentials, grants }: StoredKey): KeyInfo {
-  return { name, accessKey: credentials?.accessKey ?? null, grants }
+function infoOf({ name, credentials, grants }: StoredKey, spaces: ReadonlySet<string>): KeyInfo {
+  return {
+    name,
+    accessKey: credentials?.accessKey ?? null,
+    grants: grants.map((grant) => (spaces.has(grant.space) ? grant : { ...grant, noSuchSpace: true })),
+  }
 }
