@@ -1,6 +1,7 @@
 /** How likely it is that one node is a version of another, from their entries alone. */
-import type { Element, Entry } from '../form/entry.ts'
+import type { Element } from '../form/entry.ts'
 import { isBlank, same, sameLists, type Node } from './equality.ts'
+import { isId, valueOf } from './ids.ts'
 
 /** Scores are whole numbers, so that equally good alignments tie exactly. */
 const EQUAL = 100_000
@@ -8,7 +9,7 @@ const SAME_NAME = 10_000
 const SHARED_CONTENT = 40_000
 const SAME_ID = 30_000
 const SHARED_ENDS = 5000
-const RENAMED = 1000
+export const RENAMED = 1000
 /** All the white space of a hunk counts for less than one real node. */
 const EQUAL_BLANK = 4
 const CHANGED_BLANK = 2
@@ -25,23 +26,27 @@ export function likeness(a: Node, b: Node): number {
   if (a.type === 'leaf' || b.type === 'leaf') return isSameName ? RENAMED + sharedEnds(a, b) : REPLACED
 
   const shared = Math.round(SHARED_CONTENT * overlap(featuresOf(a), featuresOf(b)))
-  const [id, otherId] = [idOf(a), idOf(b)]
-  const content = shared + (id && otherId && same(id, otherId) ? SAME_ID : 0)
+  const id = idOf(a)
+  const content = shared + (id !== undefined && id === idOf(b) ? SAME_ID : 0)
   if (isSameName) return SAME_NAME + content + sharedEnds(a, b)
   return content > 0 || sameLists(a.children, b.children) ? RENAMED + content : REPLACED
 }
 
-export function idOf({ attributes }: Element): Entry | undefined {
-  return attributes.find((entry) => entry.type === 'leaf' && /^(xml:)?id$/i.test(entry.name.qname))
+export function idOf(node: Node): string | undefined {
+  const id = node.type === 'element' ? node.attributes.find(isId) : undefined
+  return id && valueOf(id)
 }
 
-/** The fingerprints of the attributes and children. Children in other blocks are known by their summary. */
+/** The fingerprints of the attributes, the children and their ids. Children in other blocks are known by their summary. */
 function featuresOf(element: Element): ReadonlySet<number> {
   const known = features.get(element)
   if (known) return known
   const found = new Set<number>()
   for (const entry of element.attributes.concat(element.children)) {
     if (!isBlank(entry)) found.add(entry.fingerprint)
+    const id = entry.type === 'element' && entry.attributes.find(isId)
+    // Inverted, or a parent would be like its own child.
+    if (id) found.add(~id.fingerprint)
     if (entry.type !== 'link' || entry.summary.below instanceof Uint8Array) continue
     for (const { name, count } of entry.summary.below) found.add(name.fingerprint).add(name.fingerprint + count)
   }

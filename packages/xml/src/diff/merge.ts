@@ -6,7 +6,9 @@ import type { TreeReader } from '../tree/reader.ts'
 import type { Change, Step } from './align.ts'
 import { MergeConflictError, type MergeConflict } from './conflicts.ts'
 import { deltaOf, type AttributeChange, type Delta } from './delta.ts'
-import { isBlank, NodeSet, same, sameLists, type Node } from './equality.ts'
+import { isBlank, same, sameLists, type Node } from './equality.ts'
+import { idsOnlyIn, isId } from './ids.ts'
+import { moveConflicts } from './moves.ts'
 import type { Child } from './pairing.ts'
 import type { Place } from './place.ts'
 import { joinSplices, splicesOf } from './splices.ts'
@@ -17,7 +19,7 @@ export async function mergeTrees(base: Tree, ours: Tree, theirs: Tree, reader: T
   if (sameLists(base.top, ours.top)) return theirs
   const [mine, yours] = await Promise.all([deltaOf(base, ours, reader), deltaOf(base, theirs, reader)])
   const merge = new Merge()
-  await merge.join(mine, yours)
+  await merge.join(mine, yours, reader)
   if (merge.conflicts.length > 0) throw new MergeConflictError(merge.conflicts)
   return applyEdits(base, merge.edits, reader)
 }
@@ -29,15 +31,16 @@ class Merge {
   readonly #pending: [Delta, Delta][] = []
   /** Steps that both sides took. */
   readonly #shared = new Set<Step>()
-  readonly #deletedByBoth: { parent: Place; child: Child }[] = []
+  readonly #deletedByBoth = new Set<Child>()
 
-  async join(ours: Delta, theirs: Delta): Promise<void> {
+  async join(ours: Delta, theirs: Delta, reader: TreeReader): Promise<void> {
     this.#pending.push([ours, theirs])
     for (const [mine, yours] of this.#pending) {
       await this.#attributes(mine, yours)
       await this.#children(mine, yours)
     }
-    await this.#checkMoves(ours, theirs)
+    const overlap = { shared: this.#shared, deleted: this.#deletedByBoth, changed: new Set(this.#pending.flat()) }
+    for (const conflict of await moveConflicts(ours, theirs, overlap, reader)) this.conflicts.push(conflict)
     this.#checkDoctypes(ours, theirs)
   }
 
@@ -68,7 +71,7 @@ class Merge {
       else if (y?.change) this.#take(theirs, y.change)
       else {
         this.#splice(parent, index, 1, [])
-        if (x && y) this.#deletedByBoth.push({ parent, child })
+        if (x && y) this.#deletedByBoth.add(x.child).add(y.child)
       }
     }
   }
@@ -81,6 +84,9 @@ class Merge {
     }
     const [mine, yours] = [ours.below.get(x), theirs.below.get(y)]
     if (!mine || !yours) return conflict('both sides changed it')
+    if (replaces(mine, yours) || replaces(yours, mine)) {
+      return conflict('one side replaced it or changed its id, and the other changed it')
+    }
     if (x.isGuess || y.isGuess) {
       return conflict('one side changed it, and the other changed its siblings too much to tell which one it is')
     }
@@ -119,25 +125,6 @@ class Merge {
     }
   }
 
-  /** A move is a delete and an insert. Joined blindly with another delete, it would undo that one or double the node. */
-  async #checkMoves(ours: Delta, theirs: Delta): Promise<void> {
-    if (this.#deletedByBoth.length === 0) return
-    const inserted = new NodeSet()
-    const deltas = [ours, theirs]
-    for (const delta of deltas) {
-      for (const step of delta.steps) {
-        if (this.#shared.has(step)) continue
-        const below = step.type === 'change' && delta.below.get(step)
-        if (below) deltas.push(below)
-        addWithDescendants(inserted, step.type === 'splice' ? step.inserted : step.isGuess ? [step.after] : [])
-      }
-    }
-    for (const { parent, child } of this.#deletedByBoth) {
-      if (isBlank(child.node) || !inserted.has(child.node)) continue
-      await this.#conflict(parent, child, 'one side moved it, and the other deleted it or moved it elsewhere')
-    }
-  }
-
   /** Comments may part two new DOCTYPEs, so that they are not inserts at one place. */
   #checkDoctypes(ours: Delta, theirs: Delta): void {
     const addsOne = (delta: Delta): boolean =>
@@ -173,6 +160,24 @@ function isWording({ node }: Child): boolean {
   return node.name.kind === 'text' && !isBlank(node)
 }
 
+/** Whether a side's version of an element may be another record than the one that the other side changed. */
+function replaces(delta: Delta, other: Delta): boolean {
+  const { before, after } = delta
+  if (idsOnlyIn(before, after).length > 0) return true
+  if (before.attributes.some(isId) || !after.attributes.some(isId) || onlyAddsAttributes(delta)) return false
+  // It is still the old element if the other side gave that the same id.
+  return idsOnlyIn(after, other.after).length > 0 || !onlyAddsAttributes(other)
+}
+
+function onlyAddsAttributes(top: Delta): boolean {
+  const deltas = [top]
+  for (const { attributes, steps, below } of deltas) {
+    if (attributes.some(({ before }) => before) || below.size < steps.length) return false
+    for (const delta of below.values()) deltas.push(delta)
+  }
+  return true
+}
+
 /** Whether a side took away or changed a binding that the other side may rely on. */
 function rebinds({ before, after }: Delta, other: Delta): boolean {
   const differs = (prefix: string, scope: Scope): boolean => after.scope.get(prefix) !== scope.get(prefix)
@@ -185,15 +190,6 @@ function rebinds({ before, after }: Delta, other: Delta): boolean {
 function isStillInScope({ name }: AttributeChange, { before, after }: Delta): boolean {
   const prefix = declaredPrefix(name.qname)
   return prefix !== undefined && before.scope.get(prefix) === after.scope.get(prefix)
-}
-
-/** As far as they are in the same block, which finds a node that was moved into a new wrapper. */
-function addWithDescendants(set: NodeSet, children: readonly Child[]): void {
-  const nodes = children.map(({ node }) => node)
-  for (const node of nodes) {
-    set.add(node)
-    if (node.type === 'element') for (const child of node.children) if (child.type === 'element') nodes.push(child)
-  }
 }
 
 function describeGap(index: number): string {

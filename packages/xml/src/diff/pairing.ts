@@ -1,8 +1,9 @@
 /** Decides which nodes of a hunk are versions of each other. */
 import { fold } from '../form/fingerprint.ts'
 import { anchorsOf } from './anchors.ts'
-import { isBlank, type Node } from './equality.ts'
-import { idOf, likeness, REPLACED } from './likeness.ts'
+import { isBlank, same, type Node } from './equality.ts'
+import { isId } from './ids.ts'
+import { idOf, likeness, RENAMED, REPLACED } from './likeness.ts'
 
 export interface Child {
   readonly node: Node
@@ -38,8 +39,31 @@ export function pairsOf(a: readonly Child[], b: readonly Child[]): Pair[] {
 
 function labelOf({ node }: Child): number | undefined {
   if (node.type !== 'element') return undefined
-  const id = idOf(node)
+  const id = node.attributes.find(isId)
   return (id ? [id] : node.attributes).reduce((label, entry) => fold(label, entry.fingerprint), node.name.fingerprint)
+}
+
+function nameOf({ node }: Child): string | undefined {
+  return node.type === 'element' && idOf(node) === undefined ? node.name.key : undefined
+}
+
+/** Each child whose key is there once in either list, with the other child that has it. */
+function twinsOf(a: readonly Child[], b: readonly Child[], keyOf: (child: Child) => unknown): Map<Child, Child> {
+  const uniqueIn = (children: readonly Child[]): Map<unknown, Child | undefined> => {
+    const byKey = new Map<unknown, Child | undefined>()
+    for (const child of children) {
+      const key = keyOf(child)
+      if (key !== undefined) byKey.set(key, byKey.has(key) ? undefined : child)
+    }
+    return byKey
+  }
+  const twins = new Map<Child, Child>()
+  const inB = uniqueIn(b)
+  for (const [key, x] of uniqueIn(a)) {
+    const y = inB.get(key)
+    if (x && y) twins.set(x, y).set(y, x)
+  }
+  return twins
 }
 
 /** Narrow, so that a list in which everything changed takes linear time. */
@@ -57,7 +81,15 @@ function windowedPairs(a: readonly Child[], b: readonly Child[]): Pair[] {
 
 function bestPairs(a: readonly Child[], b: readonly Child[]): Pair[] {
   if (a.length === 0 || b.length === 0) return []
-  const scores = a.map((x) => b.map((y) => likeness(x.node, y.node)))
+  const [sameId, sameName] = [twinsOf(a, b, ({ node }) => idOf(node)), twinsOf(a, b, nameOf)]
+  const isOneRecord = (x: Child, y: Child): boolean => sameId.get(x) === y
+  // However alike two elements are, the same id, or a name that no sibling has, says more: content may have moved.
+  const belongElsewhere = (x: Child, y: Child): boolean =>
+    !isOneRecord(x, y) &&
+    (sameId.has(x) || sameId.has(y) || (sameName.has(x) && sameName.has(y) && sameName.get(x) !== y))
+  const scores = a.map((x) =>
+    b.map((y) => Math.min(likeness(x.node, y.node), belongElsewhere(x, y) ? RENAMED : Infinity)),
+  )
   const score = (i: number, j: number): number => scores[i]?.[j] ?? 0
   const totals = new Float64Array((a.length + 1) * (b.length + 1))
   const total = (i: number, j: number): number => totals[i * (b.length + 1) + j] ?? 0
@@ -82,9 +114,19 @@ function bestPairs(a: readonly Child[], b: readonly Child[]): Pair[] {
 
   const scoreOfRow = new Map(chosen.map(({ i, j }) => [i, score(i, j)]))
   const scoreOfColumn = new Map(chosen.map(({ i, j }) => [j, score(i, j)]))
+  const sameLabel = twinsOf(a, b, labelOf)
+  const paired = new Set(chosen.flatMap(({ before, after }) => [before, after]))
+  const hasFreeTwin = (twins: ReadonlyMap<Child, Child>, child: Child): boolean =>
+    !paired.has(twins.get(child) ?? child)
+  // It looks changed, but it may as well have passed its content to a sibling.
+  const mayBeEmptied = (x: Child, y: Child): boolean =>
+    !isOneRecord(x, y) &&
+    !same(x.node, y.node) &&
+    (hasFreeTwin(sameName, x) || hasFreeTwin(sameName, y) || (hasFreeTwin(sameLabel, x) && hasFreeTwin(sameLabel, y)))
   return chosen.map(({ i, j, before, after }) => {
     const isRival = (rival: number, itsOwn: number = 0): boolean => rival >= score(i, j) && rival > itsOwn
     const isGuess =
+      mayBeEmptied(before, after) ||
       a.some((_, row) => isRival(score(row, j), scoreOfRow.get(row))) ||
       b.some((_, column) => isRival(score(i, column), scoreOfColumn.get(column)))
     return { before, after, isGuess }
