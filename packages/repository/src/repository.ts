@@ -4,7 +4,7 @@ import { NoSuchSpaceError, parseSpace } from '@shoal/names'
 import { ANYONE, mintId, parseLabel, requireFields } from './model/labels.ts'
 import { EMPTY_STATE } from './model/properties.ts'
 import type { Ports } from './ports.ts'
-import { purgeSoon } from './save/purge.ts'
+import { sweepSoon } from './save/sweep.ts'
 import { sessionOf } from './session/session.ts'
 import { decode, keys, ROOT_ID, set } from './store/layout.ts'
 import { Workspace } from './store/workspace.ts'
@@ -44,7 +44,7 @@ export function repositoryOn(ports: Ports): Repository {
       if (!workspace) {
         workspaces.set(name, (workspace = new Workspace(ports, name)))
         // Whoever removed nodes last may have stopped before they were cleared away.
-        purgeSoon(workspace)
+        sweepSoon(workspace)
       }
       const owner = user === null ? `session ${mintId(ports.runtime().random)}` : `user ${user}`
       return sessionOf({ workspace, user, owner, isAdmin: user === null || admin === true })
@@ -73,6 +73,7 @@ async function found(workspace: Workspace, options: Abortable | undefined): Prom
   if (pages.some(({ items, next }) => items.length > 0 || next))
     throw new ConflictError(`space ${name} is in use, and is not a workspace. Choose another name.`)
   const root = [
+    set(keys.wholeIndex, true),
     set(keys.head(ROOT_ID), { id: ROOT_ID, parent: null, name: '', types: EMPTY_STATE.types, rules: [] }),
     set(keys.body(ROOT_ID), {
       state: EMPTY_STATE,

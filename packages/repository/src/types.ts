@@ -93,6 +93,18 @@ export interface NodeVersion {
   readonly message: string | null
 }
 
+/** A node that was removed, and is kept until it is purged. */
+export interface RemovedNode {
+  readonly id: string
+  /** Where it was. Another node may be there now. */
+  readonly path: string
+  /** The UUID of the node that `remove` was given: this one, or one above it. */
+  readonly top: string
+  /** Who removed it, and when. */
+  readonly user: string | null
+  readonly time: Date
+}
+
 export interface NodeLock {
   /** Of the node that was locked: this one, or for a deep lock one above it. */
   readonly path: string
@@ -165,7 +177,7 @@ export interface Session {
   add(path: string, input?: NodeInput): Promise<ContentNode>
   /** Changes the properties that are given, and replaces whatever else is. With `stamp`, only a node that still has it. */
   update(node: Address, input: NodeInput, options?: { readonly stamp?: number | undefined }): Promise<ContentNode>
-  /** With all that is below it, here and in `move` and `copy`. */
+  /** With all that is below it, here and in `move` and `copy`. If any of it has versions, all is kept until `purge`. */
   remove(node: Address): Promise<void>
   move(node: Address, path: string): Promise<ContentNode>
   /** The copies get new UUIDs, and share their large values. */
@@ -174,15 +186,26 @@ export interface Session {
   restore(node: Address, version: number): Promise<ContentNode>
   /** Gives `user`, or with `*` anyone, this permission from that node down. Null takes the rule away. */
   permit(node: Address, user: string, permission: Permission | null): Promise<void>
+  /**
+   * From now on nobody may do more at or below `node` than they may with `by`, whatever that one's rules become. Null, or
+   * another `by`, ends this and leaves what it took away as rules of the node.
+   */
+  restrict(node: Address, by: Address | null): Promise<void>
 
   /** `SaveError` names the path and the rule that refused it. The changes then stay in the session. */
   save(options?: Abortable & { readonly message?: string | undefined }): Promise<void>
   /** Forgets the changes that have not been saved. */
   discard(): void
 
-  /** These act at once, on what is saved. */
+  /** These act at once, on what is saved. The first two also take the UUID of a removed node. */
   versions(node: Address, options?: Abortable): AsyncIterable<NodeVersion>
   version(node: Address, version: number, options?: Abortable): Promise<ContentNode>
+  /** The top of each removed subtree that is kept, then its nodes that have versions. With `path`, those at or below it. */
+  removed(options?: Abortable & { readonly path?: string | undefined }): AsyncIterable<RemovedNode>
+  /** Puts a removed subtree back below its old parent, or at `path`, with its UUIDs, versions and rules. */
+  recover(id: string, options?: Abortable & { readonly path?: string | undefined }): Promise<ContentNode>
+  /** Destroys a removed subtree and its versions for good. It takes the `admin` permission. */
+  purge(id: string, options?: Abortable): Promise<void>
   /** The lock is the user's, or with no user this session's. Locking again renews it. `ConflictError` if another has one. */
   lock(
     node: Address,
@@ -190,11 +213,15 @@ export interface Session {
   ): Promise<NodeLock>
   unlock(node: Address, options?: Abortable): Promise<void>
   lockOn(node: Address, options?: Abortable): Promise<NodeLock | null>
-  /** What this session's user may do there, and the rules that are saved on that very node. */
+  /** What this session's user may do there, and the rules and the restriction that are saved on that very node. */
   permissions(
     node: Address,
     options?: Abortable,
-  ): Promise<{ readonly own: Permission; readonly rules: Readonly<Record<string, Permission>> }>
+  ): Promise<{
+    readonly own: Permission
+    readonly rules: Readonly<Record<string, Permission>>
+    readonly restrictedBy?: string
+  }>
   /** Resolves once it is listening. Then each event comes once and in order, until the caller stops or `signal` fires. */
   observe(options?: ObserveOptions): Promise<AsyncIterable<RepositoryEvent>>
   /** The nodes that have all the words, in their names, text or XML, best first. With no words, those that have the tags. */

@@ -7,7 +7,7 @@ import { backendOf, Tools } from '../../node/src/tools.ts'
 import { valueStoreOn } from '../../node/src/value-store.ts'
 import { repositoryOn } from '../src/repository.ts'
 import { trimEventsSometimes } from '../src/store/events.ts'
-import { set } from '../src/store/layout.ts'
+import { set, unset } from '../src/store/layout.ts'
 
 const strong = ({ id }) => ({ type: 'reference', id })
 const paths = async (nodes) => (await collect(await nodes)).map(({ path }) => path)
@@ -286,6 +286,9 @@ describe('the content repository', () => {
       () => root.save('a message'),
       () => root.search('x', { tag: 'y' }),
       () => root.lock('/a', { ttl: 5 }),
+      () => root.get('/a', { version: 1 }),
+      () => collect(root.children('/', { limit: 1 })),
+      () => root.version('/a', 1, { at: 1 }),
       () => root.observe({ event: 'added' }),
       () => root.registerType({ name: 't', versionable: true }),
       () => root.registerType({ name: 't', properties: { x: { type: 'number', requierd: true } } }),
@@ -393,6 +396,150 @@ describe('the content repository', () => {
     assert.equal(text, texts[0])
     assert.match(await (await shoal.xml.load(doc.ref)).serialize(), /three/)
     assert.equal((await bob.version('/p', 2)).properties.text, texts[1])
+  })
+
+  const versioned = (text) => ({ extraTypes: ['versionable'], properties: { text } })
+  const remove = (session, node) => session.remove(node).then(() => session.save())
+
+  test('keeps a removed node with its history through collection, backup and restore, until it is purged', async () => {
+    const [shoal] = shoals
+    const text = 'first '.repeat(40_000)
+    const folder = await ann.add('/d')
+    const { id } = await ann.add('/d/p', versioned(text))
+    await ann.add('/d/p/file', { properties: { text: 'attached' } })
+    await ann.add('/plain')
+    await ann.save()
+    await ann.update(id, { properties: { text: 'second' } })
+    await ann.save()
+    await remove(bob, '/plain')
+    await remove(bob, '/d')
+    await purged()
+    await shoal.gc({ grace: '0s' })
+    const car = Buffer.concat(await collect(shoal.backup(name)))
+    await shoal.spaces.remove(name, { force: true })
+    await shoal.gc({ grace: '0s' })
+    await shoal.restore(car)
+
+    assert.deepEqual([await ann.exists(id), await ann.search('second')], [false, []])
+    assert.deepEqual(
+      (await collect(ann.removed())).map(({ path, top, user }) => [path, top, user]),
+      [
+        ['/d', folder.id, 'bob'],
+        ['/d/p', folder.id, 'bob'],
+      ],
+    )
+    assert.deepEqual(await paths(ann.removed({ path: '/d/p' })), ['/d/p'])
+    assert.equal((await collect(ann.versions(id))).length, 2)
+    assert.equal((await ann.version(id, 1)).properties.text, text)
+    await assert.rejects(ann.recover(id), /removed along with/)
+    await make('/d')
+    await assert.rejects(ann.recover(folder.id), { rule: 'conflict' })
+    assert.equal((await ann.recover(folder.id, { path: '/back' })).id, folder.id)
+    assert.deepEqual(
+      [await paths(bob.search('attached')), await paths(bob.search('back'))],
+      [['/back/p/file'], ['/back']],
+    )
+    await assert.rejects(root.purge(folder.id), { code: 'NOT_FOUND' })
+
+    await remove(ann, '/back')
+    await assert.rejects(ann.purge(folder.id), { rule: 'permission' })
+    await shoal.spaces.set(name, { quota: '1KB' })
+    await root.purge(folder.id)
+    await purged()
+    await assert.rejects(root.version(id, 1), { code: 'NOT_FOUND' })
+    assert.deepEqual([await records('removed/'), await records(`own/${id}/`)], [[], []])
+    assert.equal((await records('body/')).length, 2)
+  })
+
+  test('keeps a large removed subtree only if it has versions', async () => {
+    await make('/a', ...Array.from({ length: 70 }, (_, index) => `/a/${index}`))
+    await root.copy('/a', '/b')
+    await root.add('/b/9/deep', versioned('text'))
+    await root.save()
+    await root.remove('/a')
+    await remove(root, '/b')
+    await purged()
+    const kept = await collect(ann.removed())
+    assert.deepEqual(
+      kept.map(({ path }) => path),
+      ['/b', '/b/9/deep'],
+    )
+    await ann.recover(kept[0].id)
+    assert.equal((await collect(bob.children('/b'))).length, 70)
+  })
+
+  test('shows a removed node only to those who could read it and still could', async () => {
+    await make('/secret', '/open')
+    const [hidden, late] = [await root.add('/secret/p', versioned('one')), await root.add('/open/p', versioned('two'))]
+    await root.permit('/secret', 'bob', 'none')
+    await root.save()
+    await remove(ann, '/secret/p')
+    await remove(ann, '/secret')
+    await remove(ann, '/open/p')
+    assert.deepEqual(await paths(bob.removed()), ['/open/p'])
+    await root.permit('/open', 'bob', 'none')
+    await make('/secret', '/secret/p', '/last')
+    assert.deepEqual([await paths(bob.removed()), await collect(bob.versions('/secret/p'))], [[], []])
+    for (const { id } of [hidden, late])
+      for (const act of [() => bob.version(id, 1), () => bob.recover(id, { path: '/x' }), () => bob.purge(id)])
+        await assert.rejects(act, (error) => error.code === 'NOT_FOUND' && !/secret|open/.test(error.message))
+    const [first] = await collect(await bob.observe({ after: 0, path: '/open/p' }), 1)
+    assert.equal(first.type, 'removed')
+    await assert.rejects(ann.recover(hidden.id), /parent is no longer there/)
+    await ann.recover(late.id)
+    assert.deepEqual([await ann.exists(late.id), await bob.exists(late.id)], [true, false])
+  })
+
+  test('recovers no node before the target of its strong reference', async () => {
+    const target = await ann.add('/t', versioned('target'))
+    const source = await ann.add('/s', { extraTypes: ['versionable'], properties: { to: strong(target) } })
+    await ann.save()
+    await remove(ann, '/s')
+    await remove(ann, '/t')
+    await assert.rejects(ann.recover(source.id), { rule: 'reference' })
+    await ann.recover(target.id)
+    await ann.recover(source.id)
+    await bob.remove('/t')
+    await refused(bob, '/t', 'reference')
+  })
+
+  test('holds a restricted node to the rights of another, and shows it to nobody new when that ends', async () => {
+    const page = await ann.add('/page', versioned('text'))
+    for (const path of ['/alias', '/freed']) await ann.add(path).then(() => ann.restrict(path, '/page'))
+    await ann.save()
+    await root.restrict('/page', '/alias')
+    await root.save()
+    const seen = () => paths(bob.children('/'))
+    assert.deepEqual(await seen(), ['/alias', '/freed', '/page'])
+    await root.permit('/page', 'bob', 'read')
+    await root.save()
+    await bob.restrict('/alias', null)
+    await refused(bob, '/alias', 'permission')
+    await root.permit('/page', 'bob', 'none')
+    await root.save()
+    await ann.restrict('/freed', null)
+    await remove(ann, '/page')
+    assert.deepEqual(await seen(), [])
+    await ann.recover(page.id)
+    await root.permit('/page', 'bob', null)
+    await root.save()
+    assert.deepEqual(await seen(), ['/alias', '/page'])
+    assert.deepEqual(await ann.permissions('/freed'), { own: 'write', rules: { bob: 'none' } })
+  })
+
+  test('finds the end of a long text, in a workspace whose old index cut it short too', async () => {
+    const filler = 'filler '.repeat(160_000)
+    const { ref } = await shoals[0].xml.import(`<p>${filler}<b>numbat</b></p>`)
+    const text = await root.add('/text', { properties: { text: `${filler}quokka` } })
+    const xml = await root.add('/xml', { properties: { doc: { type: 'xml', ref } } })
+    await root.save()
+    const found = async () => [await paths(ann.search('quokka')), await paths(ann.search('numbat'))]
+    assert.deepEqual(await found(), [['/text'], ['/xml']])
+    const data = Buffer.from('\u0001149796\nfiller\t255')
+    const cut = [text, xml].map(({ id }) => ({ op: 'set', record: true, key: `search/tail/${id}`, data }))
+    await entries.commit(name, { operations: [...cut, unset('search/whole')] })
+    await shoals[0].spaces.set(name, { quota: '1KB' })
+    assert.deepEqual(await found(), [['/text'], ['/xml']])
   })
 
   test('saves an encrypted document without indexing it', async () => {

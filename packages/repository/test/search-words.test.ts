@@ -58,14 +58,30 @@ describe('the words of a search', () => {
     assert.throws(() => termsOf(Array.from({ length: 65 }, (_, n) => n).join(' '), []), /at most 64/)
   })
 
-  it('joins the pieces of a text but not two texts, and stops reading at its bound', async () => {
-    async function* endless() {
+  it('joins the pieces of a text but not two texts, and reads all of it', async () => {
+    async function* long() {
       yield* ['Ham', 'let ']
-      for (;;) yield 'word '.repeat(10_000)
+      for (let piece = 0; piece < 25; piece++) yield 'word '.repeat(10_000)
+      yield Array.from({ length: 70_000 }, (_, n) => `distinctword${n}`).join(';')
     }
-    const vector = await vectorOf({ title: '', texts: ['a', 'b', endless(), 'late'], tags: [] }, async () => {})
-    const counts = ['hamlet', 'a', 'ab', 'word', 'ord', 'late'].map((term) => counterOf(term)(vector))
-    assert.deepEqual(counts, [1, 1, 0, 255, 0, 0])
+    const vector = await vectorOf({ title: '', texts: ['a', 'b', long(), 'late'], tags: [] }, async () => {})
+    const terms = ['hamlet', 'a', 'ab', 'word', 'ord', 'distinctword69999', 'late']
+    assert.deepEqual(
+      terms.map((term) => counterOf(term)(vector)),
+      [1, 1, 0, 255, 0, 1, 1],
+    )
+    assert.equal(vector.split('\n').length, 1 + 5 + 70_000)
+  })
+
+  it('refuses a text with too many different words', async () => {
+    async function* endless() {
+      for (let n = 0; ;) yield Array.from({ length: 5000 }, () => `${(n++).toString(36)} `).join('')
+    }
+    const refusal = { code: 'INVALID_INPUT', message: /Huge.* too many different words/ }
+    await assert.rejects(
+      vectorOf({ title: 'Huge', texts: [endless()], tags: [] }, async () => {}),
+      refusal,
+    )
   })
 })
 

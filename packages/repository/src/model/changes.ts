@@ -14,11 +14,13 @@ export interface Change {
   readonly id: string
   /** Where the session last saw the node, for a refusal to name. */
   readonly path: string
-  /** The stamp that the node must still have: 0 for a new one, and none if only its rules change. */
+  /** The stamp that the node must still have: 0 for a new one, and none if only its rights change. */
   readonly stamp?: number | undefined
   readonly place?: Place | undefined
   readonly state?: State | undefined
   readonly rules?: ReadonlyMap<string, Permission | null> | undefined
+  /** The node that is to restrict this one, or null to end a restriction. */
+  readonly restrictedBy?: string | null | undefined
   /** `seen` is what went with the node, each with its stamp, unless that was too much to list. */
   readonly removal?: { readonly seen: ReadonlyMap<string, number | undefined> | undefined } | undefined
 }

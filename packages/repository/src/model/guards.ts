@@ -1,13 +1,11 @@
 /** Who may do what, and whose lock is in the way. */
 import { NotFoundError } from '@shoal/core'
 import { SaveError } from '../errors.ts'
-import type { Head } from '../store/layout.ts'
 import type { Workspace } from '../store/workspace.ts'
 import type { NodeLock, Permission } from '../types.ts'
-import { ANYONE } from './labels.ts'
-import { pathOf, type Chain, type Tree } from './tree.ts'
-
-export const PERMISSIONS: readonly Permission[] = ['none', 'read', 'write', 'admin']
+import { idIn } from './labels.ts'
+import { includes, permissionOf } from './rules.ts'
+import { pathOf, type Chain, type Removed, type Tree } from './tree.ts'
 
 /** Who acts, and in which workspace. */
 export interface Actor {
@@ -18,20 +16,12 @@ export interface Actor {
   readonly owner: string
 }
 
-export function permissionOf(user: string, chain: readonly Head[]): Permission {
-  for (const { rules } of chain) {
-    const rule = rules.find(([each]) => each === user) ?? rules.find(([each]) => each === ANYONE)
-    if (rule) return rule[1]
-  }
-  return 'write'
-}
-
 export function ownPermission({ user, isAdmin }: Actor, chain: Chain): Permission {
   return isAdmin || user === null ? 'admin' : permissionOf(user, chain)
 }
 
 export function may(actor: Actor, needed: Permission, chain: Chain): boolean {
-  return PERMISSIONS.indexOf(ownPermission(actor, chain)) >= PERMISSIONS.indexOf(needed)
+  return includes(ownPermission(actor, chain), needed)
 }
 
 export async function findReadable(actor: Actor, tree: Tree, address: string): Promise<Chain | undefined> {
@@ -44,6 +34,17 @@ export async function requireReadable(actor: Actor, tree: Tree, address: string)
   const chain = await findReadable(actor, tree, address)
   if (chain) return chain
   throw new NotFoundError(`there is no node ${address} in workspace ${actor.workspace.name}`)
+}
+
+export function mayOnRemoved(actor: Actor, needed: Permission, { guards }: Removed): boolean {
+  return guards.every((chain) => may(actor, needed, chain))
+}
+
+/** A removed node has no path, which another may have taken, so only its UUID finds it. */
+export async function findRemoved(actor: Actor, tree: Tree, address: string): Promise<Removed | undefined> {
+  const id = idIn(address)
+  const removed = id === undefined ? undefined : await tree.removed(id)
+  return removed && mayOnRemoved(actor, 'read', removed) ? removed : undefined
 }
 
 export function requirePermission(actor: Actor, needed: Permission, chain: Chain, path: string): void {

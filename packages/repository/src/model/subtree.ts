@@ -32,6 +32,21 @@ export async function smallSubtree(
   return ids
 }
 
+/** The UUIDs of all saved nodes below `top`, parents first, a page at a time. It holds one page for each level. */
+export async function* idsBelow(workspace: Workspace, top: string, options?: Abortable): AsyncGenerator<string[]> {
+  const listing = { prefix: prefixes.children(top), limit: IDS_AT_ONCE, signal: options?.signal }
+  for await (const items of workspace.pages(listing)) {
+    const ids = items.map(({ key, data }) => decode<string>(key, data))
+    yield ids
+    for (const id of ids) yield* idsBelow(workspace, id, options)
+  }
+}
+
+export async function hasVersions(view: View, ids: Iterable<string>): Promise<boolean> {
+  const bodies = await Promise.all([...ids].map((id) => view.get(keys.body(id))))
+  return bodies.some((body) => body !== undefined && body.versionCount > 0)
+}
+
 export async function stampsOf(view: View, ids: ReadonlySet<string>): Promise<Map<string, number | undefined>> {
   return new Map(await Promise.all([...ids].map(async (id) => [id, (await view.get(keys.body(id)))?.stamp] as const)))
 }

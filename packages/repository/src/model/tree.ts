@@ -1,11 +1,24 @@
 /** The tree of nodes: as it is saved, or with a session's changes laid over it. */
-import { keys, ROOT_ID, type Head } from '../store/layout.ts'
+import { keys, ROOT_ID, type Head, type Removal } from '../store/layout.ts'
 import type { View } from '../store/view.ts'
 import { Changes } from './changes.ts'
 import { idIn, joinPath, parsePath } from './labels.ts'
+import { flattened } from './rules.ts'
+
+/** A node that restricts another may be restricted itself, even in a cycle. Beyond this, the stored rules count. */
+const MAX_RESTRICTION_STEPS = 8
 
 /** A node and its ancestors, up to the root. */
 export type Chain = readonly [Head, ...Head[]]
+
+/** A node of a removed subtree that is kept. */
+export interface Removed {
+  /** As it was at the removal. Above the top of the subtree it has only names, and the rules that came from there. */
+  readonly chain: Chain
+  /** A user needs a permission in each: that chain, and the one that the node would have below its old parent now. */
+  readonly guards: readonly Chain[]
+  readonly removal: Removal
+}
 
 export function pathOf(chain: readonly Head[]): string {
   return joinPath(
@@ -37,16 +50,21 @@ export class Tree {
 
   /** Nothing unless the node hangs from the root. That is how one removed head takes all that is below it away. */
   async chain(id: string): Promise<Chain | undefined> {
-    let head = await this.#head(id)
-    if (!head) return undefined
-    const chain: [Head, ...Head[]] = [head]
-    while (head.parent !== null) {
-      const parent: string = head.parent
-      head = await this.#head(parent)
-      if (!head || chain.some((each) => each.id === parent)) return undefined
-      chain.push(head)
-    }
-    return chain
+    const chain = await this.#storedChain(id)
+    return chain && this.withCurrentRestrictions(chain)
+  }
+
+  async removed(id: string): Promise<Removed | undefined> {
+    const removed = await this.#storedRemoved(id)
+    if (!removed) return undefined
+    return { ...removed, guards: await Promise.all(removed.guards.map((each) => this.withCurrentRestrictions(each))) }
+  }
+
+  async withCurrentRestrictions(chain: Chain): Promise<Chain> {
+    if (!chain.some(({ restriction }) => restriction)) return chain
+    const current = (head: Head): Promise<Head> => this.saved.#withCurrentRestriction(head, MAX_RESTRICTION_STEPS)
+    const [head, ...above] = chain
+    return [await current(head), ...(await Promise.all(above.map(current)))]
   }
 
   async child(parent: string, name: string): Promise<string | undefined> {
@@ -63,6 +81,45 @@ export class Tree {
   async guardsOf(chain: readonly Head[]): Promise<Chain | undefined> {
     const anchor = chain.find(({ id }) => !this.changes.isNew(id))
     return anchor && this.saved.chain(anchor.id)
+  }
+
+  async #withCurrentRestriction(head: Head, stepsLeft: number): Promise<Head> {
+    if (!head.restriction || stepsLeft === 0) return head
+    const { id } = head.restriction
+    const [other, ...above] = (await this.#storedChain(id)) ?? (await this.#storedRemoved(id))?.guards.at(-1) ?? []
+    if (!other) return head
+    const rules = flattened([await this.#withCurrentRestriction(other, stepsLeft - 1), ...above])
+    return { ...head, restriction: { id, rules } }
+  }
+
+  async #storedChain(id: string): Promise<Chain | undefined> {
+    const [head, ...above] = await this.#ascend(id)
+    return head && (above.at(-1) ?? head).parent === null ? [head, ...above] : undefined
+  }
+
+  async #storedRemoved(id: string): Promise<Removed | undefined> {
+    const below = await this.#ascend(id)
+    const top = below.length === 0 ? id : below.at(-1)?.parent
+    const removal = top ? await this.view.get(keys.removed(top)) : undefined
+    if (!removal) return undefined
+    const [head, ...inner] = [...below, removal.head]
+    const bare = { id: '', parent: null, name: '', types: [], rules: [] }
+    const above = [...removal.above.map((name) => ({ ...bare, name })), { ...bare, rules: removal.inherited }]
+    const chain: Chain = [head, ...inner, ...above]
+    const parent = await this.#storedChain(removal.head.parent ?? ROOT_ID)
+    return { chain, removal, guards: parent ? [chain, [head, ...inner, ...parent]] : [chain] }
+  }
+
+  /** The node and its ancestors, as far as they have heads. */
+  async #ascend(id: string): Promise<Head[]> {
+    const heads: Head[] = []
+    for (let next: string | null = id; next !== null && !heads.some((each) => each.id === next);) {
+      const head: Head | undefined = await this.#head(next)
+      if (!head) break
+      heads.push(head)
+      next = head.parent
+    }
+    return heads
   }
 
   /** Rules that are not saved are left out, or a session could grant itself anything. */

@@ -6,14 +6,14 @@ import type { Actor } from '../model/guards.ts'
 import { pathOf, Tree } from '../model/tree.ts'
 import type { Indexed } from '../search/types.ts'
 import { eventWrites, readersOf, trimEventsSometimes, type StoredEvent } from '../store/events.ts'
-import { set, type State } from '../store/layout.ts'
-import { purgeSoon } from './purge.ts'
+import { set, type Head, type State } from '../store/layout.ts'
 import { checkRemoval } from './removal-check.ts'
 import { spill } from './spill.ts'
 import { stepOf, type Step } from './step.ts'
+import { sweepSoon } from './sweep.ts'
 import { indexedOf } from './text.ts'
 import { checkTypes, typesOf } from './type-check.ts'
-import { departureOf, fencesOf, withRules, writesOf } from './writes.ts'
+import { changesRights, departureOf, fencesOf, writesOf } from './writes.ts'
 
 const MAX_MESSAGE_BYTES = 1024
 const SPILLED_AT_ONCE = 8
@@ -46,15 +46,16 @@ export async function save(actor: Actor, changes: Changes, message: string | nul
       operations.push(...writesOf(step, states.get(step.id), isVersioned, occasion))
     }
     const fences = [...new Set(steps.flatMap((step) => fencesOf(step, changes)))].map((key) => set<true>(key, true))
+    const heads = new Map(steps.map(({ id, head }) => [id, head]))
     const events = eventWrites(
       workspace,
       user,
-      steps.flatMap((step) => eventsOf(changes, step, states.get(step.id))),
+      steps.flatMap((step) => eventsOf(heads, step, states.get(step.id))),
     )
     return { operations: [...operations, ...fences, ...indexing, ...events], result: { count: indexedCount, events } }
   })
 
-  if (changes.all().some(({ removal }) => removal)) purgeSoon(workspace)
+  if (changes.all().some(({ removal }) => removal)) sweepSoon(workspace)
   trimEventsSometimes(workspace, events)
   // The save is made, so a failure of upkeep must not look like its own.
   const upkeep = workspace.index.onSaved(count)
@@ -81,21 +82,18 @@ async function prepare({ workspace }: Actor, steps: readonly Step[], options: Ab
   return { states, made, indexing: await workspace.index.operationsFor(indexed, options), indexedCount: indexed.size }
 }
 
-function eventsOf(
-  changes: Changes,
-  { id, before, after, place, rules, body }: Step,
-  state: State | undefined,
-): StoredEvent[] {
+function eventsOf(heads: ReadonlyMap<string, Head | undefined>, step: Step, state: State | undefined): StoredEvent[] {
+  const { id, before, after, place, body } = step
   const from = before && { path: pathOf(before), readers: readersOf(before) }
   if (!after) return from ? [{ type: 'removed', id, ...from }] : []
   const at = {
     id,
     path: pathOf(after),
-    readers: readersOf(after.map((head) => withRules(head, changes.get(head.id)?.rules))),
+    readers: readersOf(after.map((head) => heads.get(head.id) ?? head)),
   }
   if (!from) return [{ type: 'added', ...at }]
   const events: StoredEvent[] = place ? [{ type: 'moved', ...at, from }] : []
-  if (state || rules)
+  if (state || changesRights(step))
     events.push({ type: 'changed', ...at, properties: state && body ? touched(body.state, state) : [] })
   return events
 }

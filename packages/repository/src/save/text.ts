@@ -6,8 +6,6 @@ import type { Values } from '../ports.ts'
 import type { Indexed } from '../search/types.ts'
 import type { State } from '../store/layout.ts'
 
-const MAX_XML_CHARACTERS = 16 * 1024 * 1024
-const MAX_XML_NODES = 1_000_000
 const ESCAPES: Readonly<Record<string, string>> = { '&amp;': '&', '&lt;': '<', '&gt;': '>' }
 
 export function indexedOf(values: Values, name: string, state: State, options: Abortable): Indexed {
@@ -25,20 +23,15 @@ async function* xmlText(values: Values, ref: Ref, options: Abortable): AsyncGene
     .loadXml(ref, options)
     .catch((error: unknown) => (error instanceof EncryptionKeyError ? undefined : Promise.reject(error)))
   if (!document) return
-  let length = 0
   for await (const node of textNodes(await document.root(options), options)) {
-    for await (const piece of unescaped(decoded(node.stream(options)))) {
-      yield piece
-      length += piece.length
-      if (length >= MAX_XML_CHARACTERS) return
-    }
+    yield* unescaped(decoded(node.stream(options)))
     yield ' '
   }
 }
 
 async function* textNodes(root: XmlNode, { signal }: Abortable): AsyncGenerator<XmlNode> {
   const open = [root.children[Symbol.asyncIterator]()]
-  for (let seen = 0, top = open.at(-1); top && seen < MAX_XML_NODES; seen++, top = open.at(-1)) {
+  for (let top = open.at(-1); top; top = open.at(-1)) {
     signal?.throwIfAborted()
     const next = await top.next()
     if (next.done) open.pop()

@@ -67,7 +67,7 @@ function faultOfProperties(types: readonly NodeType[], state: State): string | u
     : `its types allow no property ${quoted(other)}`
 }
 
-function faultOfChild(parentTypes: readonly NodeType[], { types: [primary = ''] }: Head): string | undefined {
+export function faultOfChild(parentTypes: readonly NodeType[], { types: [primary = ''] }: Head): string | undefined {
   const strict = parentTypes.find(({ childTypes }) => childTypes && !childTypes.includes(primary))
   return strict && `type ${strict.name} allows only children of these types: ${strict.childTypes?.join(', ') || 'none'}`
 }

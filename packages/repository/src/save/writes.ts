@@ -2,9 +2,13 @@
 import type { Operation, StoredValue } from '@shoal/names'
 import type { Changes } from '../model/changes.ts'
 import { isLarge, isReference, scalarsOf, storedValueOf } from '../model/properties.ts'
-import { keys, set, setHead, unset, type Body, type Head, type State } from '../store/layout.ts'
+import { flattened } from '../model/rules.ts'
+import { keys, set, setHead, unset, type Body, type State } from '../store/layout.ts'
 import type { Step } from './step.ts'
 import { isRetyped } from './type-check.ts'
+
+/** Leaves room in a record for the rules. */
+const MAX_OLD_PATH_BYTES = 8 * 1024
 
 interface Occasion {
   readonly user: string | null
@@ -21,22 +25,22 @@ export function departureOf({ before, place, removal }: Step): Operation[] {
 }
 
 export function fencesOf(step: Step, changes: Changes): string[] {
-  const { before, after, place, rules, state, body } = step
+  const { before, after, place, state, body } = step
   const parent = after?.[0].parent
   const old = referencesOf(step.id, body?.state)
   const addsStrong = [...referencesOf(step.id, state)].some((key) => key.startsWith('reference/') && !old.has(key))
   return [
     // Nobody can have listed the children of a new node.
     ...(parent && !changes.isNew(parent) && (place || isRetyped(step)) ? [keys.childFence(parent)] : []),
-    ...((before && place) || rules || addsStrong ? [keys.fence] : []),
+    ...((before && place) || changesRights(step) || addsStrong ? [keys.fence] : []),
   ]
 }
 
 /** `state` is the step's, with its long values moved out. */
 export function writesOf(step: Step, state: State | undefined, isVersioned: boolean, occasion: Occasion): Operation[] {
-  const { id, before, after, place, rules, body: old } = step
-  if (!after) return [unset(keys.head(id)), set(keys.trash(id), true)]
-  const operations = place || rules || isRetyped(step) ? setHead(withRules(after[0], rules), before?.[0]) : []
+  const { id, before, head, place, body: old } = step
+  if (!head) return removalWrites(step, occasion)
+  const operations = place || changesRights(step) || isRetyped(step) ? setHead(head, before?.[0]) : []
   if (place) operations.push(set(keys.child(place.parent, place.name), id))
   const { user, timeMs, message, made } = occasion
   const stamped = { stamp: (old?.stamp ?? 0) + 1, user, timeMs }
@@ -53,13 +57,20 @@ export function writesOf(step: Step, state: State | undefined, isVersioned: bool
   return [...operations, ...valueWrites(id, old, body, made), ...referenceWrites(id, old?.state, state)]
 }
 
-export function withRules(head: Head, edits: Step['rules']): Head {
-  const rules = new Map(head.rules)
-  for (const [user, permission] of edits ?? []) {
-    if (permission === null) rules.delete(user)
-    else rules.set(user, permission)
-  }
-  return { ...head, rules: [...rules] }
+export function changesRights({ rules, restrictedBy }: Step): boolean {
+  return rules !== undefined || restrictedBy !== undefined
+}
+
+/** Without its head, a subtree is out of the tree. One that has versions is kept, and any other is cleared away. */
+function removalWrites({ id, before, takesVersions }: Step, { user, timeMs }: Occasion): Operation[] {
+  const operations = [unset(keys.head(id))]
+  if (!before || takesVersions === false) return [...operations, set(keys.trash(id), true)]
+  const [head, ...ancestors] = before
+  let sizeBytes = 0
+  const names = ancestors.slice(0, -1).map(({ name }) => name)
+  const above = names.map((name) => ((sizeBytes += Buffer.byteLength(name)) > MAX_OLD_PATH_BYTES ? '…' : name))
+  operations.push(set(keys.removed(id), { head, above, inherited: flattened(ancestors), user, timeMs }))
+  return takesVersions ? operations : [...operations, set(keys.trash(id), 'unless-versioned')]
 }
 
 export function referencesOf(id: string, state: State | undefined): Set<string> {

@@ -10,6 +10,8 @@ const MAX_INLINE_BYTES = 24 * 1024
 /** The rest of a commit's 1 MiB is for the nodes themselves. */
 const MAX_INLINE_BYTES_OF_SAVE = 256 * 1024
 const NODES_AT_ONCE = 8
+/** Of a save's nodes, one at a time goes beyond so many terms, which bounds its memory. */
+const MANY_TERMS = 65_536
 
 export interface TailEntry {
   readonly id: string
@@ -24,14 +26,26 @@ export function tailOperations(
   options?: Abortable,
 ): Promise<Extract<Operation, { op: 'set' }>[]> {
   let inlineBytes = 0
-  return mapLimited([...nodes], NODES_AT_ONCE, async ([id, node]) => {
-    options?.signal?.throwIfAborted()
-    const target = { op: 'set', record: true, key: TAIL_PREFIX + id } as const
-    const data = encodeText(node ? await vectorOf(node, (work) => store.pace(work)) : REMOVED)
-    if (node && (data.length > MAX_INLINE_BYTES || inlineBytes + data.length > MAX_INLINE_BYTES_OF_SAVE))
-      return { ...target, value: await store.ports.values.putFile(store.space, data, options) }
-    inlineBytes += data.length
-    return { ...target, data }
+  let lastLarge: Promise<unknown> = Promise.resolve()
+  return mapLimited([...nodes], NODES_AT_ONCE, ([id, node]) => {
+    let turn: Promise<unknown> | undefined
+    const pace = async (work: number, terms: number): Promise<void> => {
+      await store.pace(work)
+      options?.signal?.throwIfAborted()
+      if (terms > MANY_TERMS && !turn) [turn, lastLarge] = [lastLarge, Promise.allSettled([lastLarge, operation])]
+      await turn
+    }
+    const operationOf = async (): Promise<Extract<Operation, { op: 'set' }>> => {
+      options?.signal?.throwIfAborted()
+      const target = { op: 'set', record: true, key: TAIL_PREFIX + id } as const
+      const data = encodeText(node ? await vectorOf(node, pace) : REMOVED)
+      if (node && (data.length > MAX_INLINE_BYTES || inlineBytes + data.length > MAX_INLINE_BYTES_OF_SAVE))
+        return { ...target, value: await store.ports.values.putFile(store.space, data, options) }
+      inlineBytes += data.length
+      return { ...target, data }
+    }
+    const operation = operationOf()
+    return operation
   })
 }
 

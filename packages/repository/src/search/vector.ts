@@ -1,11 +1,20 @@
 /** A node's terms as one text: its length in terms, and then a line of `term<tab>count` for each. */
+import { InvalidInputError, quoted } from '@shoal/core'
 import { MAX_COUNT } from './postings.ts'
 import type { Indexed } from './types.ts'
 import { termOfTag, termsOfText } from './words.ts'
 
-const MAX_TEXT_CHARACTERS = 2 ** 20
-const MAX_TERMS = 65_536
+/** Text is read in slices, so its length costs no memory. Only its distinct terms do. */
+const MAX_TERMS = 2 ** 20
+const MAX_CHARACTERS_OF_TERMS = 2 ** 25
+/** V8 keeps a substring of this length or more as a view, which holds on to the whole of its text. */
+const SHARED_SUBSTRING_LENGTH = 13
+const SEPARATOR = /[^\P{ASCII}a-zA-Z0-9]|[、。，]/u
+/** A segment has 32 bits for it. */
+const MAX_LENGTH = 2 ** 31
 const SLICE_CHARACTERS = 16_384
+/** Longer than any term. */
+const OVERLAP_CHARACTERS = 256
 const TITLE_WEIGHT = 5
 
 /** It is searched as it is, so a tail of them costs nothing to load. */
@@ -14,34 +23,43 @@ export type Vector = string
 /** It masks what older segments say of the node. */
 export const REMOVED: Vector = ''
 
+export class TooManyWordsError extends InvalidInputError {}
+
+/** `pace` is awaited between slices, with the size of the last one and the number of terms so far. */
 export async function vectorOf(
   { title, texts, tags }: Indexed,
-  pace: (work: number) => Promise<void>,
+  pace: (work: number, terms: number) => Promise<void>,
 ): Promise<Vector> {
   const counts = new Map<string, number>()
-  let length = 0
+  let [length, characters, unpaced] = [0, 0, 0]
   const add = (text: string, weight: number): void => {
     for (const term of termsOfText(text)) {
       const count = counts.get(term)
-      if (count !== undefined || counts.size < MAX_TERMS) counts.set(term, (count ?? 0) + weight)
+      const isShared = count === undefined && term.length >= SHARED_SUBSTRING_LENGTH
+      counts.set(isShared ? Buffer.from(term).toString() : term, (count ?? 0) + weight)
+      if (count === undefined) characters += term.length
       length++
     }
+    if (counts.size > MAX_TERMS || characters > MAX_CHARACTERS_OF_TERMS)
+      throw new TooManyWordsError(
+        `the node ${quoted(title)} has too many different words to be searched: the limit is ${MAX_TERMS}, of ` +
+          `${MAX_CHARACTERS_OF_TERMS} characters in all. Split it, or store the text as a file. Nothing was changed.`,
+      )
   }
 
-  add(title.slice(0, SLICE_CHARACTERS), TITLE_WEIGHT)
-  let charactersLeft = MAX_TEXT_CHARACTERS
+  add(title, TITLE_WEIGHT)
   for (const source of texts) {
-    if (charactersLeft === 0) break
-    const text = await startOf(source, charactersLeft)
-    charactersLeft -= text.length
-    for (const slice of slicesOf(text)) {
+    for await (const slice of slicesOf(typeof source === 'string' ? [source] : source)) {
       add(slice, 1)
-      if (text.length > SLICE_CHARACTERS) await pace(slice.length)
+      unpaced += slice.length
+      if (unpaced < SLICE_CHARACTERS) continue
+      await pace(unpaced, counts.size)
+      unpaced = 0
     }
   }
   for (const tag of tags) counts.set(termOfTag(tag), 1)
 
-  let vector = String(length)
+  let vector = String(Math.min(length, MAX_LENGTH))
   for (const [term, count] of counts) vector += `\n${term}\t${Math.min(count, MAX_COUNT)}`
   return vector
 }
@@ -77,24 +95,16 @@ function numberAt(vector: Vector, start: number): number {
   return number
 }
 
-async function startOf(source: string | AsyncIterable<string>, maxCharacters: number): Promise<string> {
-  if (typeof source === 'string') return source.slice(0, maxCharacters)
-  let text = ''
-  for await (const piece of source) {
-    text += piece
-    if (text.length >= maxCharacters) break
-  }
-  return text.slice(0, maxCharacters)
-}
-
 /** Cuts between words. Where there is no such place, the slices overlap so that no pair of characters is lost. */
-function* slicesOf(text: string): Generator<string> {
-  let start = 0
-  while (text.length - start > SLICE_CHARACTERS) {
-    const end = start + SLICE_CHARACTERS
-    const gap = text.slice(end, end + SLICE_CHARACTERS).search(/[\t\n ,.、。，]/)
-    yield text.slice(start, gap < 0 ? end + 8 : end + gap)
-    start = end + Math.max(gap, 0)
+async function* slicesOf(pieces: Iterable<string> | AsyncIterable<string>): AsyncGenerator<string> {
+  let rest = ''
+  for await (const piece of pieces) {
+    rest += piece
+    while (rest.length > 2 * SLICE_CHARACTERS) {
+      const gap = rest.slice(SLICE_CHARACTERS, 2 * SLICE_CHARACTERS).search(SEPARATOR)
+      yield rest.slice(0, SLICE_CHARACTERS + (gap < 0 ? OVERLAP_CHARACTERS : gap))
+      rest = rest.slice(SLICE_CHARACTERS + Math.max(gap, 0))
+    }
   }
-  yield text.slice(start)
+  yield rest
 }

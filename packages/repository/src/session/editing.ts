@@ -2,9 +2,10 @@
 import { InvalidInputError } from '@shoal/core'
 import { SaveError } from '../errors.ts'
 import type { Change, Changes, Place } from '../model/changes.ts'
-import { findReadable, PERMISSIONS, requireReadable, type Actor } from '../model/guards.ts'
+import { findReadable, requireReadable, type Actor } from '../model/guards.ts'
 import { joinPath, mintId, parseLabel, parsePath, requireFields } from '../model/labels.ts'
 import { EMPTY_STATE, isReference, mapScalars, parseInput } from '../model/properties.ts'
+import { PERMISSIONS } from '../model/rules.ts'
 import { smallSubtree, stampsOf } from '../model/subtree.ts'
 import { pathOf, Tree, type Chain } from '../model/tree.ts'
 import type { State } from '../store/layout.ts'
@@ -120,6 +121,18 @@ export async function permit(
   changes.put({ ...old, id, path: pathOf(chain), rules: new Map(old?.rules).set(user, permission) })
 }
 
+export async function restrict(actor: Actor, changes: Changes, address: string, by: string | null): Promise<void> {
+  const { chain } = await find(actor, changes, address)
+  const [{ id, parent, restriction }] = chain
+  const restrictedBy = by === null ? null : (await find(actor, changes, by)).chain[0].id
+  if (restrictedBy && parent === null) throw new InvalidInputError('the root cannot be restricted')
+  if (restrictedBy === id) throw new InvalidInputError(`${pathOf(chain)} cannot restrict itself`)
+  const old = changes.get(id)
+  const isSaved = restrictedBy === (restriction?.id ?? null)
+  if (old || !isSaved)
+    changes.put({ ...old, id, path: pathOf(chain), restrictedBy: isSaved ? undefined : restrictedBy })
+}
+
 function edit(changes: Changes, found: Found, edits: Pick<Change, 'state' | 'place'>): Found {
   const [{ id }] = found.chain
   changes.put({ ...changes.get(id), id, path: pathOf(found.chain), stamp: found.stamp, ...edits })
@@ -138,19 +151,20 @@ function addAll(
   return { chain, state, stamp: 0, body: undefined }
 }
 
-async function vacancy(actor: Actor, changes: Changes, given: string): Promise<Vacancy> {
+function vacancy(actor: Actor, changes: Changes, path: string): Promise<Vacancy> {
+  return actor.workspace.read(undefined, (view) => vacancyIn(actor, new Tree(view, changes), path))
+}
+
+export async function vacancyIn(actor: Actor, tree: Tree, given: string): Promise<Vacancy> {
   const names = parsePath(given)
   const [path, name] = [joinPath(names), names.at(-1)]
   if (name === undefined) throw new SaveError(path, 'conflict', 'there is a node there already')
   if (names.length > MAX_DEPTH) throw new InvalidInputError(`a node can be put at most ${MAX_DEPTH} levels deep`)
-  return actor.workspace.read(undefined, async (view) => {
-    const tree = new Tree(view, changes)
-    const above = await requireReadable(actor, tree, joinPath(names.slice(0, -1)))
-    const taken = await tree.child(above[0].id, name)
-    if (!taken) return { above, place: { parent: above[0].id, name } }
-    if (await findReadable(actor, tree, taken)) throw new SaveError(path, 'conflict', 'there is a node there already')
-    throw new SaveError(path, 'permission', `${actor.user} lacks the write permission that this needs`)
-  })
+  const above = await requireReadable(actor, tree, joinPath(names.slice(0, -1)))
+  const taken = await tree.child(above[0].id, name)
+  if (!taken) return { above, place: { parent: above[0].id, name } }
+  if (await findReadable(actor, tree, taken)) throw new SaveError(path, 'conflict', 'there is a node there already')
+  throw new SaveError(path, 'permission', `${actor.user} lacks the write permission that this needs`)
 }
 
 function mint({ workspace }: Actor): string {

@@ -1,9 +1,12 @@
 /** Turns the index's matches into the hits that a user may see. */
-import { InvalidInputError, type Abortable } from '@shoal/core'
+import { abortable, InvalidInputError, type Abortable } from '@shoal/core'
 import { findReadable, type Actor } from '../model/guards.ts'
 import { depthBelow, joinPath, parseCount, parseLabel, parseList, parsePath, requireFields } from '../model/labels.ts'
 import { pathOf, Tree } from '../model/tree.ts'
+import { reindexLongTexts } from '../save/reindex.ts'
 import type { SearchIndex } from '../search/types.ts'
+import { keys } from '../store/layout.ts'
+import type { View } from '../store/view.ts'
 import type { Hit, SearchOptions } from '../types.ts'
 
 const DEFAULT_HITS = 20
@@ -32,10 +35,22 @@ export async function search(actor: Actor, words: string, options: SearchOptions
   const { index } = workspace
   const guess = lastStamps.get(index)
   const guessed = guess === undefined ? undefined : await hitsAt(actor, query, guess, undefined)
-  const stamp = guessed?.heard ?? (await workspace.read({ signal }, async (view) => view)).stamp ?? 0
+  const stamp = guessed?.heard ?? (await stampOfWholeIndex(actor, signal))
   if (guessed && stamp === guess && index === workspace.index) return guessed.hits
   lastStamps.set(workspace.index, stamp)
   return (await hitsAt(actor, query, stamp, stamp)).hits
+}
+
+async function stampOfWholeIndex({ workspace }: Actor, signal: AbortSignal | undefined): Promise<number> {
+  for (;;) {
+    const view = await workspace.read({ signal }, async (each) => ((await isIndexWhole(each)) ? each : undefined))
+    if (view) return view.stamp ?? 0
+    await abortable(reindexLongTexts(workspace), signal)
+  }
+}
+
+async function isIndexWhole(view: View): Promise<boolean> {
+  return (await view.get(keys.wholeIndex)) === true
 }
 
 /** `heard` is the space's stamp as read during this search, if it has been. Where that is not `recordStamp`, it gives up. */
@@ -51,14 +66,16 @@ async function hitsAt(
   for await (const batch of workspace.index.find({ words, tags, recordStamp }, { signal })) {
     for (let start = 0; start < batch.length;) {
       const matches = batch.slice(start, (start += atOnce))
-      const { view, chains } = await workspace.read(
+      const { view, chains, isWhole } = await workspace.read(
         { signal },
         async (view) => {
           const tree = new Tree(view)
-          return { view, chains: await Promise.all(matches.map(({ id }) => findReadable(actor, tree, id))) }
+          const chains = await Promise.all(matches.map(({ id }) => findReadable(actor, tree, id)))
+          return { view, chains, isWhole: heard !== undefined || (await isIndexWhole(view)) }
         },
         heard,
       )
+      if (!isWhole) return { hits, heard: undefined }
       heard ??= view.stamp
       if (heard !== recordStamp) return { hits, heard }
       for (const [index, { id, score }] of matches.entries()) {

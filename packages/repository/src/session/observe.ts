@@ -1,5 +1,5 @@
 import { InvalidInputError } from '@shoal/core'
-import { may, type Actor } from '../model/guards.ts'
+import { may, mayOnRemoved, type Actor } from '../model/guards.ts'
 import { depthBelow, joinPath, parseCount, parseList, parsePath, requireFields } from '../model/labels.ts'
 import { Tree } from '../model/tree.ts'
 import { batchesOf, type Batch, type Readers, type StoredEvent } from '../store/events.ts'
@@ -74,11 +74,15 @@ async function stillReadable(
   signal: AbortSignal | undefined,
 ): Promise<RepositoryEvent[]> {
   if (actor.isAdmin || events.length === 0) return events
-  const chains = await actor.workspace.read({ signal }, (view) =>
-    Promise.all(events.map(({ id }) => new Tree(view).chain(id))),
+  const isReadable = async (tree: Tree, { type, id }: RepositoryEvent): Promise<boolean> => {
+    if (type === 'removed') return true
+    const chain = await tree.chain(id)
+    if (chain) return may(actor, 'read', chain)
+    const removed = await tree.removed(id)
+    return !removed || mayOnRemoved(actor, 'read', removed)
+  }
+  const verdicts = await actor.workspace.read({ signal }, (view) =>
+    Promise.all(events.map((event) => isReadable(new Tree(view), event))),
   )
-  return events.filter(({ type }, index) => {
-    const chain = chains[index]
-    return type === 'removed' || !chain || may(actor, 'read', chain)
-  })
+  return events.filter((_, index) => verdicts[index])
 }

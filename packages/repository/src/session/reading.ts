@@ -1,7 +1,7 @@
 /** Nodes as a session sees them. */
 import { mapLimited, NotFoundError, type Abortable } from '@shoal/core'
 import type { Changes } from '../model/changes.ts'
-import { findReadable, ownPermission, requireReadable, type Actor } from '../model/guards.ts'
+import { findReadable, findRemoved, ownPermission, requireReadable, type Actor } from '../model/guards.ts'
 import { parseCount } from '../model/labels.ts'
 import { readProperties } from '../model/properties.ts'
 import { idsUnder } from '../model/subtree.ts'
@@ -114,7 +114,7 @@ export async function* referrersOf(
 }
 
 export async function* versionsOf(actor: Actor, address: string, options?: Abortable): AsyncGenerator<NodeVersion> {
-  const { chain } = await find(actor, undefined, address, options)
+  const chain = await actor.workspace.read(options, (view) => requireKept(actor, new Tree(view), address))
   for await (const items of actor.workspace.pages({
     prefix: prefixes.versions(chain[0].id),
     limit: NODES_A_PAGE,
@@ -130,11 +130,16 @@ export async function* versionsOf(actor: Actor, address: string, options?: Abort
 export async function findVersion(actor: Actor, address: string, number: number, options?: Abortable): Promise<Found> {
   parseCount('a version', number, 0, MAX_VERSION)
   return actor.workspace.read(options, async (view) => {
-    const chain = await requireReadable(actor, new Tree(view), address)
+    const chain = await requireKept(actor, new Tree(view), address)
     const body = await view.get(keys.version(chain[0].id, number))
     if (!body) throw new NotFoundError(`${pathOf(chain)} has no version ${number}`)
     return { chain, body, state: body.state, stamp: body.stamp }
   })
+}
+
+/** A node that is there, or one that was removed and not purged. */
+async function requireKept(actor: Actor, tree: Tree, address: string): Promise<Chain> {
+  return (await findRemoved(actor, tree, address))?.chain ?? requireReadable(actor, tree, address)
 }
 
 /** By the rules that are saved, as a save will judge. */
@@ -148,7 +153,12 @@ export function permissionsOn(
     const tree = new Tree(view, changes)
     const chain = await requireReadable(actor, tree, address)
     const guards = (await tree.guardsOf(chain)) ?? chain
-    return { own: ownPermission(actor, guards), rules: Object.fromEntries(chain[0].rules) }
+    const [{ rules, restriction }] = chain
+    return {
+      own: ownPermission(actor, guards),
+      rules: Object.fromEntries(rules),
+      ...(restriction && { restrictedBy: restriction.id }),
+    }
   })
 }
 

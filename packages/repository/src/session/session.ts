@@ -6,7 +6,7 @@ import { registerNamespace, registerType, schemaOf } from '../model/schema.ts'
 import { Tree } from '../model/tree.ts'
 import { save } from '../save/save.ts'
 import type { ContentNode, Session } from '../types.ts'
-import { add, copy, move, permit, remove, restore, update } from './editing.ts'
+import { add, copy, move, permit, remove, restore, restrict, update } from './editing.ts'
 import { search } from './hits.ts'
 import { lock, lockOn, unlock } from './locks.ts'
 import { observe } from './observe.ts'
@@ -20,6 +20,7 @@ import {
   versionsOf,
   type Found,
 } from './reading.ts'
+import { purge, recover, removedOf } from './removed.ts'
 
 const MAX_WAITING = 4096
 
@@ -49,15 +50,18 @@ export function sessionOf(actor: Actor): Session {
       return changes.size > 0
     },
 
-    get: (node, options) => shown(find(actor, changes, node, options), options),
-    exists: (node, options) =>
-      workspace.read(options, async (view) => (await findReadable(actor, new Tree(view, changes), node)) !== undefined),
+    get: async (node, options) => shown(find(actor, changes, node, checked(options)), options),
+    exists: async (node, options) =>
+      workspace.read(
+        checked(options),
+        async (view) => (await findReadable(actor, new Tree(view, changes), node)) !== undefined,
+      ),
     async *children(node, options) {
-      for await (const found of childrenOf(actor, changes, await idOf(node, options), options))
+      for await (const found of childrenOf(actor, changes, await idOf(node, checked(options, 'after')), options))
         yield present(actor, found, options)
     },
     async *referrers(node, options) {
-      for await (const found of referrersOf(actor, changes, await idOf(node, options), options))
+      for await (const found of referrersOf(actor, changes, await idOf(node, checked(options)), options))
         yield present(actor, found, options)
     },
 
@@ -68,6 +72,7 @@ export function sessionOf(actor: Actor): Session {
     copy: (node, path) => shown(inTurn(() => copy(actor, changes, node, path))),
     restore: (node, version) => shown(inTurn(() => restore(actor, changes, node, version))),
     permit: (node, user, permission) => inTurn(() => permit(actor, changes, node, user, permission)),
+    restrict: (node, by) => inTurn(() => restrict(actor, changes, node, by)),
     save: (options) =>
       inTurn(async () => {
         requireFields('the options of a save', options, ['message', 'signal'])
@@ -78,17 +83,27 @@ export function sessionOf(actor: Actor): Session {
       changes = new Changes()
     },
 
-    versions: (node, options) => versionsOf(actor, node, options),
-    version: (node, number, options) => shown(findVersion(actor, node, number, options), options),
+    async *versions(node, options) {
+      yield* versionsOf(actor, node, checked(options))
+    },
+    version: async (node, number, options) => shown(findVersion(actor, node, number, checked(options)), options),
+    removed: (options) => removedOf(actor, options),
+    recover: (id, options) => shown(recover(actor, id, options), options),
+    purge: async (id, options) => purge(actor, id, checked(options)),
     lock: (node, options) => lock(actor, node, options),
-    unlock: (node, options) => unlock(actor, node, options),
-    lockOn: (node, options) => lockOn(actor, node, options),
-    permissions: (node, options) => permissionsOn(actor, changes, node, options),
+    unlock: async (node, options) => unlock(actor, node, checked(options)),
+    lockOn: async (node, options) => lockOn(actor, node, checked(options)),
+    permissions: async (node, options) => permissionsOn(actor, changes, node, checked(options)),
     observe: (options) => observe(actor, options),
     search: (words, options) => search(actor, words, options),
 
-    registerNamespace: (prefix, uri, options) => registerNamespace(actor, prefix, uri, options),
-    registerType: (type, options) => registerType(actor, type, options),
-    schema: (options) => schemaOf(workspace, options),
+    registerNamespace: async (prefix, uri, options) => registerNamespace(actor, prefix, uri, checked(options)),
+    registerType: async (type, options) => registerType(actor, type, checked(options)),
+    schema: async (options) => schemaOf(workspace, checked(options)),
   }
+}
+
+function checked<T extends Abortable>(options: T | undefined, ...fields: string[]): T | undefined {
+  requireFields('the options', options, [...fields, 'signal'])
+  return options
 }

@@ -1,8 +1,8 @@
 /** Each save leaves a record of what it did, for observers. Its version in the space is their cursor. */
 import { inBackground, InvalidInputError, sum, type Abortable } from '@shoal/core'
 import { MAX_DATA_BYTES, type Item, type Operation } from '@shoal/names'
-import { permissionOf } from '../model/guards.ts'
 import { ANYONE, mintId } from '../model/labels.ts'
+import { flattened, permissionOf } from '../model/rules.ts'
 import type { EventType } from '../types.ts'
 import { decode, prefixes, set, unset, type Head } from './layout.ts'
 import type { Workspace } from './workspace.ts'
@@ -43,8 +43,7 @@ type Part = [text: string, more: number]
 export function readersOf(chain: readonly Head[]): Readers {
   const reads = (user: string): boolean => permissionOf(user, chain) !== 'none'
   const anyone = reads(ANYONE)
-  const named = new Set(chain.flatMap(({ rules }) => rules.map(([user]) => user)))
-  return { anyone, except: [...named].filter((user) => reads(user) !== anyone) }
+  return { anyone, except: flattened(chain).flatMap(([user]) => (reads(user) === anyone ? [] : [user])) }
 }
 
 export function eventWrites(workspace: Workspace, user: string | null, events: readonly StoredEvent[]): Operation[] {

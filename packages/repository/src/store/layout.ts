@@ -14,8 +14,29 @@ export interface Head {
   readonly name: string
   /** The primary one first. */
   readonly types: readonly string[]
-  readonly rules: readonly (readonly [user: string, permission: Permission])[]
+  readonly rules: Rules
   readonly lock?: StoredLock | undefined
+  readonly restriction?: Restriction | undefined
+}
+
+export type Rules = readonly (readonly [user: string, permission: Permission])[]
+
+/** Nobody may do more at or below the node than with the node `id`. */
+interface Restriction {
+  readonly id: string
+  /** What users may do with that node. A tree brings them up to date; those stored serve once it is gone for good. */
+  readonly rules: Rules
+}
+
+/** The top of a removed subtree that is kept for its versions. The other records of the subtree stay as they were. */
+export interface Removal {
+  readonly head: Head
+  /** The names of its ancestors, nearest first and without the root. */
+  readonly above: readonly string[]
+  /** What it inherited from them. */
+  readonly inherited: Rules
+  readonly user: string | null
+  readonly timeMs: number
 }
 
 interface StoredLock {
@@ -73,6 +94,8 @@ export const prefixes = {
   versions: (id: string) => `own/${id}/version/`,
   referrers: (type: Reference['type'], target?: string) => (target ? `${type}/${target}/` : `${type}/`),
   guarded: 'guarded/',
+  bodies: 'body/',
+  removed: 'removed/',
   trash: 'trash/',
   types: 'type/',
   namespaces: 'namespace/',
@@ -88,22 +111,26 @@ export const keys = {
   fence: 'fence' as Key<true>,
   childFence: (id: string): Key<true> => `${prefixes.own(id)}children`,
   head: (id: string): Key<Head> => `head/${id}`,
-  body: (id: string): Key<Body> => `body/${id}`,
+  body: (id: string): Key<Body> => prefixes.bodies + id,
   child: (parent: string, name: string): Key<string> => prefixes.children(parent) + name,
   /** Newest first. */
   version: (id: string, number: number): Key<StoredVersion> =>
     prefixes.versions(id) + String(MAX_VERSION - number).padStart(12, '0'),
   value: (id: string, ref: string, isKept: boolean): string => `${prefixes.own(id)}${isKept ? 'kept' : 'value'}/${ref}`,
   referrer: ({ type, id }: Reference, source: string): Key<true> => prefixes.referrers(type, id) + source,
-  /** The node has a lock or rules. */
+  /** The node has a lock, rules or a restriction. */
   guarded: (id: string): Key<true> => prefixes.guarded + id,
-  trash: (id: string): Key<true> => prefixes.trash + id,
+  removed: (id: string): Key<Removal> => prefixes.removed + id,
+  /** The subtree is to be cleared away: in any case, or unless a node of it turns out to have versions. */
+  trash: (id: string): Key<true | 'unless-versioned'> => prefixes.trash + id,
+  /** True if no text in the index is cut short. Until then, the key of the last body that has been looked at. */
+  wholeIndex: 'search/whole' as Key<true | string>,
   type: (name: string): Key<NodeType> => prefixes.types + name,
   namespace: (prefix: string): Key<string> => prefixes.namespaces + prefix,
 }
 
 /** A quota leaves these out, so that a full workspace can still remove, unlock and change its rules. */
-const BOOKKEEPING = /^(head|child|guarded|trash|event|search)\/|^fence$|^own\/.*\/children$/
+const BOOKKEEPING = /^(head|child|guarded|removed|trash|event|search)\/|^fence$|^own\/.*\/children$/
 
 export function set<T>(key: Key<T>, value: NoInfer<T>): Operation {
   return {
@@ -140,7 +167,7 @@ function parse(key: string, data: Uint8Array | undefined): [number, unknown] {
 /** Writes a head, and keeps the list of guarded nodes in step with it. */
 export function setHead(head: Head, old: Head | undefined): Operation[] {
   const isGuarded = (each: Head | undefined): boolean =>
-    each !== undefined && (each.lock !== undefined || each.rules.length > 0)
+    each !== undefined && (each.lock !== undefined || each.rules.length > 0 || each.restriction !== undefined)
   const key = keys.guarded(head.id)
   const listing = isGuarded(head) === isGuarded(old) ? [] : [isGuarded(head) ? set(key, true) : unset(key)]
   return [set(keys.head(head.id), head), ...listing]

@@ -3,7 +3,8 @@
  * repeated, so any number of processes may do this at once, and the next takes up what one leaves.
  */
 import { inBackground, mapLimited, pagesOf } from '@shoal/core'
-import { NoSuchSpaceError, type Operation } from '@shoal/names'
+import { NoSuchSpaceError, type Item, type Operation } from '@shoal/names'
+import { hasVersions, idsBelow } from '../model/subtree.ts'
 import { decode, keys, prefixes, set, unset } from '../store/layout.ts'
 import type { Workspace } from '../store/workspace.ts'
 import { referencesOf } from './writes.ts'
@@ -18,16 +19,16 @@ const FEW_VERSIONS = 32
 
 const running = new WeakMap<Workspace, { isDue: boolean }>()
 
-export function purgeSoon(workspace: Workspace): void {
+export function sweepSoon(workspace: Workspace): void {
   const current = running.get(workspace)
   if (current) return void (current.isDue = true)
   const run = { isDue: true }
   running.set(workspace, run)
-  const purge = async (): Promise<void> => {
+  const sweep = async (): Promise<void> => {
     try {
       while (run.isDue) {
         run.isDue = false
-        if (await purgeRound(workspace)) run.isDue = true
+        if (await sweepRound(workspace)) run.isDue = true
       }
     } catch (error) {
       if (!(error instanceof NoSuchSpaceError)) throw error
@@ -35,15 +36,19 @@ export function purgeSoon(workspace: Workspace): void {
       running.delete(workspace)
     }
   }
-  inBackground(workspace.ports.runtime().log, 'clearing away removed nodes', purge())
+  inBackground(workspace.ports.runtime().log, 'clearing away removed nodes', sweep())
 }
 
-async function purgeRound(workspace: Workspace): Promise<boolean> {
+async function sweepRound(workspace: Workspace): Promise<boolean> {
   const { entries } = workspace.ports
   // A space that is being restored, or is made again meanwhile, has another marker or none.
   const { item: marker } = await entries.record(workspace.name, keys.marker)
   const { items } = await entries.records(workspace.name, { prefix: prefixes.trash, limit: NODES_A_ROUND })
   if (!marker || items.length === 0) return false
+  const undecided = items.filter(({ key, data }) => decode<unknown>(key, data) !== true)
+  for (const item of undecided) await decide(workspace, marker, item)
+  if (undecided.length > 0) return true
+
   const ids = items.map(({ key }) => key.slice(prefixes.trash.length))
   const steps = await mapLimited(ids, NODES_AT_ONCE, (id) => nextStep(workspace, id))
   const done = ids.filter((_, index) => steps[index]?.isLast)
@@ -58,6 +63,19 @@ async function purgeRound(workspace: Workspace): Promise<boolean> {
       return false
   await workspace.index.onSaved(done.length)
   return true
+}
+
+/** Keeps a large subtree if it has versions. To recover or purge it meanwhile changes `item`, and so fails the commit. */
+async function decide(workspace: Workspace, marker: Item, item: Item): Promise<void> {
+  const id = item.key.slice(prefixes.trash.length)
+  const anyOf = (ids: readonly string[]): Promise<boolean> =>
+    workspace.read(undefined, (view) => hasVersions(view, ids))
+  let isKept = await anyOf([id])
+  for await (const ids of isKept ? [] : idsBelow(workspace, id)) if ((isKept = await anyOf(ids))) break
+  await workspace.commit(
+    [marker, item].map(({ key, version }) => ({ key, record: true, version })),
+    isKept ? [unset(item.key)] : [unset(keys.removed(id)), set(keys.trash(id), true)],
+  )
 }
 
 async function nextStep(
