@@ -202,6 +202,87 @@ describe("the wiki's routes", () => {
     await assert.rejects(bob.save('Secret', 'mine now'))
   })
 
+  const permit = async (title, name, permission) => {
+    const session = await shoal.repository.open('wiki')
+    await session.permit(`/pages/${title}`, name, permission)
+    await session.save()
+  }
+  /** All that bob is told about these titles and about the whole wiki, but for the titles that he asks by. */
+  const toldToBob = async (...asked) => {
+    const told = [await bob.get('pages'), await bob.get('changes'), await bob.get('search', { words: 'redirect' })]
+    for (const title of asked) {
+      told.push(await bob.get('search', { words: title }), await bob.get('links', { title }))
+      const tries = [
+        ...['page', 'history', 'version'].map(
+          (route) => () => bob.get(route, { title, ...(route === 'version' && { version: 1 }) }),
+        ),
+        () => bob.save(title, 'mine'),
+        () => bob.post('rename', { title, to: 'Mine' }),
+        () => bob.json('PUT', 'attach', { title, name: 'a' }, 'x'),
+      ]
+      for (const each of tries) told.push(JSON.stringify(await each().catch(String)).replaceAll(title, ''))
+    }
+    return JSON.stringify(told)
+  }
+
+  it('shows no title of a hidden page through its renames', async () => {
+    await ada.save('Layoffs1', 'text')
+    await permit('Layoffs1', 'bob', 'none')
+    const pieces = (await bob.send('GET', 'notices')).body.pipeThrough(new TextDecoderStream()).getReader()
+    let heard = ''
+    const hear = async (pattern) => {
+      while (!pattern.test(heard)) heard += (await pieces.read()).value ?? assert.fail(`it ended after ${heard}`)
+    }
+    await hear(/event: ready/)
+    await ada.post('rename', { title: 'Layoffs1', to: 'Layoffs2' })
+    await root.post('rename', { title: 'Layoffs2', to: 'Layoffs3' })
+    await ada.post('rename', { title: 'Layoffs3', to: 'Layoffs2' })
+    await ada.json('PUT', 'attach', { title: 'Layoffs2', name: 'list' }, 'x')
+    await permit('Layoffs2/list', 'bob', 'read')
+    await ada.save('Layoffs1', 'a page of its own', (await ada.get('page', { title: 'Layoffs1', redirect: 'no' })).page)
+    await ada.post('delete', { title: 'Layoffs3' })
+    await ada.save('Layoffs3', 'anew')
+    await ada.save('Picnic', 'text')
+    await hear(/Picnic/)
+    await pieces.cancel()
+    assert.doesNotMatch(heard + (await toldToBob('Layoffs1', 'Layoffs2', 'Layoffs3')), /Layoffs/)
+  })
+
+  it("lets a redirect follow its page's rights, also where a deleted page became it", async () => {
+    await ada.save('Merger2', 'text')
+    await ada.post('delete', { title: 'Merger2' })
+    await ada.save('Merger1', 'text')
+    await bob.post('rename', { title: 'Merger1', to: 'Merger2' })
+    await permit('Merger2', 'bob', 'none')
+    assert.doesNotMatch(await toldToBob('Merger1', 'Merger2'), /Merger/)
+    await permit('Merger2', 'bob', null)
+    assert.equal((await bob.page('Merger1')).title, 'Merger2')
+  })
+
+  it("gives a page that takes a hidden, deleted page's title none of its history", async () => {
+    await ada.save('Plan', 'dingo', null, { message: 'dingo' })
+    await permit('Plan', 'bob', 'none')
+    await ada.post('delete', { title: 'Plan' })
+    await ada.save('Draft', 'public')
+    await ada.post('rename', { title: 'Draft', to: 'Plan' })
+    assert.equal((await bob.get('version', { title: 'Plan', version: 1 })).text, 'public')
+    assert.doesNotMatch(await toldToBob('Draft'), /dingo/)
+    assert.equal((await ada.get('version', { title: 'Draft', version: 1 })).text, 'dingo')
+  })
+
+  it('hides the redirect that an earlier release left for a hidden page', async () => {
+    const session = await shoal.repository.open('older')
+    const page = (text) => ({ extraTypes: ['versionable'], properties: { text } })
+    await session.add('/pages')
+    await session.add('/pages/New', page('text'))
+    await session.permit('/pages/New', 'bob', 'none')
+    await session.add('/pages/Old', page('#REDIRECT [[New]]'))
+    await session.save({ message: 'Renamed “Old” to “New”' })
+    for (const name of ['ada', 'bob']) await shoal.keys.grant(name, 'older', ['read'])
+    assert.deepEqual((await bob.get('pages', { space: 'older' })).pages, [])
+    assert.deepEqual(titles((await ada.get('pages', { space: 'older' })).pages), ['New', 'Old'])
+  })
+
   it('resumes its notices, and ends them when the key is removed', async () => {
     const listen = async (parameters) => {
       const stream = (await reader.send('GET', 'notices', parameters)).body.pipeThrough(new TextDecoderStream())

@@ -24,7 +24,7 @@ export async function attachedValue(session: Session, title: string, name: strin
   return content
 }
 
-/** The page whose files are to change. A title may have become a redirect, which lacks the page's rights. */
+/** The page whose files are to change. A title may have become a redirect, which is another node. */
 export async function ownerOf(session: Session, title: string, id: string | undefined): Promise<ContentNode> {
   const node = await (id === undefined ? requireLiveNode(session, title) : findNode(session, id))
   if (node === undefined || !isPagePath(node.path) || pageOf(node).isDeleted)

@@ -17,7 +17,7 @@ import {
   requireNode,
 } from './layout.ts'
 import { mergeTags, mergeText, textOf } from './merge.ts'
-import { linksOf, redirectTo } from './syntax.ts'
+import { linksOf, redirectOf, redirectTo } from './syntax.ts'
 import type { Edit, SaveResult, Source } from './types.ts'
 
 export const MAX_TEXT_BYTES = 256 * 1024
@@ -64,7 +64,7 @@ export function restorePage(session: Session, title: string, version: number): P
   })
 }
 
-/** The node stays, or its history would go with it. */
+/** The node stays, so that its history is still found by its title, under the same rights. */
 export function deletePage(session: Session, title: string): Promise<void> {
   return saving(session, 'Deleted', async () => {
     const node = await requireNode(session, title)
@@ -73,7 +73,7 @@ export function deletePage(session: Session, title: string): Promise<void> {
 }
 
 export function renamePage(session: Session, title: string, to: string): Promise<void> {
-  return saving(session, `Renamed “${title}” to “${to}”`, async () => {
+  return saving(session, renameMessage(title, to), async () => {
     const node = await requireLiveNode(session, title)
     const occupant = await findNode(session, pathOf(to))
     if (to === title || (occupant && pageOf(node).redirect === to)) return
@@ -85,7 +85,13 @@ export function renamePage(session: Session, title: string, to: string): Promise
     if (occupant) await session.move(occupant.id, pathOf(title))
     await write(session, to, node, pageOf(node))
     await write(session, title, occupant, { text: redirectTo(to), tags: [] })
+    // The redirect and its history have both titles, so it is hidden from whoever the page is, now or later.
+    await session.restrict(pathOf(title), node.id)
   })
+}
+
+export function renameMessage(title: string, to: string): string {
+  return `Renamed “${title}” to “${to}”`
 }
 
 /** Saves what `change` leaves in the session, if anything. */
@@ -126,6 +132,8 @@ async function write(
   const { id } = await (node
     ? session.update(node.id, input, { stamp: node.stamp })
     : session.add(pathOf(title), input))
+  // A redirect that becomes a page of its own stays as hidden as it is, and no longer shares the other page's fate.
+  if (node && text !== '' && redirectOf(text) === null) await session.restrict(id, null)
   await noteChange(session, id, node === undefined)
 }
 

@@ -3,7 +3,7 @@ import { once } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { abortable } from '@shoal/core'
 import { eventOf, failureOf } from '@shoal/gateway'
-import type { RepositoryEvent } from '@shoal/repository'
+import type { RepositoryEvent, Session } from '@shoal/repository'
 import { PAGES, titleOf } from './layout.ts'
 import type { Notice } from './types.ts'
 import type { Visit } from './visit.ts'
@@ -40,7 +40,7 @@ async function relay(visit: Visit, after: number | undefined, signal: AbortSigna
   response.write(eventOf('ready', {}))
   for await (const event of events) {
     if (signal.aborted) return
-    const notice = noticeOf(event)
+    const notice = await noticeOf(session, event)
     if (notice && !response.write(eventOf('notice', notice, event.cursor))) await once(response, 'drain', { signal })
   }
 }
@@ -55,8 +55,10 @@ async function guard(visit: Visit, signal: AbortSignal): Promise<never> {
   }
 }
 
-function noticeOf({ type, path, user }: RepositoryEvent): Notice | undefined {
+async function noticeOf(session: Session, { type, path, user }: RepositoryEvent): Promise<Notice | undefined> {
   if (!path.startsWith(`${PAGES}/`)) return undefined
   const [name = '', attachment] = path.slice(PAGES.length + 1).split('/')
+  // An attachment with rules of its own may be readable below a page that is not.
+  if (attachment !== undefined && !(await session.exists(`${PAGES}/${name}`))) return undefined
   return { type: attachment === undefined ? type : 'attachments', title: titleOf(name), user }
 }

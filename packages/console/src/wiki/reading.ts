@@ -48,7 +48,7 @@ export async function compareVersions(session: Session, title: string, from: num
 }
 
 /** Redirects that do not end leave the reader at the first, where it can be mended. */
-async function locate(
+export async function locate(
   session: Session,
   asked: string,
   shouldFollow: boolean,

@@ -10,6 +10,7 @@ import * as input from './input.ts'
 import { requireLiveNode, requireNode } from './layout.ts'
 import { linksTo, listPages, missingOf, recentChanges, searchPages } from './lists.ts'
 import { streamNotices } from './notices.ts'
+import { redirectMigration } from './old-redirects.ts'
 import { compareVersions, historyOf, versionOf, viewPage } from './reading.ts'
 import type { PageView } from './types.ts'
 import { Visit, type Access } from './visit.ts'
@@ -23,6 +24,7 @@ const LOCK_TTL_MS = 120_000
 type Answer = (visit: Visit) => Promise<void>
 
 export function wikiRoutes({ repository, values }: ConsoleParts): Route[] {
+  const wikis = { repository, migrate: redirectMigration(repository) }
   const requests = new Seats(MAX_REQUESTS, 'wiki requests')
   const transfers = new Seats(MAX_TRANSFERS, 'transfers of attachments')
   const streams = new Seats(MAX_STREAMS, 'streams of wiki notices')
@@ -31,7 +33,7 @@ export function wikiRoutes({ repository, values }: ConsoleParts): Route[] {
     path: `console/wiki/${name}`,
     operation: `Wiki${name.charAt(0).toUpperCase()}${name.slice(1)}`,
     answer: async (call) => {
-      const visit = await Visit.begin(repository, call, access)
+      const visit = await Visit.begin(wikis, call, access)
       await seats.hold(() => answer(visit).catch((error: unknown) => Promise.reject(explained(error))))
     },
   })

@@ -1,9 +1,15 @@
 /** One request to a wiki: who makes it, and the session that has their rights. */
-import { NotFoundError } from '@shoal/core'
+import { abortable, NotFoundError } from '@shoal/core'
 import type { Call, Caller } from '@shoal/gateway'
 import type { Repository, Session } from '@shoal/repository'
 
 export type Access = 'read' | 'write'
+
+export interface Wikis {
+  readonly repository: Repository
+  /** Resolves once the wiki in that space may be shown. */
+  migrate(space: string): Promise<void>
+}
 
 export class Visit {
   readonly call: Call
@@ -11,20 +17,20 @@ export class Visit {
   readonly space: string
   /** Of this space. */
   readonly isAdmin: boolean
-  readonly #repository: Repository
+  readonly #wikis: Wikis
   readonly #access: Access
 
-  static async begin(repository: Repository, call: Call, access: Access): Promise<Visit> {
-    const visit = new Visit(repository, call, await call.authenticate(), access)
+  static async begin(wikis: Wikis, call: Call, access: Access): Promise<Visit> {
+    const visit = new Visit(wikis, call, await call.authenticate(), access)
     await visit.recheck()
     return visit
   }
 
-  private constructor(repository: Repository, call: Call, caller: Caller, access: Access) {
+  private constructor(wikis: Wikis, call: Call, caller: Caller, access: Access) {
     this.call = call
     this.caller = caller
     this.space = call.query.get('space') ?? 'wiki'
-    this.#repository = repository
+    this.#wikis = wikis
     this.#access = access
     this.isAdmin = caller.principal.may('admin', this.space)
   }
@@ -40,13 +46,15 @@ export class Visit {
   }
 
   /** Making a space takes `admin`, as everywhere. Only a write does it, so following a link never does. */
-  open(): Promise<Session> {
-    return this.#repository.open(this.space, {
+  async open(): Promise<Session> {
+    const session = await this.#wikis.repository.open(this.space, {
       user: this.caller.principal.name,
       admin: this.isAdmin,
       create: this.#access === 'write' && this.isAdmin,
       signal: this.call.signal,
     })
+    await abortable(this.#wikis.migrate(this.space), this.call.signal)
+    return session
   }
 
   /** Undefined while there is no such workspace. */
