@@ -5,7 +5,7 @@ import { Changes } from './changes.ts'
 import { idIn, joinPath, parsePath } from './labels.ts'
 import { flattened } from './rules.ts'
 
-/** A node that restricts another may be restricted itself, even in a cycle. Beyond this, the stored rules count. */
+/** A node that restricts another may be restricted itself. Beyond this, the stored rules count. */
 const MAX_RESTRICTION_STEPS = 8
 
 /** A node and its ancestors, up to the root. */
@@ -62,7 +62,7 @@ export class Tree {
 
   async withCurrentRestrictions(chain: Chain): Promise<Chain> {
     if (!chain.some(({ restriction }) => restriction)) return chain
-    const current = (head: Head): Promise<Head> => this.saved.#withCurrentRestriction(head, MAX_RESTRICTION_STEPS)
+    const current = (head: Head): Promise<Head> => this.saved.#withCurrentRestriction(head, [])
     const [head, ...above] = chain
     return [await current(head), ...(await Promise.all(above.map(current)))]
   }
@@ -83,12 +83,14 @@ export class Tree {
     return anchor && this.saved.chain(anchor.id)
   }
 
-  async #withCurrentRestriction(head: Head, stepsLeft: number): Promise<Head> {
-    if (!head.restriction || stepsLeft === 0) return head
+  async #withCurrentRestriction(head: Head, followed: readonly string[]): Promise<Head> {
+    if (!head.restriction || followed.length === MAX_RESTRICTION_STEPS) return head
     const { id } = head.restriction
+    // A cycle comes back to rules that count already.
+    if (followed.includes(id)) return { ...head, restriction: undefined }
     const [other, ...above] = (await this.#storedChain(id)) ?? (await this.#storedRemoved(id))?.guards.at(-1) ?? []
     if (!other) return head
-    const rules = flattened([await this.#withCurrentRestriction(other, stepsLeft - 1), ...above])
+    const rules = flattened([await this.#withCurrentRestriction(other, [...followed, head.id]), ...above])
     return { ...head, restriction: { id, rules } }
   }
 
