@@ -146,7 +146,7 @@ describe('the shoal command', () => {
         readFileSync(file, 'utf8').replace(/:740([123])/g, (_, n) => `:${ports[n - 1]}`),
       )
     }
-    sh.env.SHOAL_SECRET = 'for the test'
+    sh.env.SHOAL_SECRET = 'kq3Zr8vTn1xWb6Ye0sHd'
     await Promise.all([sh.node(sites[0]), sh.ok(['put', '-', '-c', 'one-node.yaml'], 'hello')])
     await Promise.all(sites.slice(1).map((file) => sh.node(file)))
     assert.equal((await sh.json(['status', '-c', 'client.yaml'])).groups.length, 3)

@@ -200,7 +200,7 @@ describe('retiring', () => {
     sim.crash('g2', 'g3')
     await assert.rejects(sim.run(retire(client, 'g1')), { code: 'INVALID_INPUT', message: /no node would be up/ })
     await sim.run(sim.restart('g2'))
-    await assert.rejects(sim.run(retire(client, 'g1')), {
+    await assert.rejects(sim.run(retire(client, 'g1', { force: true })), {
       code: 'UNREACHABLE',
       message: /100 blocks left.*g3n1 cannot be reached/,
     })

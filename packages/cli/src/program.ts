@@ -68,9 +68,9 @@ function addNodeCommands(program: Command): void {
 function addCareCommands(program: Command): void {
   program
     .command('retire')
-    .description('drain a node or a group for good, or forget one that is dead')
+    .description('drain and wipe a node or a group for good, or forget one that is dead')
     .argument('<target>', "a node's name or id, or a group")
-    .option('--force', 'forget a dead one even if some blocks may have no other copy')
+    .option('--force', 'even if a policy can then not be met, or a dead one may have the only copies of some blocks')
     .action(async (target: string, _, command: Command) => (await care()).retire(target, command.optsWithGlobals()))
   program
     .command('scrub')

@@ -104,7 +104,7 @@ describe('an available space', () => {
     await serving(3)
     await sim.run(shoal.spaces.set('s', { groups: 4 }))
     await serving(4)
-    await sim.run(shoal.retire('g1'))
+    await sim.run(shoal.retire('g1', { force: true }))
     assert.deepEqual(
       mirrors().map(({ id, rows }) => [groupOf(id.split('/')[0]), rows.tally.names]),
       [

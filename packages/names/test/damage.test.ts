@@ -113,7 +113,7 @@ describe('a node that has forgotten acknowledged writes', () => {
 
   it('keeps its files and does not start, if it has lost its table and every other node is retired', async () => {
     const { sim, shoal } = await withFiles(2)
-    await sim.run(shoal.retire('g2n1'))
+    await sim.run(shoal.retire('g2n1', { force: true }))
     await sim.clock.advance(5000)
     sim.crash('g1', 'g2')
     const [{ disk }] = sim.select('g1')

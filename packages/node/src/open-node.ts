@@ -26,6 +26,7 @@ import {
 } from '@shoal/overlay'
 import { USUAL_COLLECTION } from './collection.ts'
 import type { Config } from './config/load.ts'
+import { HOW_TO_MAKE_A_SECRET, weaknessOf } from './config/secret-strength.ts'
 import {
   firstSecret,
   newClusterId,
@@ -71,6 +72,8 @@ export async function openNode(config: Config, log: Logger): Promise<NodeSession
     }
 
     const secret = config.secret ?? identity.secret ?? (await firstSecret(storage))
+    const weakness = weaknessOf(secret)
+    if (weakness && startsAlone && (founds || identity.founding)) throw weakSecret(config, weakness)
     if (config.secret === undefined) await update({ secret })
     transport = await listen(config, identity, { key, secret, cluster: () => cluster, announce: config.announce, log })
     const world: Runtime = { clock: systemClock, random: systemRandom, transport, log }
@@ -90,6 +93,7 @@ export async function openNode(config: Config, log: Logger): Promise<NodeSession
     const name = config.name ?? `${group.slice(0, 56)}-${transport.self.id.slice(-6)}`
     const session = await assembleNode(world, storage, {
       isFounding: identity.founding === true,
+      hasWeakSecret: weakness !== undefined,
       migration,
       group,
       stateFiles,
@@ -157,6 +161,13 @@ function isFounder(config: Config, identity: Identity): boolean {
     'has lost its cluster.json and the copy of it. Add `bootstrap` with the address of another member; or, if this ' +
       `was the only node, make an empty file named ${ONLY_NODE_PATH} in the data folder`,
   )
+}
+
+function weakSecret(config: Config, weakness: string): Error {
+  const problem = `is too easy to guess for a new cluster: it ${weakness}. ${HOW_TO_MAKE_A_SECRET}`
+  return config.secret === undefined
+    ? config.error(['data'], `has a file named secret that ${problem}, or remove the file`)
+    : config.error(['secret'], problem)
 }
 
 function groupFor(config: Config, remembered: ClusterView | undefined, id: string): string {

@@ -1,9 +1,18 @@
 /** What a node says about itself when `status` asks. */
-import { countSchema, damageSummarySchema, method, nodeIdSchema, nothingSchema, type JobStatus } from '@shoal/core'
+import {
+  countSchema,
+  damageSummarySchema,
+  method,
+  nodeIdSchema,
+  nothingSchema,
+  policySchema,
+  type JobStatus,
+} from '@shoal/core'
 import { z } from 'zod'
 import { MAX_SHORTFALLS } from './availability/governor.ts'
 
 export const MAX_MIRROR_HOSTS = 256
+export const MAX_MIRROR_POLICIES = 256
 export const MAX_TWINS = 16
 
 const jobSchema: z.ZodType<JobStatus> = z.object({
@@ -17,6 +26,9 @@ const reportSchema = z.object({
   cutOff: z.boolean(),
   refusal: z.string().optional(),
   retired: z.boolean(),
+  /** It is retired, and its files have no name, access key or block. */
+  wiped: z.boolean().default(false),
+  hasWeakSecret: z.boolean().default(false),
   full: z.boolean(),
   jobs: z.array(jobSchema),
   /** What it has found wrong on its disk and not yet mended, as sentences. */
@@ -35,6 +47,11 @@ const reportSchema = z.object({
   mirrorHosts: z
     .array(z.object({ node: nodeIdSchema, space: z.string() }))
     .max(MAX_MIRROR_HOSTS)
+    .default([]),
+  /** The policies that its available spaces have of their own, each with one of those spaces. */
+  mirrorPolicies: z
+    .array(z.object({ policy: policySchema, space: z.string() }))
+    .max(MAX_MIRROR_POLICIES)
     .default([]),
   /** The availability targets that cannot be met, as sentences. */
   shortfalls: z.array(z.string()).max(MAX_SHORTFALLS),

@@ -1,12 +1,14 @@
 /** Takes a node or a group out of the cluster for good. */
 import { amend, isAlive, type Roster } from '@shoal/carp'
 import { InvalidInputError, listed, NotFoundError, plural, sleep, sum, UnreachableError } from '@shoal/core'
+import { findReplicas } from '@shoal/names'
 import { holdersOn, namesOf, type Holder } from '@shoal/overlay'
 import type { Report } from './report.ts'
 import type { Session } from './session.ts'
+import { demandsOf, describeShortfall, isWeakened, nameOf } from './shortfall.ts'
 import { callRoll, type RollCall } from './status.ts'
 import type { Retirement, RetireOptions } from './types.ts'
-import { couldHoldAWrite } from './warnings.ts'
+import { couldHoldAWrite, HOW_TO_MAKE_ROOM } from './warnings.ts'
 
 const POLL_MS = 500
 const VERDICT_MS = 20_000
@@ -44,6 +46,8 @@ export async function retire(session: Session, target: string, options: RetireOp
     )
   }
 
+  if (!options.force) await requirePoliciesKept(session, roll, target, staying())
+
   const draining = leaving.filter((node) => !isSilent(node))
   const lastReports = new Map<string, Report>()
   for (let fewest = Infinity, progressAtMs = clock.now(); ; roll = await callRoll(session)) {
@@ -55,16 +59,35 @@ export async function retire(session: Session, target: string, options: RetireOp
     const blocksLeft = sum(reports.map(({ blocks }) => blocks))
     const isKnown = [...members, ...reports].every(({ retired }) => retired)
     const spacesLeft = sum(reports.map(({ spaces }) => spaces))
-    if (isKnown && blocksLeft + spacesLeft === 0) break
+    const stepsLeft = blocksLeft + spacesLeft + reports.filter(({ wiped }) => !wiped).length
+    if (isKnown && stepsLeft === 0) break
     if (roster && !isKnown) await session.overlay.proclaim(amend(roster, members, { retired: true }), roll.groups)
 
     options.onProgress?.({ blocksLeft })
-    if (blocksLeft + spacesLeft < fewest) [fewest, progressAtMs] = [blocksLeft + spacesLeft, clock.now()]
-    const left = `${plural(blocksLeft, 'block')} left${spacesLeft > 0 ? `, and votes in ${plural(spacesLeft, 'space')}` : ''}`
+    if (stepsLeft < fewest) [fewest, progressAtMs] = [stepsLeft, clock.now()]
+    const votes = spacesLeft > 0 ? `, and votes in ${plural(spacesLeft, 'space')}` : ''
+    const left = blocksLeft + spacesLeft > 0 ? `${plural(blocksLeft, 'block')} left${votes}` : 'files left to wipe'
     if (clock.now() - progressAtMs > STALL_MS) throw stalled(target, left, [...draining, ...staying()], roll)
     await sleep(clock, POLL_MS)
   }
   return { nodes: leaving.map((node) => ({ id: node.id, name: node.name, drained: draining.includes(node) })) }
+}
+
+async function requirePoliciesKept(
+  { runtime, overlay }: Session,
+  roll: RollCall,
+  target: string,
+  staying: readonly Holder[],
+): Promise<void> {
+  const nodes = holdersOn(roll).filter(({ retired }) => !retired)
+  const living = holdersOn(roll).filter(({ id }) => roll.reports.has(id))
+  const demands = demandsOf(overlay.settings.replication, await findReplicas(runtime, living), roll.reports.values())
+  const weakened = demands.find((demand) => isWeakened(demand, nodes, staying))
+  if (weakened === undefined) return
+  throw new InvalidInputError(
+    `without ${target}, the ${nameOf(weakened)} cannot be met: ${describeShortfall(weakened, staying)}. ` +
+      'Add a node in its place first, or accept that with --force. Nothing was changed.',
+  )
 }
 
 /** A node's id or name, or a group's name. A name that could mean two things is refused: retiring is never undone. */
@@ -89,12 +112,12 @@ function select(groups: readonly Roster[], target: string): Holder[] {
 function stalled(target: string, left: string, needed: readonly Holder[], { reports }: RollCall): UnreachableError {
   const silent = needed.filter(({ id }) => !reports.has(id))
   const full = needed.filter(({ id }) => reports.get(id)?.full && !reports.get(id)?.retired)
-  let reason = 'they are moving slowly'
-  if (full.length > 0) reason = `there is no room on ${namesOf(full)}. Add a node, or raise \`capacity\``
+  let reason = 'it is going slowly.'
+  if (full.length > 0) reason = `there is no room on ${namesOf(full)}. ${HOW_TO_MAKE_ROOM}`
   if (silent.length > 0)
-    reason = `${namesOf(silent)} cannot be reached. Start what is down, or retire what is gone for good`
+    reason = `${namesOf(silent)} cannot be reached. Start what is down, or retire what is gone for good.`
   return new UnreachableError(
-    `${target} is not drained yet, with ${left}: ${reason}. ` +
+    `${target} is not drained yet, with ${left}: ${reason} ` +
       'Keep it running: it goes on by itself, and `retire` can be run again to wait for it.',
   )
 }

@@ -12,8 +12,9 @@ import { startCollector, USUAL_COLLECTION, type CollectionPlan } from './collect
 import { migratePinsFile } from './pins/migration.ts'
 import { PendingPins } from './pins/pending-pins.ts'
 import { answerProbes } from './probes.ts'
-import { MAX_MIRROR_HOSTS, MAX_TWINS, report, type Report } from './report.ts'
+import { MAX_MIRROR_HOSTS, MAX_MIRROR_POLICIES, MAX_TWINS, report, type Report } from './report.ts'
 import { backendOf, Tools } from './tools.ts'
+import { Wiper } from './wiper.ts'
 
 /** How long closing waits for the copies that follow an acknowledgement. */
 const DRAIN_TIMEOUT_MS = 10_000
@@ -51,6 +52,7 @@ export interface NodePlan {
   readonly outAfterMs: number
   /** This is the founder's first start. */
   readonly isFounding: boolean
+  readonly hasWeakSecret?: boolean | undefined
   /** For a folder that an earlier release wrote. */
   readonly migration?: Migration | undefined
   readonly collection?: CollectionPlan | undefined
@@ -134,11 +136,15 @@ export async function assembleNode(world: Runtime, storage: Storage, plan: NodeP
     const { access } = new Tools(backendOf({ ...parts, close: halt }))
     await migratePinsFile(storage, blockLog)
     new PendingPins(runtime, blockLog, access)
+    const isRetired = (): boolean => participant.membership.self.retired
+    const wiper = new Wiper(runtime, { storage, blockLog, spaces, isRetired })
     const ownReport = (): Report => ({
       superpeer: participant.role === 'superpeer',
       cutOff: participant.isCutOff,
       refusal: participant.refusal?.message,
-      retired: participant.membership.self.retired,
+      retired: isRetired(),
+      wiped: wiper.isDone,
+      hasWeakSecret: plan.hasWeakSecret === true,
       full: store.isFull,
       jobs: [...store.workers, spaces, collector, damage].map(({ status }) => status),
       damage: damage.summary,
@@ -149,6 +155,7 @@ export async function assembleNode(world: Runtime, storage: Storage, plan: NodeP
       blocks: blockLog.blockCount,
       ...spaces.counts,
       mirrorHosts: mirrorHostsOf(spaces),
+      mirrorPolicies: mirrorPoliciesOf(spaces),
       shortfalls: governor.shortfalls,
       viewStamp: participant.viewStamp,
     })
@@ -203,4 +210,13 @@ function mirrorHostsOf({ mirrors }: SpaceKeeper): Report['mirrorHosts'] {
     mirrors.all.flatMap(({ charter }) => charter.roll.mirrors.map((id) => [homeOf(id).node, charter.name] as const)),
   )
   return Array.from(spaceByNode, ([node, space]) => ({ node, space })).slice(0, MAX_MIRROR_HOSTS)
+}
+
+function mirrorPoliciesOf({ mirrors }: SpaceKeeper): Report['mirrorPolicies'] {
+  const distinct = new Map<string, Report['mirrorPolicies'][number]>()
+  for (const { charter } of mirrors.all) {
+    const policy = charter.policy.replication
+    if (policy) distinct.set(`${policy.groups} ${policy.perGroup}`, { policy, space: charter.name })
+  }
+  return [...distinct.values()].slice(0, MAX_MIRROR_POLICIES)
 }

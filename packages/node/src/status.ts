@@ -7,6 +7,7 @@ import { formatAddress } from '@shoal/net'
 import { holdersIn, holdersOn, type Holder } from '@shoal/overlay'
 import { report, type Report } from './report.ts'
 import type { Session } from './session.ts'
+import { demandsOf } from './shortfall.ts'
 import type { GroupStatus, NodeStatus, Status } from './types.ts'
 import { warningsFor } from './warnings.ts'
 
@@ -62,6 +63,7 @@ export function statusFrom(
     nodes.sort((a, b) => compareText(a.name, b.name))
     return { name: roster.group, state: groupStateOf(nodes.map(({ state }) => state)), nodes }
   })
+  const demands = demandsOf(settings.replication, stock?.replicas ?? [], reports.values())
   return {
     cluster: settings.id,
     replication: settings.replication,
@@ -69,7 +71,7 @@ export function statusFrom(
     blocks: census.blocks,
     underReplicated: census.underReplicated,
     warnings: [
-      ...warningsFor({ groups, reports, clockOffsetsMs, census, policy: settings.replication }),
+      ...warningsFor({ groups, reports, clockOffsetsMs, census, demands, policy: settings.replication }),
       ...(stock ? spaceWarnings(stock.replicas, rosters.flatMap(unretired).length) : []),
     ],
   }

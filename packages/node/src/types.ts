@@ -46,8 +46,8 @@ export interface Shoal extends Backups {
   /** Every block of a value, with the living nodes that really hold it. */
   locate(ref: RefLike, options?: Abortable): Promise<{ blocks: BlockLocation[] }>
   /**
-   * Takes a node or a group out of the cluster for good, and resolves once its blocks are safe elsewhere. One that
-   * does not answer is forgotten at once, and its copies are rebuilt from the others.
+   * Takes a node or a group out of the cluster for good, and resolves once its blocks and votes are elsewhere and its
+   * files are wiped. One that does not answer is forgotten at once, and its copies are rebuilt from the others.
    */
   retire(target: string, options?: RetireOptions): Promise<Retirement>
   /** Has every node check all of its files now, and mend what is damaged. */
@@ -136,7 +136,7 @@ export interface NodeStatus {
 }
 
 export interface RetireOptions extends Abortable {
-  /** Forget a dead target even if some blocks may have no other copy. */
+  /** Go on even if a policy can then no longer be met, or a dead target may have the only copies of some blocks. */
   readonly force?: boolean | undefined
   readonly onProgress?: ((progress: { readonly blocksLeft: number }) => void) | undefined
 }

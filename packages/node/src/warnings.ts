@@ -1,10 +1,18 @@
 /** What an operator should know about a cluster, in sentences. */
 import { quorumOf, satisfies, type Census } from '@shoal/blocks'
 import { listed, plural, type Policy } from '@shoal/core'
+import { HOW_TO_MAKE_A_SECRET } from './config/secret-strength.ts'
 import type { Report } from './report.ts'
+import { describeShortfall, isWeakened, nameOf, type Demand } from './shortfall.ts'
 import type { GroupStatus } from './types.ts'
 
 const MAX_SKEW_MS = 30_000
+
+/** Removing a name frees nothing by itself, so more disk is the last resort and not the first. */
+export const HOW_TO_MAKE_ROOM =
+  'Removed values keep their room until they are collected: `shoal gc` does that for those past the grace period, and with `--grace 0s` for all. ' +
+  'Old versions keep theirs until `shoal space set SPACE --keep-history TIME` drops them, and the values that `shoal pin` ' +
+  'lists until `shoal unpin`. If all of that is needed, add a node or raise `capacity`.'
 
 interface Findings {
   readonly groups: readonly GroupStatus[]
@@ -12,6 +20,7 @@ interface Findings {
   readonly clockOffsetsMs: ReadonlyMap<string, number>
   readonly census: Census
   readonly policy: Policy
+  readonly demands: readonly Demand[]
 }
 
 interface Node {
@@ -39,9 +48,12 @@ export function warningsFor(findings: Findings): string[] {
     ...copiedFolders(findings),
     ...clockSkew(findings),
     ...writeRisks(nodes, findings.policy),
+    ...(nodes.some(({ isFull }) => isFull) ? [HOW_TO_MAKE_ROOM] : []),
+    ...unmetPolicies(nodes, findings),
     ...dataRisks(nodes, findings),
     ...absentMirrors(findings),
     ...shortfalls,
+    ...weakSecret(findings),
   ]
 }
 
@@ -53,11 +65,12 @@ function* absences({ groups, reports }: Findings): Generator<string> {
       for (const { name, state } of missing)
         yield `Node ${name} ${state === 'suspect' ? 'does not answer' : `is ${state}`}.`
     for (const { id, name } of group.nodes) {
-      const { cutOff, refusal, full, retired, blocks = 0, spaces = 0 } = reports.get(id) ?? {}
+      const { cutOff, refusal, full, retired, wiped, blocks = 0, spaces = 0 } = reports.get(id) ?? {}
       if (retired && blocks > 0)
         yield `Node ${name} is retired, but has ${plural(blocks, 'block')} to hand over. Keep it running.`
       else if (retired && spaces > 0)
         yield `Node ${name} is retired, but still votes in ${plural(spaces, 'space')}. Keep it running.`
+      else if (retired && !wiped) yield `Node ${name} is retired, but has yet to wipe its files. Keep it running.`
       if (full && !retired) yield `Node ${name} is full. New copies go to other nodes.`
       if (refusal) yield `Node ${name} is refused by one of its bootstrap nodes: ${refusal}`
       if (cutOff) yield `Node ${name} is cut off: it can reach no other node.`
@@ -149,6 +162,21 @@ function* writeRisks(nodes: readonly Node[], policy: Policy): Generator<string> 
   if (groups.length === 2 && policy.groups > 1 && new Set(up.map(({ group }) => group)).size === 1) {
     yield `New blocks are stored in group ${up[0]?.group} alone, and would not survive its loss.`
   }
+}
+
+/** A cluster may start smaller than its policy, and grow into it. This is for one that has shrunk. */
+function* unmetPolicies(nodes: readonly Node[], { groups, demands }: Findings): Generator<string> {
+  const withRetired = groups.flatMap((group) => group.nodes.map(() => ({ group: group.name })))
+  for (const demand of demands.filter((each) => isWeakened(each, withRetired, nodes)))
+    yield `The ${nameOf(demand)} is not met: ${describeShortfall(demand, nodes)}.`
+}
+
+function* weakSecret({ reports }: Findings): Generator<string> {
+  if (![...reports.values()].some(({ hasWeakSecret }) => hasWeakSecret)) return
+  yield (
+    `The cluster's secret is weak: whoever a node dials can test guesses at it offline. ${HOW_TO_MAKE_A_SECRET}. ` +
+    'Then stop every node, give all nodes and clients the new `secret`, and start them.'
+  )
 }
 
 function* dataRisks(nodes: readonly Node[], { census, policy }: Findings): Generator<string> {

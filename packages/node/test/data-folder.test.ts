@@ -10,6 +10,8 @@ import { connect, startNode } from '../src/public.ts'
 
 const both = (name) => [`${name}.json`, `${name}.copy.json`]
 
+const SECRET = 'kq3Zr8vTn1xWb6Ye0sHd'
+
 describe("a node's data folder", () => {
   let dir
   const opened = []
@@ -88,8 +90,8 @@ describe("a node's data folder", () => {
   })
 
   it('gets its view again from `bootstrap`', async () => {
-    const { addresses } = await start({ data: join(dir, 'b'), secret: 's' })
-    const config = { secret: 's', bootstrap: addresses }
+    const { addresses } = await start({ data: join(dir, 'b'), secret: SECRET })
+    const config = { secret: SECRET, bootstrap: addresses }
     await (await start(config)).close()
     for (const file of both('cluster')) truncateSync(at(file), 20)
     const again = await start(config)

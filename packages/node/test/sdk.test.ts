@@ -7,6 +7,8 @@ import { buffer } from 'node:stream/consumers'
 import { ClosedError, connect, NotFoundError, startNode, xml, XmlError } from '../src/public.ts'
 import { openForCommand } from '../src/for-command.ts'
 
+const secret = 'kq3Zr8vTn1xWb6Ye0sHd'
+
 describe('the SDK', () => {
   let dir
   const opened = []
@@ -60,9 +62,9 @@ describe('the SDK', () => {
   })
 
   it('keeps clusters apart, and never founds a second one by accident', async () => {
-    const [a, b] = [await start('a', { secret: 's' }), await start('b', { secret: 's' })]
+    const [a, b] = [await start('a', { secret }), await start('b', { secret })]
     const { cluster } = await a.status()
-    await assert.rejects(connect({ bootstrap: b.addresses, secret: 's', cluster }), {
+    await assert.rejects(connect({ bootstrap: b.addresses, secret, cluster }), {
       code: 'REFUSED',
       message: /cluster/,
     })
@@ -77,16 +79,16 @@ describe('the SDK', () => {
   })
 
   it('refuses to go on alone when it is told to join, or has lost its view of the cluster', async () => {
-    const [a, b] = [await start('a', { secret: 's' }), await start('b', { secret: 's' })]
+    const [a, b] = [await start('a', { secret }), await start('b', { secret })]
     await b.close()
-    await assert.rejects(start('b', { secret: 's', bootstrap: a.addresses }), { message: /cluster of its own/ })
+    await assert.rejects(start('b', { secret, bootstrap: a.addresses }), { message: /cluster of its own/ })
     for (const file of ['cluster.json', 'cluster.copy.json']) rmSync(join(dir, 'b', file))
     await assert.rejects(start('b'), { code: 'CONFIG', message: /lost its cluster\.json/ })
   })
 
   it('does not join a cluster for the sake of one command', async () => {
-    const { addresses } = await start('a', { secret: 's' })
-    const command = await keep(openForCommand({ data: join(dir, 'b'), secret: 's', bootstrap: addresses }))
+    const { addresses } = await start('a', { secret })
+    const command = await keep(openForCommand({ data: join(dir, 'b'), secret, bootstrap: addresses }))
     assert.equal((await command.status()).groups.flatMap(({ nodes }) => nodes).length, 1)
   })
 
@@ -101,8 +103,8 @@ describe('the SDK', () => {
   })
 
   it("takes the cluster's replication from its first node", async () => {
-    const first = await start('a', { secret: 's', replication: { groups: 1, perGroup: 1 } })
-    const second = await start('b', { secret: 's', group: 'b', bootstrap: first.addresses })
+    const first = await start('a', { secret, replication: { groups: 1, perGroup: 1 } })
+    const second = await start('b', { secret, group: 'b', bootstrap: first.addresses })
     const ref = await second.blocks.put('once')
     assert.equal((await second.locate(ref)).blocks[0].holders.length, 1)
   })

@@ -18,10 +18,11 @@ export function retire(target: string, flags: CommonFlags & { force?: boolean })
     await print(flags, retirement, () =>
       retirement.nodes.map(({ name, drained }) =>
         drained
-          ? `${name} is retired and empty. It can be switched off.`
-          : `${name} did not answer, and is forgotten. Its copies are being rebuilt from the others.`,
+          ? `${name} is retired and empty: its names, access keys and blocks are wiped. It can be switched off.`
+          : `${name} did not answer, and is forgotten. Its copies are being rebuilt from the others. Its disk is not wiped until it runs again.`,
       ),
     )
+    if (!flags.json) tell("a retired machine still has the cluster's secret. Delete that before you part with it.")
   })
 }
 

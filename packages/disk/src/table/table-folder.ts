@@ -52,6 +52,11 @@ export class TableFolder {
     return this.#copiesDiffer
   }
 
+  /** No file is listed, and none waits to be removed. */
+  get isEmpty(): boolean {
+    return this.#root.runs.length === 0 && this.#garbage.size === 0 && !this.#copiesDiffer
+  }
+
   pathOf(number: number): string {
     return `${this.#options.folder}/${String(number).padStart(8, '0')}.run`
   }

@@ -93,6 +93,11 @@ export class Table {
     return this.#overlay.sizeBytes + (this.#frozen?.sizeBytes ?? 0)
   }
 
+  /** Whether any entry is on the disk, be it deleted or dropped. */
+  get hasFiles(): boolean {
+    return !this.#folder.isEmpty
+  }
+
   /** What is known to be bad, and has keys that are not dropped. */
   get damage(): readonly TableDamage[] {
     return this.#folder.files.flatMap((file) =>

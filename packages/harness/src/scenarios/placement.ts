@@ -132,7 +132,7 @@ export async function growth({ seed, groups = 4, nodes = 3, blocks: count = 1000
     await sim.clock.run(sim.add(`g${(joined % groups) + 1}`))
     await sim.clock.advance(3000 * sim.random.next())
   }
-  await sim.clock.run(retire(client, 'g1'))
+  await sim.clock.run(retire(client, 'g1', { force: true }))
   await sim.clock.advance(2000)
   load.clock.stop()
   await sim.clock.advance(2000)

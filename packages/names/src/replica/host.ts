@@ -137,6 +137,13 @@ export class Host {
     this.run()
   }
 
+  /** Begins to rid the files of what removed replicas have left there. It does nothing while any replica remains. */
+  wipe(): void {
+    if (this.replicas.size + this.store.mirrors.size > 0 || this.store.isWiped) return
+    this.store.discardAll()
+    this.run()
+  }
+
   has(replica: Replica): boolean {
     return this.replicas.get(replica.id) === replica
   }

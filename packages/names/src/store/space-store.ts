@@ -44,6 +44,9 @@ export class SpaceStore {
   #firstBatch: number | undefined
   #unsynced: LogItem[] = []
   #keepsLogBefore: number
+  /** How many items about spaces have been logged, and how many had been when the log was last left without any. */
+  #spaceItems = 0
+  #emptiedAtItems: number | undefined
 
   /** Rejects with `CorruptError` if the table's root is lost, and with it the list of replicas. */
   static async open(options: StoreOptions): Promise<OpenedStore> {
@@ -140,6 +143,11 @@ export class SpaceStore {
     return this.hasUnsynced || !this.#wal.isConfirmed
   }
 
+  /** Nothing of any space is in the files. After a start, it takes a checkpoint to be sure of that. */
+  get isWiped(): boolean {
+    return this.#emptiedAtItems === this.#spaceItems && !this.#table.hasFiles
+  }
+
   /** The size of the log since the last checkpoint began, and the memory of the changes that it has yet to save. */
   get backlog(): { logBytes: number; tableBytes: number } {
     return { logBytes: this.#wal.sizeBytes, tableBytes: this.#table.overlayBytes }
@@ -169,8 +177,15 @@ export class SpaceStore {
     this.isCheckpointWanted = true
   }
 
+  /** For a node that has no replica left. The next checkpoint lets every file go that has rows or entries. */
+  discardAll(): void {
+    this.#dropAllBut([])
+    this.isCheckpointWanted = true
+  }
+
   log(item: LogItem): void {
     this.#unsynced.push(item)
+    if (item.type !== 'positions' && item.type !== 'doubt') this.#spaceItems++
     if (item.type === 'mirror') this.mirrors.set(item.record.charter.id, item.record)
     if (item.type === 'remove') this.mirrors.delete(item.id)
     if (item.type === 'positions') this.#positions = item.positions
@@ -213,8 +228,9 @@ export class SpaceStore {
   }
 
   async #checkpoint(describe: () => readonly StoredReplica[], saveValues: () => Promise<void>): Promise<void> {
-    const { saved, firstBatch } = await this.#walTurn.spend(1, async () => {
+    const { saved, firstBatch, emptiedAtItems } = await this.#walTurn.spend(1, async () => {
       const replicas = describe()
+      const emptiedAtItems = replicas.length + this.mirrors.size === 0 ? this.#spaceItems : undefined
       // What is logged by now goes in the old file, and the new one starts with the entries that are not applied.
       const [firstBatch, earlier] = [this.#wal.last + 2, this.#append()]
       const carried = earlier.then(() => {
@@ -228,11 +244,12 @@ export class SpaceStore {
       const saving = this.#table.checkpoint(note, Promise.all([carried, saveValues()]))
       saving.catch(() => (this.isCheckpointWanted = true))
       await Promise.allSettled([carried])
-      return { saved: saving, firstBatch }
+      return { saved: saving, firstBatch, emptiedAtItems }
     })
     await saved
     this.#firstBatch = firstBatch
     await this.#wal.remove(this.#keepsLogBefore, firstBatch)
+    this.#emptiedAtItems = emptiedAtItems
     this.#damage.mended(WAL_FOLDER)
   }
 

@@ -28,7 +28,10 @@ export interface NodeConfig {
   readonly bootstrap?: string | readonly string[] | undefined
   /** The only cluster that this node may be part of. A node that has this key never founds one. */
   readonly cluster?: string | undefined
-  /** By default, a first node makes one, and keeps it in the file `secret` in its data folder. */
+  /**
+   * By default, a first node makes one, and keeps it in the file `secret` in its data folder. To found a cluster, it
+   * must be random, and at least 16 characters long.
+   */
   readonly secret?: SecretSource | undefined
   /** Its quota and its weight in the group: bytes, or text such as `500GB`. */
   readonly capacity?: number | string | undefined
