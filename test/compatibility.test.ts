@@ -13,6 +13,7 @@ import {
   STALE,
   startNodes,
 } from './compatibility/cluster-sample.ts'
+import { recordedCluster } from './compatibility/recorded.ts'
 import { readAll, readSpace } from './compatibility/sample.ts'
 import { s3Client, textOf } from './support/s3.ts'
 import { ROOT, Shell, until } from './support/shell.ts'
@@ -79,7 +80,7 @@ for (const release of readdirSync(RELEASES)) {
   })
 
   describe(`a cluster that release ${release} wrote until it was killed`, () => {
-    const { access, holds } = JSON.parse(readFileSync(join(RELEASES, release, 'cluster-sample.json'), 'utf8'))
+    const { access, holds } = recordedCluster(join(RELEASES, release))
     const running = []
     let sh, shoal, s3
     before(async () => {
@@ -149,7 +150,7 @@ describe('a folder of release 0.1.0 whose table of names is damaged', () => {
   })
 
   it('is kept, and its node gets the names from the others', async () => {
-    const { access, holds } = JSON.parse(readFileSync(join(RELEASES, '0.1.0/cluster-sample.json'), 'utf8'))
+    const { access, holds } = recordedCluster(join(RELEASES, '0.1.0'))
     cpSync(join(RELEASES, '0.1.0/cluster'), sh.dir, { recursive: true })
     truncateSync(sh.path(STALE, TABLE), 16_384)
     await startNodes(sh.dir, NODES, running)

@@ -1,11 +1,12 @@
 /** The cluster that release 0.1.0 wrote, with each node killed again and again while it migrates. */
 import assert from 'node:assert/strict'
 import { once } from 'node:events'
-import { cpSync, existsSync, readFileSync, writeFileSync } from 'node:fs'
+import { cpSync, existsSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { createInterface } from 'node:readline'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { configOf, NODES, readCluster, startNodes } from '../compatibility/cluster-sample.ts'
+import { recordedCluster } from '../compatibility/recorded.ts'
 import { ROOT, Shell, until } from '../support/shell.ts'
 
 const RELEASE = join(ROOT, 'test/compatibility/releases/0.1.0')
@@ -31,7 +32,7 @@ describe('a cluster that is killed while it migrates', function () {
   }
 
   it('opens whole', async () => {
-    const { access, holds } = JSON.parse(readFileSync(join(RELEASE, 'cluster-sample.json'), 'utf8'))
+    const { access, holds } = recordedCluster(RELEASE)
     cpSync(join(RELEASE, 'cluster'), sh.dir, { recursive: true })
     let halfDone = 0
     for (const [at, name] of NODES.entries()) {
