@@ -76,6 +76,25 @@ describe('a retired node', () => {
     await assertWhole()
   })
 
+  it('wipes itself when it comes back after its spaces were recovered or removed without it', async () => {
+    const sim = await World.of(3, 1)
+    const shoal = await sim.shoal()
+    const ref = await sim.run(shoal.files.put('value'))
+    for (const name of ['kept/k', 'removed/k']) await sim.run(shoal.names.bind(name, ref))
+    await sim.clock.advance(1000)
+    sim.crash('g1')
+    await sim.run(shoal.spaces.remove('removed', { force: true }))
+    await sim.clock.advance(1000)
+    sim.crash('g2')
+    await sim.clock.advance(10_000)
+    for (const space of [null, 'kept']) await sim.run(shoal.spaces.recover(space, { confirm: true }))
+    for (const group of ['g1', 'g2']) await sim.run(shoal.retire(group, { force: true }))
+    await sim.run(sim.restart('g1', 'g2'))
+    await sim.clock.until(() => ['g1n1', 'g2n1'].every((name) => sim.session(name).report().wiped), 120_000)
+    sim.crash('g1', 'g2')
+    assert.equal(String((await sim.run(shoal.names.lookup('kept/k'))).ref), String(ref))
+  })
+
   it('keeps its votes while the others cannot do without them', async () => {
     const sim = await World.of(2, 1)
     const shoal = await sim.shoal()
