@@ -2,6 +2,11 @@ import { FullError, listed, plural, UnreachableError, type ShoalError } from '@s
 import { namesOf, type Holder } from '@shoal/overlay'
 import { groupsOf, satisfies, type Quorum } from './quorum.ts'
 
+const HOW_TO_FREE =
+  'What was removed keeps its room for the grace period, and old versions and pins keep theirs. ' +
+  '`shoal gc` says how much each holds, and `shoal gc --grace 0s` frees what was removed now. ' +
+  'If all of it is needed, add a node or raise `capacity`.'
+
 /** Says why a write could not be acknowledged, once every node has been tried. */
 export function refusal(
   quorum: Quorum,
@@ -16,9 +21,8 @@ export function refusal(
 
   // If the silent nodes would not have been enough either, waiting for them is the wrong advice.
   if (!satisfies([...willing, ...failedWith(UnreachableError)], quorum)) {
-    const advice = 'Add a node, or raise `capacity`.'
     if (full.length > 0)
-      return new FullError(`the cluster is full: ${needed}, but there is no room on ${namesOf(full)}. ${advice}`)
+      return new FullError(`the cluster is full: ${needed}, but there is no room on ${namesOf(full)}. ${HOW_TO_FREE}`)
     const fault = failures.find(({ error }) => !(error instanceof UnreachableError))
     if (fault) return fault.error
   }

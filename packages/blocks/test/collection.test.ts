@@ -9,6 +9,8 @@ const NOW = { grace: '0s' }
 const SCRATCH = { pin: false }
 const MINUTE_MS = 60_000
 
+const mark = (groups, perGroup, use = 'history') => ({ policy: { groups, perGroup }, use })
+
 async function open(groups = 3, nodes = 1, options = {}) {
   const world = await World.of(groups, nodes, options)
   const shoal = await world.shoal()
@@ -72,6 +74,7 @@ describe('collection', () => {
     assert.deepEqual(await gc(), {
       epoch: 1,
       marked: 4,
+      heldBytes: { current: 600, pins: 300, history: 300, grace: 0 },
       removed: 6,
       removedBytes: 600,
       spared: 0,
@@ -293,16 +296,13 @@ describe('collection', () => {
     const marks = new Marks({ ...session, storage: disk.mount() }, 10)
     const refs = Array.from({ length: 25 }, () => world.block().ref)
     for (const ref of refs) {
-      assert.ok(marks.add(ref, { groups: 3, perGroup: 1 }))
+      assert.ok(marks.add(ref, mark(3, 1)))
       await world.run(marks.spill())
     }
-    assert.deepEqual(
-      [marks.add(refs[0], { groups: 2, perGroup: 1 }), marks.add(refs[1], { groups: 1, perGroup: 2 })],
-      [false, true],
-    )
+    assert.deepEqual([marks.add(refs[0], mark(2, 1)), marks.add(refs[1], mark(1, 2, 'grace'))], [false, true])
     assert.deepEqual(
       [marks.count, marks.get(refs[1].bytes), marks.get(world.block().ref.bytes)],
-      [25, { groups: 3, perGroup: 2 }, undefined],
+      [25, mark(3, 2), undefined],
     )
     await world.run(marks.discard())
     assert.equal(marks.count, 25)
@@ -314,7 +314,7 @@ describe('collection', () => {
     const [{ session, disk }] = world.nodes
     const marks = new Marks({ ...session, storage: disk.mount() }, 1)
     const { ref } = world.block()
-    marks.add(ref, { groups: 3, perGroup: 1 })
+    marks.add(ref, mark(3, 1))
     await world.run(marks.spill())
     disk.flipBit('marks/00000001.run', 5)
     assert.throws(() => marks.get(ref.bytes), { code: 'CORRUPT' })

@@ -40,15 +40,23 @@ export interface CollectOptions extends Abortable {
 }
 
 interface CollectProgress {
-  /** Blocks that something reaches. */
+  /** Blocks that a name, a kept version, a pin or an unfinished upload reaches. */
   readonly marked: number
   /** Copies removed, and their size. */
   readonly removed: number
   readonly removedBytes: number
 }
 
+/**
+ * What keeps a block. `current`: a name's current value, a repository's node or an unfinished upload. `history`: an old
+ * version. `grace`: only the grace period, or a write that is still open.
+ */
+export type RoomUse = 'current' | 'pins' | 'history' | 'grace'
+
 export interface CollectResult extends CollectProgress {
   readonly epoch: number
+  /** The size of the copies that stay. Each counts once, under the first of these that keeps it. */
+  readonly heldBytes: Readonly<Record<RoomUse, number>>
   /** Copies that nothing reaches, kept for the grace period or for a write that is still open. */
   readonly spared: number
   /** Copies that were given another policy. Repair moves them. */

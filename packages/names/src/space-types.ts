@@ -15,6 +15,8 @@ export interface SpaceSettings {
   readonly quota?: number | string | undefined
   /** Collection removes versions that are older than this, current ones too: text such as `30d`, or `never`. */
   readonly expire?: string | undefined
+  /** Collection removes a version this long after it was replaced or removed, and never a current one: `30d`, or `forever`. */
+  readonly keepHistory?: string | undefined
 }
 
 export interface SpaceInfo {
@@ -28,6 +30,7 @@ export interface SpaceInfo {
   readonly mode: 'consistent' | 'available'
   readonly quotaBytes: number | null
   readonly expire: string | null
+  readonly keepHistory: string | null
   /** What the quota limits: the sizes of its kept versions, each counted in full. */
   readonly usedBytes: number
   /** How many names are bound. */
@@ -53,7 +56,8 @@ export interface Recovery {
 export interface Spaces {
   /** `ConflictError` if it exists. */
   create(name: string, settings?: SpaceSettings): Promise<SpaceInfo>
-  set(name: string, settings: SpaceSettings): Promise<SpaceInfo>
+  /** Unless confirmed, a new or shorter `expire` in a space that has names is a `ConflictError`, which counts them. */
+  set(name: string, settings: SpaceSettings, options?: { readonly confirm?: boolean | undefined }): Promise<SpaceInfo>
   show(name: string): Promise<SpaceInfo>
   /** `ConflictError` if it has names, unless forced. */
   remove(name: string, options?: { readonly force?: boolean | undefined }): Promise<void>

@@ -38,13 +38,15 @@ describe('entries', () => {
     await world.run(world.add('g3', { quotaBytes }))
     await world.clock.advance(10_000)
     const entries = entriesOn(new Tools(backendOf(world.session('g1n1'))).access)
-    await world.run(entries.create('s', 'off'))
+    let space = ''
+    do await world.run(entries.create((space += 's'), 'off'))
+    while (world.leaderOf(space) === 'g3n1')
     for (let n = 0; n < 50; n++) {
       const value = small(String(n).padEnd(4000))
-      await world.run(entries.commit('s', { operations: [{ op: 'set', key: `k${n}`, value }] }))
+      await world.run(entries.commit(space, { operations: [{ op: 'set', key: `k${n}`, value }] }))
     }
     await world.clock.advance(1000)
-    assert.notEqual(world.leaderOf('s'), 'g3n1')
+    assert.notEqual(world.leaderOf(space), 'g3n1')
     // The leader hears that it is full an entry or two late.
     assert.ok(world.session('g3n1').store.usedBytes <= quotaBytes + 2 * 4000)
   })
@@ -167,7 +169,13 @@ describe('entries', () => {
         } else if (action !== 'erase') {
           const text = action === 'set' ? `text ${step}` : undefined
           const { made } = await commit({ op: action, key, marker: true, value: text && small(text) })
-          const kept = versions.filter(({ isUnversioned }) => versioning === 'on' || !isUnversioned)
+          // A limited history has no marker on top of another.
+          const isRepeat = !text && history < Infinity && versions.length > 0 && !versions[0].text
+          const isSame = isRepeat && versions[0].isUnversioned === (versioning !== 'on')
+          assert.equal(made[0].version === versions[0]?.version, isSame)
+          const kept = versions
+            .slice(isRepeat ? 1 : 0)
+            .filter(({ isUnversioned }) => versioning === 'on' || !isUnversioned)
           const added = text || versioning !== 'off' ? [{ ...made[0], text, isUnversioned: versioning !== 'on' }] : []
           model.set(key, [...added, ...kept].slice(0, history))
         }

@@ -39,7 +39,7 @@ describe("a space's time", () => {
     const { sim, shoal, write, writeWithClock } = await withSpace(1)
     await writeWithClock(DAY_MS, 'a')
     assert.ok(isRight(await write('b')))
-    await sim.run(shoal.spaces.set('s', { expire: '1m' }))
+    await sim.run(shoal.spaces.set('s', { expire: '1m' }, { confirm: true }))
     await sim.clock.advance(120_000)
     await sim.run(shoal.gc())
     await assert.rejects(sim.run(shoal.names.lookup('s/b')), { code: 'NOT_FOUND' })

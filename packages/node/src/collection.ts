@@ -1,10 +1,11 @@
 /** Collection as a node runs it, and as users ask for it. */
 import { askToCollect, Collector, type Patience, type Roots } from '@shoal/blocks'
-import { answerOf, InvalidInputError, parseDurationMs, repeat } from '@shoal/core'
+import { answerOf, inBackground, InvalidInputError, parseDurationMs, repeat } from '@shoal/core'
 import type { CollectOptions, CollectResult, DamageLog, Storage } from '@shoal/core'
 import { SpaceRoots, type SpaceKeeper } from '@shoal/names'
 import { recordAllPins } from './pins/pending-pins.ts'
 import type { Session } from './session.ts'
+import { Shortage } from './shortage.ts'
 
 const HOUR_MS = 3_600_000
 const LOOK_MS = 2000
@@ -32,7 +33,7 @@ export async function collectGarbage(session: Session, options: CollectOptions =
   return askToCollect(session.runtime, await session.catalog.leader(), patience, options)
 }
 
-/** Whichever node leads the catalog runs a round when one is due, or a space's policy has changed. */
+/** Whichever node leads the catalog runs a round when one is due, a space's policy has changed, or room runs short. */
 export function startCollector(
   parts: Parts,
   disk: { storage: Storage; damage: DamageLog },
@@ -43,14 +44,17 @@ export function startCollector(
   const { clock } = runtime
   const roots = new SpaceRoots(parts)
   const collector = new Collector({ ...parts, ...disk, roots: withPendingPins(parts, roots) }, plan)
+  const shortage = new Shortage(parts)
   const upSinceMs = clock.wallTime()
   const askMs = Math.min(ASK_MS, plan.everyMs)
   let asked = { atMs: clock.now(), stamp: 0 }
   let failures = 0
 
   repeat(runtime, 'scheduled collection', LOOK_MS, async () => {
+    inBackground(runtime.log, 'asking for room', shortage.tell())
     const seat = spaces.catalogSeat
-    const isNews = seat?.isLeader && seat.stamp !== asked.stamp && collector.status.state === 'idle'
+    const isShort = Number.isFinite(plan.everyMs) && shortage.wantsRound
+    const isNews = seat?.isLeader && (seat.stamp !== asked.stamp || isShort) && collector.status.state === 'idle'
     const waitMs = failures > 0 ? Math.min(askMs, FIRST_RETRY_MS * 2 ** (failures - 1)) : askMs
     if (!seat?.isLeader) failures = 0
     if (seat === undefined || (!isNews && clock.now() - asked.atMs < waitMs)) return
@@ -59,7 +63,8 @@ export function startCollector(
     const schedule = await answerOf(roots.schedule())
     if (schedule === undefined || !spaces.catalogSeat?.isLeader) return
     const isDue = Math.abs(clock.wallTime() - (schedule.startedAtMs ?? upSinceMs)) >= plan.everyMs
-    if (!isDue && !schedule.isWanted && failures === 0) return
+    if (!isDue && !schedule.isWanted && !isShort && failures === 0) return
+    const startMs = clock.now()
     try {
       runtime.log.info({ ...(await collector.run()) }, 'collected garbage')
       failures = 0
@@ -68,6 +73,8 @@ export function startCollector(
       asked = { atMs: clock.now(), stamp: spaces.catalogSeat?.stamp ?? 0 }
       failures++
       throw error
+    } finally {
+      shortage.onRound(clock.now() - startMs)
     }
   })
   return collector

@@ -1,11 +1,19 @@
 import { ClosedError, CorruptError, coversPolicy, keyText, raisedPolicy } from '@shoal/core'
-import type { DamageLog, Policy, Ref, Runtime, Storage } from '@shoal/core'
+import type { DamageLog, Policy, Ref, RoomUse, Runtime, Storage } from '@shoal/core'
 import { Table, type TableDamage } from '@shoal/disk'
 
 const FOLDER = 'marks'
 const CACHE_BYTES = 32 * 1024 * 1024
 /** Beyond this, marks go to the disk. A small cluster can thus be collected with no room at all. */
 const MAX_IN_MEMORY = 65_536
+
+/** Weakest first. */
+const USES = ['grace', 'history', 'pins', 'current'] as const satisfies readonly RoomUse[]
+
+export interface Mark {
+  readonly policy: Policy
+  readonly use: RoomUse
+}
 
 export interface MarksParts {
   readonly runtime: Runtime
@@ -14,16 +22,17 @@ export interface MarksParts {
 }
 
 /**
- * The blocks that one round has reached, each with the strongest policy among the spaces that reach it.
+ * The blocks that one round has reached, each with the strongest policy and use among the roots that reach it.
  * A damaged mark is a `CorruptError`, and never an unmarked block.
  */
 export class Marks {
+  /** Those that more than the grace period keeps. */
   count = 0
   /** What is wrong with the marks on disk, if anything is known to be. */
   fault: CorruptError | undefined
   readonly #parts: MarksParts
   readonly #maxInMemory: number
-  readonly #recent = new Map<string, Policy>()
+  readonly #recent = new Map<string, Mark>()
   #table: Table | undefined
   #isDiscarded = false
 
@@ -32,21 +41,22 @@ export class Marks {
     this.#maxInMemory = maxInMemory
   }
 
-  get(ref: Uint8Array): Policy | undefined {
+  get(ref: Uint8Array): Mark | undefined {
     // To answer that a block is unmarked would condemn it.
     if (this.#isDiscarded) throw new ClosedError('the round of collection is over')
     const recent = this.#recent.get(keyText(ref))
     if (recent) return recent
-    const [groups, perGroup] = this.#table?.get(ref) ?? []
-    return groups && perGroup ? { groups, perGroup } : undefined
+    const [groups, perGroup, use = 0] = this.#table?.get(ref) ?? []
+    return groups && perGroup ? { policy: { groups, perGroup }, use: USES[use] ?? 'grace' } : undefined
   }
 
   /** True if that is news, so that the blocks below it must be marked too. */
-  add({ bytes }: Ref, policy: Policy): boolean {
+  add({ bytes }: Ref, mark: Mark): boolean {
     const known = this.get(bytes)
-    if (known && coversPolicy(known, policy)) return false
-    if (known === undefined) this.count++
-    this.#recent.set(keyText(bytes), known ? raisedPolicy(known, policy) : policy)
+    const use = known && USES.indexOf(known.use) > USES.indexOf(mark.use) ? known.use : mark.use
+    if (known?.use === use && coversPolicy(known.policy, mark.policy)) return false
+    if (use !== 'grace' && (known?.use ?? 'grace') === 'grace') this.count++
+    this.#recent.set(keyText(bytes), { policy: known ? raisedPolicy(known.policy, mark.policy) : mark.policy, use })
     return true
   }
 
@@ -54,8 +64,8 @@ export class Marks {
   async spill(): Promise<void> {
     if (this.#recent.size < this.#maxInMemory) return
     const table = (this.#table ??= await this.#openTable())
-    for (const [text, { groups, perGroup }] of this.#recent)
-      table.set(Buffer.from(text, 'latin1'), Uint8Array.of(groups, perGroup))
+    for (const [text, { policy, use }] of this.#recent)
+      table.set(Buffer.from(text, 'latin1'), Uint8Array.of(policy.groups, policy.perGroup, USES.indexOf(use)))
     await table.checkpoint(new Uint8Array())
     this.#recent.clear()
   }

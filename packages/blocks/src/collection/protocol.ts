@@ -47,7 +47,7 @@ export const survey = method({
   ...bulk,
   name: 'collection.survey',
   request: z.object({ fence: fenceSchema, after: refSchema.nullable() }),
-  response: z.array(copySchema).max(SWEEP_PAGE),
+  response: z.array(copySchema.extend({ sizeBytes: countSchema })).max(SWEEP_PAGE),
 })
 
 /**
@@ -91,6 +91,7 @@ export interface Patience {
 const progressSchema = z.object({ marked: countSchema, removed: countSchema, removedBytes: countSchema })
 const resultSchema = progressSchema.extend({
   epoch: epochSchema,
+  heldBytes: z.object({ current: countSchema, pins: countSchema, history: countSchema, grace: countSchema }),
   spared: countSchema,
   replaced: countSchema,
   skipped: z.array(z.string()).readonly(),

@@ -1,10 +1,10 @@
 /** One round of collection: a new epoch, a fence in every space, a marking of all that they reach, and a sweep. */
 import { answerOf, isPeerFailure, linksOf, listed, mapLimited, sleep, UnreachableError } from '@shoal/core'
-import type { CollectResult, Fence, Policy, Ref, Runtime } from '@shoal/core'
+import type { CollectResult, Fence, Ref, Runtime } from '@shoal/core'
 import { holdersOn, type Holder, type Overlay } from '@shoal/overlay'
 import type { ClusterStore } from '../cluster-store.ts'
 import { LINGER_MS } from './holds.ts'
-import type { Marks } from './marks.ts'
+import type { Mark, Marks } from './marks.ts'
 import { advance, type Patience } from './protocol.ts'
 import { Sweep } from './sweep.ts'
 
@@ -15,11 +15,10 @@ const BLOCKS_AT_ONCE = 64
 /** With this many faults, the marking is given up. */
 const MAX_FAULTS = 16
 
-interface Root {
+interface Root extends Mark {
   readonly ref: Ref
   /** What keeps it, for a message. */
   readonly name: string
-  readonly policy: Policy
 }
 
 /** What keeps values. Where a method takes `onFault`, it tells that of each space that it could not deal with in full. */
@@ -57,7 +56,7 @@ export class Round {
     this.#patience = patience
   }
 
-  get progress(): Omit<CollectResult, 'epoch' | 'skipped'> {
+  get progress(): Omit<CollectResult, 'epoch' | 'skipped' | 'heldBytes'> {
     return { marked: this.#marks.count, removed: 0, removedBytes: 0, spared: 0, replaced: 0, ...this.#sweep?.tally }
   }
 
@@ -81,7 +80,8 @@ export class Round {
     if (this.#marks.fault) throw this.#marks.fault
     if (!isComplete) throw new UnreachableError(`nothing was collected, because ${listed(this.#faults.slice(0, 3))}`)
     await answerOf(roots.onComplete())
-    return { ...this.progress, epoch: fence.epoch, skipped: [...silent, ...failed].map(({ name }) => name).sort() }
+    const skipped = [...silent, ...failed].map(({ name }) => name).sort()
+    return { ...this.progress, epoch: fence.epoch, heldBytes: this.#sweep.heldBytes, skipped }
   }
 
   async #begin(everyone: readonly Holder[]): Promise<{ fence: Fence; nodes: Holder[] }> {
@@ -110,17 +110,17 @@ export class Round {
   /** Depth first, a page of siblings at a time, so that memory follows the trees' height and not their size. */
   async #mark(roots: readonly Root[]): Promise<void> {
     for (const stack = [...roots]; stack.length > 0 && this.#faults.length < MAX_FAULTS; await this.#marks.spill()) {
-      const news = stack.splice(-BLOCKS_AT_ONCE).filter((root) => this.#marks.add(root.ref, root.policy))
+      const news = stack.splice(-BLOCKS_AT_ONCE).filter((root) => this.#marks.add(root.ref, root))
       const toOpen = news.filter(({ ref }) => ref.codec === 'envelope')
       for (const links of await Promise.all(toOpen.map((root) => this.#open(root))))
         for (const link of links) stack.push(link)
     }
   }
 
-  async #open({ ref, name, policy }: Root): Promise<Root[]> {
+  async #open({ ref, name, policy, use }: Root): Promise<Root[]> {
     const { store } = this.#parts
     try {
-      return linksOf({ ref, bytes: await store.get(ref) }).map((link) => ({ ref: link, name, policy }))
+      return linksOf({ ref, bytes: await store.get(ref) }).map((link) => ({ ref: link, name, policy, use }))
     } catch (error) {
       if (!isPeerFailure(error)) throw error
       this.#faults.push(`${name} cannot be read: ${error.message}`)

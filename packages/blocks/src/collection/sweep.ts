@@ -1,4 +1,4 @@
-import { answerOf, mapLimited, Ref, samePolicy, type Fence, type Runtime } from '@shoal/core'
+import { answerOf, mapLimited, Ref, samePolicy, type Fence, type RoomUse, type Runtime } from '@shoal/core'
 import type { Holder } from '@shoal/overlay'
 import type { Marks } from './marks.ts'
 import { conclude, reclaim, survey, sweep, SWEEP_PAGE } from './protocol.ts'
@@ -19,6 +19,7 @@ type Page = ReturnType<typeof survey.response.parse>
  */
 export class Sweep {
   readonly tally = { removed: 0, removedBytes: 0, spared: 0, replaced: 0 }
+  readonly heldBytes: Record<RoomUse, number> = { current: 0, pins: 0, history: 0, grace: 0 }
   readonly #runtime: Runtime
   readonly #marks: Marks
   readonly #order: Order
@@ -47,15 +48,19 @@ export class Sweep {
   }
 
   async #judge(node: Holder, page: Page, end: Ref | undefined): Promise<true> {
-    const verdicts = page.flatMap(({ ref, terms }) => {
+    const verdicts = page.flatMap(({ ref, terms, sizeBytes }) => {
       if (end && Ref.decode(ref).compare(end) > 0) return []
-      const policy = this.#marks.get(ref)
+      const { policy, use = 'grace' } = this.#marks.get(ref) ?? {}
+      this.heldBytes[use] += sizeBytes
+      // The node counts those that it spares of the unmarked.
+      if (policy && use === 'grace') this.tally.spared++
       const isNews = policy ? !samePolicy(policy, terms.policy) : this.#order.isComplete
       return isNews ? [{ ref, terms, policy }] : []
     })
     if (verdicts.length === 0) return true
     const done = await this.#runtime.transport.call(node, sweep, { ...this.#order, verdicts })
     for (const count of ['removed', 'removedBytes', 'spared', 'replaced'] as const) this.tally[count] += done[count]
+    this.heldBytes.grace -= done.removedBytes
     return true
   }
 

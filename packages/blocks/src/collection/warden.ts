@@ -4,6 +4,7 @@ import {
   coversPolicy,
   epochSchema,
   mapLimited,
+  MAX_BLOCK_BYTES,
   minuteOf,
   Ref,
   samePolicy,
@@ -26,6 +27,9 @@ const MAX_WRITERS = 65_536
 const PAUSE_MS = 30_000
 /** Far less than routine compaction waits for, since somebody is waiting for the room. */
 const GARBAGE_SHARE = 0.05
+
+/** With less than this share of its capacity free, a node asks for a round. */
+const SHORT_SHARE = 0.1
 
 type Sweep = ReturnType<typeof sweep.request.parse>
 type Tally = ReturnType<typeof sweep.response.parse>
@@ -92,6 +96,12 @@ export class Warden {
     return withPin({ policy, epoch: Math.max(epoch, this.epoch), minute }, pin)
   }
 
+  get isShortOfRoom(): boolean {
+    const { capacityBytes } = this.#shelf.log
+    const share = Number.isFinite(capacityBytes) ? capacityBytes * SHORT_SHARE : 0
+    return this.#shelf.isFull || !this.#shelf.hasRoomFor(Math.max(share, Math.min(MAX_BLOCK_BYTES, capacityBytes / 2)))
+  }
+
   get #held(): number | null {
     let oldest = Infinity
     for (const { since, atMs } of this.#holds.values())
@@ -99,13 +109,13 @@ export class Warden {
     return oldest === Infinity ? null : oldest
   }
 
-  #survey(fence: Fence, after: Ref | undefined): { ref: Uint8Array; terms: Terms }[] {
+  #survey(fence: Fence, after: Ref | undefined): { ref: Uint8Array; terms: Terms; sizeBytes: number }[] {
     this.#requireCurrent(fence)
     const page = this.#shelf.log.scan(after, SWEEP_PAGE)
     const [fromSlot, toSlot] = [after?.slot ?? 0, page[SWEEP_PAGE - 1]?.ref.slot ?? SLOT_COUNT]
     this.#pause = { fromSlot, toSlot, floor: fence.floor, untilMs: this.#runtime.clock.now() + PAUSE_MS }
     // A copy that has a pin then never matches its verdict's terms, and so is spared.
-    return page.map(({ ref, terms }) => ({ ref: ref.bytes, terms: withPin(terms, undefined) }))
+    return page.map(({ ref, terms, sizeBytes }) => ({ ref: ref.bytes, terms: withPin(terms, undefined), sizeBytes }))
   }
 
   async #sweep({ fence, graceMs, isComplete, verdicts }: Sweep): Promise<Tally> {

@@ -1,9 +1,19 @@
 /** `gc`, `pin` and `unpin`. */
-import { formatBytes, listed, plural } from '@shoal/core'
+import { formatBytes, listed, plural, type RoomUse } from '@shoal/core'
 import { withShoal } from '../connection.ts'
 import { print, printEach, tell, withProgress } from '../output.ts'
 import type { CommonFlags } from '../program.ts'
 import { parseSource, resolveSource, type SourceFlags } from '../source.ts'
+
+const USES: readonly [RoomUse, string][] = [
+  ['current', 'in current values'],
+  ['pins', 'in pinned values: `shoal pin` lists them, and `shoal unpin` lets one go'],
+  [
+    'history',
+    'in old versions, of removed names too: `shoal space set SPACE --history N` or `--keep-history TIME` drops them',
+  ],
+  ['grace', 'spared for the grace period or an open write: `shoal gc --grace 0s` frees what was removed now'],
+]
 
 export function gc(flags: CommonFlags & { grace?: string; uploads?: string }): Promise<void> {
   return withShoal(flags, async (shoal) => {
@@ -12,13 +22,13 @@ export function gc(flags: CommonFlags & { grace?: string; uploads?: string }): P
       shoal.gc({
         grace: flags.grace,
         uploads: flags.uploads,
-        onProgress: ({ marked, removed }) => show(`${plural(marked, 'block')} in use, ${copies(removed)} removed`),
+        onProgress: ({ marked, removed }) => show(`${plural(marked, 'block')} kept, ${copies(removed)} removed`),
       }),
     )
-    const { marked, removed, removedBytes, spared, replaced, skipped } = result
+    const { marked, removed, removedBytes, heldBytes, replaced, skipped } = result
     await print(flags, result, () => [
-      `${plural(marked, 'block')} in use, ${copies(removed)} removed, ${formatBytes(removedBytes)} given back`,
-      ...(spared > 0 ? [`${copies(spared)} spared, for the grace period or a write that is still open`] : []),
+      `${plural(marked, 'block')} kept, ${copies(removed)} removed, ${formatBytes(removedBytes)} given back`,
+      ...USES.flatMap(([use, what]) => (heldBytes[use] > 0 ? `${formatBytes(heldBytes[use])} ${what}` : [])),
       ...(replaced > 0 ? [`${copies(replaced)} given another policy`] : []),
     ])
     if (skipped.length > 0) tell(`${listed(skipped)} did not answer. A later round sweeps there.`)

@@ -11,11 +11,11 @@ export function create(name: string, flags: PolicyFlags): Promise<void> {
   return report(flags, (spaces) => spaces.create(name, settingsIn(flags)))
 }
 
-export function set(name: string, flags: PolicyFlags): Promise<void> {
+export function set(name: string, flags: PolicyFlags & { yes?: boolean }): Promise<void> {
   const settings = settingsIn(flags)
   if (Object.values(settings).every((value) => value === undefined))
     throw new InvalidInputError('say what to set, such as --history 10')
-  return report(flags, (spaces) => spaces.set(name, settings))
+  return report(flags, (spaces) => spaces.set(name, settings, { confirm: flags.yes }))
 }
 
 export function show(name: string, flags: CommonFlags): Promise<void> {
@@ -41,8 +41,9 @@ export function recover(
   })
 }
 
-function settingsIn({ history, groups, perGroup, availability, mode, quota, expire }: PolicyFlags): SpaceSettings {
-  return { history, groups, perGroup, availability, mode, quota, expire }
+function settingsIn(flags: PolicyFlags): SpaceSettings {
+  const { history, keepHistory, groups, perGroup, availability, mode, quota, expire } = flags
+  return { history, keepHistory, groups, perGroup, availability, mode, quota, expire }
 }
 
 function describeCopies({ replication: { groups, perGroup }, availability }: SpaceInfo): string {
@@ -66,6 +67,7 @@ function report(flags: CommonFlags, work: (spaces: Shoal['spaces']) => Promise<S
           'history',
           `${info.history}${info.suspended ? ', but suspended through S3: overwritten versions are not kept' : ''}`,
         ],
+        ['keep history', info.keepHistory ?? 'forever'],
         [
           'size',
           `${formatBytes(info.usedBytes)}${info.quotaBytes === null ? '' : ` of ${formatBytes(info.quotaBytes)}`}`,

@@ -81,9 +81,13 @@ export class ObjectLoad {
       withdraw()
       return false
     }
-    for (const [at, { key, write, newest }] of begun.entries()) {
+    for (const [at, { key, name, write, newest }] of begun.entries()) {
       const version = committed.made[at]?.version ?? 0
-      if (version <= newest) this.#report(key, `got version ${version}, after a user was told of version ${newest}`)
+      // In a limited history, removing what is removed gives the removal that is there.
+      const isSameRemoval =
+        this.#history < Infinity && version === newest && !write.value && !name.told.get(version)?.value
+      if (version <= newest && !isSameRemoval)
+        this.#report(key, `got version ${version}, after a user was told of version ${newest}`)
       this.#tell(key, version, write)
       this.counts.written++
     }

@@ -45,7 +45,7 @@ export class Loader {
       )
     if (unfinished) return
     // A space may be over its quota, and expiry would take old versions from under the newer ones.
-    const { quotaBytes: _quotaBytes, expireMs: _expireMs, ...lenient } = policy
+    const { quotaBytes: _quotaBytes, expireMs: _expireMs, keepHistoryMs: _keepHistoryMs, ...lenient } = policy
     // No signal here: a space without its marker could not be told from somebody else's.
     await this.#access.use(undefined, ({ catalog }) => catalog.create(this.#space, lenient))
     const steps = [{ op: 'set', ...MARKER, ref: undefined, data: backup.bytes } as const]

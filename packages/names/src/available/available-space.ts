@@ -24,7 +24,7 @@ import { requireUnconditional } from './refusals.ts'
 import { RollCall } from './roll-call.ts'
 import { emptyRow, highestIn, pathOf, written, type Row, type Write } from './row.ts'
 import { currentOf, lookUp, viewOf } from './view.ts'
-import { writeOf, type Binding } from './writes.ts'
+import { markerIn, writeOf, type Binding } from './writes.ts'
 
 const TRIES = 3
 const PAUSE_MS = 200
@@ -38,6 +38,8 @@ interface Plan {
   readonly known: Row[]
   /** For each step, unless it has nothing to do. */
   readonly planned: readonly ({ path: string; write: Write; least: number } | undefined)[]
+  /** For each step that asks for a delete marker and finds one there, by the step's id. */
+  readonly markers: ReadonlyMap<string, Made>
 }
 
 /** A space whose mirrors each take writes on their own. We read from every mirror that answers, and write to one. */
@@ -204,15 +206,21 @@ export class AvailableSpace implements Space {
     const known = rowsIn(heard)
     const isApart = heard.length < this.charter.roll.mirrors.length
     const rows = new Map(known.map((row) => [row.path, row]))
+    const markers = new Map<string, Made>()
     const planned = steps.map(({ edit, id }) => {
       const [path, least] = [pathOf(edit.key, edit.record), edit.as?.version ?? 0]
       const row = rows.get(path) ?? emptyRow(path)
       const write = writeOf(row, edit, { space: this.name, id, timeMs, policy: this.rules.policy, isApart })
+      const marker = write === undefined && edit.marker && this.rules.policy.history !== 1 && markerIn(row)
+      if (marker) {
+        const version = highestIn(row) - row.heads.indexOf(marker)
+        markers.set(id, { id: marker.id, version, revision: marker.revision, timeMs: marker.timeMs })
+      }
       if (write === undefined || (edit.as && least <= highestIn(row))) return undefined
       rows.set(path, written(row, write, 'planned', least))
       return { path, write, least }
     })
-    return { heard, known, planned }
+    return { heard, known, planned, markers }
   }
 
   /** Undefined if the mirror has later rules than the change was made for. */
@@ -222,13 +230,13 @@ export class AvailableSpace implements Space {
     attempt: Attempt,
     timeMs: number,
   ): Promise<Made[] | undefined> {
-    const { heard, known, planned } = await this.#plan(steps, timeMs)
+    const { heard, known, planned, markers } = await this.#plan(steps, timeMs)
     const writes = planned.filter((each) => each !== undefined)
     const madeWith = (numbers: number[]): Made[] =>
       steps.map(({ id }, index) => {
         const write = planned[index]?.write
         const version = (write && numbers.shift()) ?? 0
-        return { id, version, revision: write?.revision ?? 0, timeMs: write?.timeMs ?? timeMs }
+        return markers.get(id) ?? { id, version, revision: write?.revision ?? 0, timeMs: write?.timeMs ?? timeMs }
       })
     if (writes.length === 0) return madeWith([])
     const answers: unknown[] = []

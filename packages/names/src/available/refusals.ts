@@ -19,6 +19,7 @@ export function fitted(space: string, policy: SpacePolicy): SpacePolicy {
   if (policy.mode !== 'available') return policy
   if (policy.quotaBytes !== undefined) throw needsConsensus(space, 'a quota')
   if (policy.expireMs !== undefined) throw needsConsensus(space, 'expiry')
+  if (policy.keepHistoryMs !== undefined) throw needsConsensus(space, 'to keep history for a time')
   if (policy.suspended) throw needsConsensus(space, 'to suspend versioning')
   if ((policy.history ?? 0) > MAX_HISTORY) throw historyTooLong()
   return { ...policy, history: policy.history ?? MAX_HISTORY }

@@ -87,7 +87,7 @@ export class RowStore {
   }
 
   roots(from: Uint8Array | undefined): RootsPage {
-    return rootsPage(this.#area, [ROWS], (stored) => rootsIn(decode<Row>(stored)), from)
+    return rootsPage(this.#area, [ROWS], ({ value }) => rootsIn(decode<Row>(value)), from)
   }
 
   /** Forgets the oldest of the values that were let go. False if there are more to forget. */
@@ -101,7 +101,10 @@ function versionsIn({ heads, past }: Row): Kept[] {
 }
 
 function rootsIn(row: Row): Root[] {
-  return versionsIn(row).flatMap(({ value }) => (value?.ref ? [{ ref: value.ref, key: row.path.slice(1) }] : []))
+  const key = row.path.slice(1)
+  return versionsIn(row).flatMap((kept): Root[] =>
+    kept.value?.ref ? [{ ref: kept.value.ref, key, ...(!row.heads.includes(kept) && { isOld: true }) }] : [],
+  )
 }
 
 function sizeOf(row: Row): number {

@@ -2,7 +2,18 @@
 import { ConflictError } from '@shoal/core'
 import type { Edit, SpacePolicy } from '../state/commands.ts'
 import { timeAfter, type Times } from '../state/edits.ts'
-import { isBound, isConflicted, isName, knows, MAX_ANCESTRY, MAX_HEADS, type Row, type Write } from './row.ts'
+import { isListed } from '../state/lineage.ts'
+import {
+  isBound,
+  isConflicted,
+  isName,
+  knows,
+  MAX_ANCESTRY,
+  MAX_HEADS,
+  type Kept,
+  type Row,
+  type Write,
+} from './row.ts'
 
 const OLDER_ANCESTORS = 16
 /** Clocks that are about right differ by less than this. */
@@ -26,7 +37,8 @@ export function writeOf(
 ): Write | undefined {
   const { value, marker, as } = edit
   const isRepeat = knows(row, id)
-  if (!isRepeat && value === null && !isBound(row) && !as && !(marker && policy.history !== 1)) return undefined
+  const needsMarker = marker && policy.history !== 1 && markerIn(row) === undefined
+  if (!isRepeat && value === null && !isBound(row) && !as && !needsMarker) return undefined
   if (!isRepeat && value === null && edit.replaces === undefined && !as && isConflicted(row))
     throw new ConflictError(`${space}/${edit.key} has concurrent versions, which \`shoal resolve\` settles`)
   const replaces = edit.replaces ?? (isConflicted(row) ? [] : row.heads.map((head) => head.id))
@@ -53,6 +65,11 @@ export function writeOf(
     isApart,
     ...(madeWhile && { madeWhile }),
   }
+}
+
+/** The delete marker of a name that is removed. A second one would only push a value out of the history. */
+export function markerIn(row: Row): Kept | undefined {
+  return isBound(row) ? undefined : row.heads.find(isListed)
 }
 
 /** A name's time never goes back. After a version from a wrong clock, it moves on by enough to show in `Last-Modified`. */

@@ -1,8 +1,6 @@
 /** Gets a change of names or records to its space, with its values as safe as the space wants them. */
 import {
-  formatBytes,
   FULL_WARRANT,
-  FullError,
   InvalidInputError,
   joinedWarrant,
   mapLimited,
@@ -18,6 +16,7 @@ import { MAX_CONTENT_BYTES, NoSuchSpaceError } from '../entries.ts'
 import { transactionsOf, type Attempt, type Space, type Verdict } from '../space/space.ts'
 import { MAX_COMMAND_BYTES, MAX_OPERATIONS, type Condition, type Edit } from '../state/commands.ts'
 import { demandIn, demandOf, infoOf, tell, type Access, type Demand } from './access.ts'
+import { makeRoom, overQuota } from './quota.ts'
 
 const SECURED_AT_ONCE = 32
 const OPERATION_BYTES = 100
@@ -95,25 +94,22 @@ export function change(
 
   const refs = steps.flatMap((step) => (step.op === 'set' && step.ref && !step.content ? [step.ref] : []))
   return access.holding(refs, async () => {
-    const verdict = await tell(access, name, { signal }, send).catch(async (error: unknown) => {
+    let verdict = await tell(access, name, { signal }, send).catch(async (error: unknown) => {
       if (!create || !(error instanceof NoSuchSpaceError)) throw error
       // No space is made for a value that is not there.
       await prepare(await demandIn(access, undefined))
       return tell(access, name, { signal, create }, send)
     })
-    if (verdict.type === 'overQuota') throw overQuota(name, verdict)
+    if (verdict.type === 'overQuota') {
+      const usage = await makeRoom(access, name, { signal })
+      if (usage?.sizeBytes !== verdict.sizeBytes) verdict = await tell(access, name, { signal }, send)
+      if (verdict.type === 'overQuota') throw overQuota(name, verdict, usage)
+    }
     if (verdict.type === 'changed' && name !== CATALOG)
       for (const step of steps)
         if (step.op === 'set' && step.ref && !step.content && !step.key.startsWith(PARTS)) access.noteNamed(step.ref)
     return { verdict, edits }
   })
-}
-
-function overQuota(space: string, { sizeBytes, quotaBytes }: Verdict & { type: 'overQuota' }): FullError {
-  return new FullError(
-    `that would take space ${space} over its quota of ${formatBytes(quotaBytes)}: it has ${formatBytes(sizeBytes)}, ` +
-      'old versions included. Remove some, or raise the quota with `shoal space set`. Nothing was changed.',
-  )
 }
 
 function requireSmall(plan: Plan): void {

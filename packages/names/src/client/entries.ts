@@ -120,7 +120,7 @@ function stepOf(space: string, operation: Operation): Binding | Edit {
   const record = operation.record || undefined
   const { replaces } = operation
   if (operation.op === 'unset')
-    return { key, record, value: null, marker: operation.marker || undefined, ...(replaces && { replaces }) }
+    return { key, record, value: null, marker: operation.marker ? 'once' : undefined, ...(replaces && { replaces }) }
   const { value, data, isUncounted } = operation
   if (value === undefined && !record) throw new InvalidInputError(`${space}/${key} must be bound to a value`)
   return { op: 'set', key, record, ref: value?.ref, content: value?.content, data, replaces, isUncounted }

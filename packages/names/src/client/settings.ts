@@ -15,7 +15,7 @@ import { requireCount } from './access.ts'
 
 /** Checks the settings, and gives the function that applies them to a policy. `usual` is the cluster's replication. */
 export function parseSettings(settings: SpaceSettings): (old: SpacePolicy, usual: Policy) => SpacePolicy {
-  const { history, groups, perGroup, availability: target, mode, quota, expire, ...others } = settings
+  const { history, groups, perGroup, availability: target, mode, quota, expire, keepHistory, ...others } = settings
   const [unknown] = Object.keys(others)
   if (unknown !== undefined) throw new InvalidInputError(`a space has no setting ${JSON.stringify(unknown)}`)
   if (history !== 'all') requireCount('history, unless it is "all",', history, 1)
@@ -34,12 +34,17 @@ export function parseSettings(settings: SpaceSettings): (old: SpacePolicy, usual
   const changes: Partial<SpacePolicy> = {
     ...(history !== undefined && { history: history === 'all' ? null : history, suspended: undefined }),
     ...(quota !== undefined && { quotaBytes: quotaOf(quota) }),
-    ...(expire !== undefined && { expireMs: expiryOf(expire) }),
+    ...(expire !== undefined && { expireMs: timeOf('expiry', expire, 'never') }),
+    ...(keepHistory !== undefined && { keepHistoryMs: timeOf('the time to keep history', keepHistory, 'forever') }),
   }
   return (old, usual) => {
     if (mode !== undefined && mode !== (old.mode ?? 'consistent'))
       throw new InvalidInputError("a space's mode is chosen when it is made. Make another, and copy the names there.")
     if (history === 'all' && old.mode === 'available') throw historyTooLong()
+    if (changes.keepHistoryMs !== undefined && (history ?? old.history) === 1)
+      throw new InvalidInputError(
+        'with a history of 1, a version goes as soon as it is replaced. To keep it for a time, give `--history all` too.',
+      )
     const now = old.replication ?? usual
     const replication = { groups: groups ?? now.groups, perGroup: perGroup ?? now.perGroup }
     return {
@@ -52,9 +57,9 @@ export function parseSettings(settings: SpaceSettings): (old: SpacePolicy, usual
 }
 
 export function describePolicy(
-  { history, suspended, replication, availability, mode, quotaBytes, expireMs }: SpacePolicy,
+  { history, suspended, replication, availability, mode, quotaBytes, expireMs, keepHistoryMs }: SpacePolicy,
   usual: Policy,
-): Pick<SpaceInfo, 'history' | 'suspended' | 'replication' | 'availability' | 'mode' | 'quotaBytes' | 'expire'> {
+): Omit<SpaceInfo, 'name' | 'usedBytes' | 'names' | 'revision' | 'voters'> {
   const { groups, perGroup } = replication ?? usual
   return {
     history: history ?? 'all',
@@ -66,6 +71,7 @@ export function describePolicy(
     mode: mode ?? 'consistent',
     quotaBytes: quotaBytes ?? null,
     expire: expireMs === undefined ? null : formatDuration(expireMs),
+    keepHistory: keepHistoryMs === undefined ? null : formatDuration(keepHistoryMs),
   }
 }
 
@@ -75,10 +81,10 @@ function quotaOf(quota: number | string): number | undefined {
   throw new InvalidInputError(`a quota is a size such as 10GB, or none, and not ${quoted(quota)}`)
 }
 
-function expiryOf(expire: string): number | undefined {
-  const expireMs = parseDurationMs(String(expire))
-  if (expire === 'never' || expireMs) return expireMs
+function timeOf(what: string, text: string, endless: string): number | undefined {
+  const timeMs = parseDurationMs(String(text))
+  if (text === endless || timeMs) return timeMs
   throw new InvalidInputError(
-    `expiry is a time above 0 with its unit, such as 30d, or never, and not ${quoted(expire)}`,
+    `${what} is a time above 0 with its unit, such as 30d, or ${endless}, and not ${quoted(text)}`,
   )
 }

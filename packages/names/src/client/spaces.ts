@@ -1,11 +1,16 @@
-import { ConflictError } from '@shoal/core'
+import { ConflictError, formatDuration, InvalidInputError, plural, quoted } from '@shoal/core'
+import { fitted } from '../available/refusals.ts'
 import { parseSpace } from '../name.ts'
 import { CATALOG } from '../name.ts'
+import { scan, type Space } from '../space/space.ts'
 import type { SpaceInfo, Spaces } from '../space-types.ts'
 import { homeOf, nodeOf } from '../voter.ts'
 import { ask, KEEP_ALL, type Access } from './access.ts'
 import { recover } from '../recovery/recover.ts'
 import { describePolicy, parseSettings } from './settings.ts'
+
+/** Of a space with more names than this, a refusal counts only the first. */
+const MAX_COUNTED = 100_000
 
 export function spacesOn(access: Access): Spaces {
   const show = async (name: string): Promise<SpaceInfo> => {
@@ -30,8 +35,17 @@ export function spacesOn(access: Access): Spaces {
       })
       return show(name)
     },
-    async set(name, settings) {
+    async set(name, settings, { confirm = false } = {}) {
       const [space, apply] = [parseSpace(name), parseSettings(settings)]
+      if (typeof confirm !== 'boolean')
+        throw new InvalidInputError(`confirm is true or false, and not ${quoted(confirm)}`)
+      if (settings.expire !== undefined && !confirm)
+        await ask(access, space, undefined, async (each, { overlay, runtime }) => {
+          const { names, policy } = await each.describe()
+          const { expireMs = Infinity } = fitted(space, apply(policy, overlay.settings.replication))
+          if (names > 0 && expireMs < (policy.expireMs ?? Infinity))
+            throw await doomed(each, names, expireMs, runtime.clock.wallTime())
+        })
       await access.use(undefined, ({ catalog, overlay }) =>
         catalog.configure(space, (old) => apply(old, overlay.settings.replication)),
       )
@@ -49,6 +63,28 @@ export function spacesOn(access: Access): Spaces {
       return access.use(undefined, (parts) => recover(parts, space, confirm))
     },
   }
+}
+
+/** A value that is young today is doomed too: a backup tool never writes its old files again. */
+async function doomed(space: Space, names: number, expireMs: number, nowMs: number): Promise<ConflictError> {
+  let [counted, overdue] = [0, 0]
+  for await (const { timeMs } of scan(space, 'names', '')) {
+    if (timeMs < nowMs - expireMs) overdue++
+    if (++counted === MAX_COUNTED) break
+  }
+  const time = formatDuration(expireMs)
+  const soon = `${counted < names ? 'at least ' : ''}${overdue.toLocaleString('en-US')} at the next round of collection`
+  const when =
+    overdue === 0
+      ? `each once it is ${time} old`
+      : overdue < names
+        ? `${soon}, and the rest once they are ${time} old`
+        : soon
+  return new ConflictError(
+    `an expiry of ${time} would remove ${plural(names, 'current value')} from space ${space.name}: ${when}. ` +
+      `To drop only old versions, use \`--keep-history ${time}\`. To go on, repeat this with --yes ` +
+      '(`{ confirm: true }` in the SDK). Nothing was changed.',
+  )
 }
 
 export async function removeSpace(

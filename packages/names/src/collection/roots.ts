@@ -1,20 +1,18 @@
-import { answerOf, isPeerFailure, MAX_EPOCH, pagesOf, Ref, ShoalError, UnreachableError } from '@shoal/core'
-import type { Fence, Policy } from '@shoal/core'
+import { answerOf, isPeerFailure, MAX_EPOCH, Ref, ShoalError, UnreachableError } from '@shoal/core'
+import type { Fence, Policy, RoomUse } from '@shoal/core'
 import type { Holder } from '@shoal/overlay'
 import { demandOf, type Parts } from '../client/access.ts'
 import { MISPLACED } from '../client/catalog.ts'
 import { findMirrors, findReplicas } from '../client/health.ts'
 import { NoSuchSpaceError } from '../entries.ts'
 import { CATALOG } from '../name.ts'
-import type { Space } from '../space/space.ts'
-import type { Version } from '../state/commands.ts'
+import { expireVersions } from '../space/expiry.ts'
+import type { Root as StoredRoot, Version } from '../state/commands.ts'
 import { decode, encode } from '../store/codec.ts'
 import { endPinsUntilNamed, isPinUntilNamed } from './pins.ts'
 import { abortUploads, PARTS } from './uploads.ts'
 
 const LAST_ROUND = 'collection'
-/** With the longest keys, this many fit in a command. */
-const EXPIRED_AT_ONCE = 500
 const MAX_PINS_WATCHED = 262_144
 
 interface LastRound {
@@ -26,6 +24,7 @@ interface Root {
   readonly ref: Ref
   readonly name: string
   readonly policy: Policy
+  readonly use: RoomUse
 }
 
 interface Round {
@@ -138,7 +137,12 @@ export class SpaceRoots {
       if (page.fence.epoch !== fence.epoch) throw new UnreachableError('another round of collection has begun')
       const { policy } = demandOf(space.rules, overlay)
       for (const { ref, key } of page.roots) if (key !== undefined) this.#noteRoot(name, Ref.decode(ref), key)
-      yield page.roots.map(({ ref, key }) => ({ ref: Ref.decode(ref), name: describe(name, key), policy }))
+      yield page.roots.map((root) => ({
+        ref: Ref.decode(root.ref),
+        name: describe(name, root.key),
+        policy,
+        use: useOf(name, root),
+      }))
       from = page.resume
     } while (from)
   }
@@ -156,21 +160,9 @@ export class SpaceRoots {
   }
 }
 
-async function expireVersions({ transactions }: Space, nowMs: number): Promise<void> {
-  // Without transactions there is no expiry, and a purge applies the history.
-  if (transactions === undefined) return
-  const { history, expireMs } = (await transactions.describe()).policy
-  if (history === null && expireMs === undefined) return
-  const beforeMs = expireMs === undefined ? 0 : Math.max(0, nowMs - expireMs)
-  let from: Uint8Array | undefined
-  do {
-    const page = await transactions.overdue({ from, beforeMs })
-    for (const versions of pagesOf(page.versions, EXPIRED_AT_ONCE)) {
-      const changes = versions.map(({ key, version }) => ({ op: 'expire', key, version, beforeMs }) as const)
-      await transactions.commit({ conditions: [], changes })
-    }
-    from = page.resume
-  } while (from)
+function useOf(space: string, { key, isOld }: StoredRoot): RoomUse {
+  if (key === undefined) return 'grace'
+  return space === CATALOG ? 'pins' : isOld ? 'history' : 'current'
 }
 
 function describe(space: string, key: string | undefined): string {

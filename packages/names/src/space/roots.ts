@@ -21,12 +21,12 @@ export interface RootsPage {
 export function rootsPage(
   area: Area,
   kept: readonly Range[],
-  rootsIn: (stored: Uint8Array) => Root[],
+  rootsIn: (entry: TableEntry) => Root[],
   from: Uint8Array | undefined,
 ): RootsPage {
-  const { found, resume } = scanPage(area, [...kept, RANGES.dropped], from, ({ key, value }) => {
-    if (Buffer.compare(key, RANGES.dropped[0]) < 0) return rootsIn(value)
-    return [{ ref: decode<Dropped>(value).ref }]
+  const { found, resume } = scanPage(area, [...kept, RANGES.dropped], from, (entry) => {
+    if (Buffer.compare(entry.key, RANGES.dropped[0]) < 0) return rootsIn(entry)
+    return [{ ref: decode<Dropped>(entry.value).ref }]
   })
   return { roots: found, resume }
 }

@@ -64,7 +64,8 @@ const editSchema = z.union([
     record: flag,
     value: valueSchema.nullable(),
     content,
-    marker: flag,
+    /** Unbinding what is not bound makes a version too. With `once`, a limited history gets no removal after a removal. */
+    marker: z.literal([true, 'once']).optional(),
     /** Only in an available space: the versions that the writer has read. */
     replaces: z.array(versionIdSchema).max(MAX_PAGE).optional(),
     as: versionSchema.pick({ version: true, revision: true, timeMs: true, madeWhile: true }).optional(),
@@ -74,6 +75,8 @@ const editSchema = z.union([
   z.object({ op: z.literal('clear'), key }),
   /** Lets a version go, if the space's policy no longer keeps it. One from `beforeMs` on is not taken for expired. */
   z.object({ op: z.literal('expire'), key, version: countSchema, beforeMs: countSchema }),
+  /** Lets go of the versions before this one, if it is from before `beforeMs`, and older than the policy keeps history. */
+  z.object({ op: z.literal('prune'), key, version: countSchema, beforeMs: countSchema }),
 ])
 export type Edit = z.infer<typeof editSchema>
 
@@ -88,6 +91,8 @@ export const spacePolicySchema = z.object({
   mode: z.literal('available').optional(),
   quotaBytes: countSchema.optional(),
   expireMs: countSchema.optional(),
+  /** How long a version is kept after it was replaced or removed. */
+  keepHistoryMs: countSchema.optional(),
 })
 export type SpacePolicy = z.infer<typeof spacePolicySchema>
 
@@ -186,15 +191,20 @@ export const querySchema = z.discriminatedUnion('type', [
       .max(MAX_PAGE)
       .optional(),
   }),
-  /** The refs that the space keeps, or the versions that it need keep no longer. Both go on from an answer's `resume`. */
+  /** The refs that the space keeps, or the versions that call for an edit of type `op`. Both go on from an answer's `resume`. */
   z.object({ type: z.literal('roots'), from: bytesSchema.optional() }),
-  z.object({ type: z.literal('overdue'), from: bytesSchema.optional(), beforeMs: countSchema }),
+  z.object({
+    type: z.literal('overdue'),
+    op: z.enum(['expire', 'prune']),
+    from: bytesSchema.optional(),
+    beforeMs: countSchema,
+  }),
 ])
 export type Query = z.infer<typeof querySchema>
 export type QueryOf<Type extends Query['type']> = Omit<Extract<Query, { type: Type }>, 'type'>
 
-/** A value that was lately let go has no key. */
-const rootSchema = z.object({ ref: refSchema, key: key.optional() })
+/** A value that was lately let go has no key. `isOld`: it is of a version that has been replaced or removed. */
+const rootSchema = z.object({ ref: refSchema, key: key.optional(), isOld: flag })
 export type Root = z.infer<typeof rootSchema>
 
 /** A leader's answer to any query, as it travels. */

@@ -21,6 +21,8 @@ export function applyEdit(draft: Draft, edit: Edit): Made {
       return edit.as ? load(draft, edit, edit.as) : bind(draft, edit)
     case 'expire':
       return expire(draft, edit)
+    case 'prune':
+      return prune(draft, edit)
     case 'erase':
       return erase(draft, edit.key, edit.version)
     case 'annotate':
@@ -36,7 +38,16 @@ function bind(draft: Draft, { key, value: given, marker }: Binding): Made {
   const versioning = versioningOf(head.policy)
   if (before.current === undefined && given === null && !(marker && versioning !== 'off')) return [0, 0]
 
+  const madeWhile = versioning === 'on' ? undefined : versioning
   const { unversioned } = before
+  const removal = marker === 'once' && head.policy.history !== null ? before.removal : undefined
+  if (removal && removal.madeWhile === madeWhile) return [removal.version, removal.revision]
+  // One from before a change of versioning has another kind of id in S3, so the new one takes its place.
+  if (removal) {
+    forget(draft, key, removal.version)
+    leaveGap(draft, key, [removal.version, removal.version])
+  }
+
   if (versioning === 'suspended' && unversioned !== undefined) {
     forget(draft, key, unversioned)
     leaveGap(draft, key, [unversioned, unversioned])
@@ -50,7 +61,7 @@ function bind(draft: Draft, { key, value: given, marker }: Binding): Made {
     revision: head.revision + 1,
     ...timeAfter(before.latest, head.timeMs),
     value: given && draft.keep(given),
-    ...(versioning !== 'on' && { madeWhile: versioning }),
+    ...(madeWhile && { madeWhile }),
   }
   area.set(keys.history(key, version), made)
   const beyond = before.firstBeyondHistory(version)
@@ -105,6 +116,23 @@ function expire(draft: Draft, { key, version, beforeMs }: Edit & { op: 'expire' 
   }
   area.set(keys.history(key, removal.version), { ...removal, revision: head.revision + 1 })
   return publish(draft, before, removal, removal.version)
+}
+
+/** Whatever lies before a version was replaced no later than that one was made, so none of it is current. */
+function prune(draft: Draft, { key, version, beforeMs }: Edit & { op: 'prune' }): Made {
+  const { area, head } = draft
+  const successor = area.get<Version>(keys.history(key, version))
+  // The caller's clock and the leader's must both call it old.
+  const oldBeforeMs = Math.min(beforeMs, head.timeMs - (head.policy.keepHistoryMs ?? Infinity))
+  if (successor === undefined || successor.timeMs >= oldBeforeMs) return [0, 0]
+  const older = area.range(keys.history(key, version - 1), keys.history(key, 0), MAX_CLEARED)
+  for (const { value } of older) forget(draft, key, decode<Version>(value).version)
+  // A removal with nothing left before it says no more than its absence does.
+  if (older.length < MAX_CLEARED && version === lineageOf(draft, key).removal?.version) {
+    forget(draft, key, version)
+    area.set(keys.marker(key), undefined)
+  }
+  return [version, head.revision]
 }
 
 function erase(draft: Draft, key: string, version: number): Made {

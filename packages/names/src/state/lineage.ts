@@ -40,6 +40,11 @@ export class Lineage {
     return this.highest > 0 ? this.#get<number>(keys.unversioned(this.#key)) : undefined
   }
 
+  /** The version that has unbound the name, listed or not, if it is unbound. */
+  get removal(): Version | undefined {
+    return this.current ? undefined : (this.latest ?? this.kept(this.highest))
+  }
+
   kept(version: number | undefined): Version | undefined {
     const isKept = version !== undefined && version > this.lastDropped && version <= this.highest
     return isKept ? this.#get<Version>(keys.history(this.#key, version)) : undefined
@@ -47,6 +52,6 @@ export class Lineage {
 }
 
 /** A removal from a space that keeps no versions leaves nothing to list. */
-export function isListed({ value, madeWhile }: Version): boolean {
+export function isListed({ value, madeWhile }: Pick<Version, 'value' | 'madeWhile'>): boolean {
   return value !== null || madeWhile !== 'off'
 }
