@@ -1,7 +1,8 @@
 /** Names at the command line. The embedded store is held open here, so that commands share it and can run at once. */
 import assert from 'node:assert/strict'
+import { execFileSync } from 'node:child_process'
 import { once } from 'node:events'
-import { existsSync, mkdirSync, readdirSync, readFileSync, statSync, symlinkSync, writeFileSync } from 'node:fs'
+import { chmodSync, existsSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { createInterface } from 'node:readline'
 import { startNode } from '@shoal/node'
@@ -59,6 +60,7 @@ describe('names at the command line', () => {
       writeFileSync(path, path.length % 2 ? path.slice(-1) : '')
     }
     mkdirSync(sh.path('in/empty/inside'), { recursive: true })
+    for (const folder of ['a b', 'n', 'empty']) chmodSync(sh.path('in', folder), 0o755)
     await bind('tree/ab', 'not in the folder')
     assert.equal((await sh.json(['put', '-r', 'in', 'tree/a'])).files, files.length)
     const [{ names }] = await Promise.all([sh.json(['ls', 'tree/a/']), sh.ok(['get', '-r', 'tree/a', '-o', 'out'])])
@@ -68,11 +70,11 @@ describe('names at the command line', () => {
 
   it('change nothing if a key, a folder or a call is wrong', async () => {
     await Promise.all([bind('odd/../escaped\x1b', 'x'), bind('odd/fine', 'x')])
-    mkdirSync(sh.path('linked'))
-    symlinkSync('..', sh.path('linked/up'))
+    mkdirSync(sh.path('piped'))
+    execFileSync('mkfifo', [sh.path('piped/up')])
     await Promise.all([
       sh.fails(['get', '-r', 'odd', '-o', 'target'], 1, /escaped\\u001b has the part "\.\."/),
-      sh.fails(['put', '-r', 'linked', 'unmade'], 1, /up is a link.*Nothing was bound/),
+      sh.fails(['put', '-r', 'piped', 'unmade'], 1, /up is a pipe.*Nothing was bound/),
       sh.fails(['put', 'missing', `unmade/${'k'.repeat(1025)}`], 2, /too long/),
     ])
     assert.ok(!existsSync(sh.path('target')))

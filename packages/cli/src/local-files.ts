@@ -1,11 +1,12 @@
 /** The user's own files, as a command reads and writes them. */
 import { randomBytes } from 'node:crypto'
-import { fstatSync, rmSync } from 'node:fs'
+import { fchmodSync, fstatSync, rmSync } from 'node:fs'
 import { open, realpath, rename, rm, stat, writeFile } from 'node:fs/promises'
 import { constants } from 'node:os'
 import { dirname, join } from 'node:path'
-import { formatBytes, systemCodeOf } from '@shoal/core'
+import { formatBytes, reasonOf, systemCodeOf } from '@shoal/core'
 import { attempt } from './attempt.ts'
+import { tell } from './output.ts'
 
 const READ_BYTES = 1024 * 1024
 
@@ -49,21 +50,41 @@ export function readSmall(file: string, maxBytes: number): Promise<Uint8Array> {
 }
 
 /** Writes `content` beside `file`, and moves it there once it is whole and on disk. */
-export async function writeWhole(file: string, content: AsyncIterable<Uint8Array>): Promise<void> {
+export async function writeWhole(
+  file: string,
+  content: AsyncIterable<Uint8Array>,
+  { isPrivate }: { isPrivate: boolean },
+): Promise<void> {
   const existing = await stat(file).catch(ifAbsent)
   // A device or a pipe must be written to, never replaced.
   if (existing && !existing.isFile()) return writeFile(file, content)
 
-  return replaceFile(existing ? await realpath(file) : file, content, existing?.mode)
+  const mode = (existing?.mode ?? 0o666) & (isPrivate ? 0o700 : 0o777)
+  return replaceWith(existing ? await realpath(file) : file, (draft) => writeNew(draft, content, mode))
 }
 
-/** As `writeWhole`, but a link at `file` is never followed. `mode` is that of the file that is replaced. */
-export async function replaceFile(file: string, content: AsyncIterable<Uint8Array>, mode = 0o666): Promise<void> {
+/** A shell makes the file of `> FILE` for all to read. If it is ours and still empty, this closes it to others. */
+export function makeOutputPrivate(): void {
+  const stats = fstatSync(1)
+  if (!stats.isFile() || stats.size > 0 || stats.uid !== process.getuid?.()) return
+  try {
+    fchmodSync(1, stats.mode & 0o700)
+  } catch (error) {
+    tell(`other users may be able to read the output: ${reasonOf(error)}`)
+  }
+}
+
+export function writeNew(file: string, content: AsyncIterable<Uint8Array>, mode: number): Promise<void> {
+  return writeFile(file, content, { flag: 'wx', flush: true, mode })
+}
+
+/** Has `make` make a file or a link beside `file`, and then moves it there. A link at `file` is never followed. */
+export async function replaceWith(file: string, make: (draft: string) => Promise<void>): Promise<void> {
   const draft = join(dirname(file), `.shoal-${randomBytes(6).toString('hex')}.part`)
   if (drafts.size === 0) process.on('SIGINT', abandonDrafts).on('SIGTERM', abandonDrafts)
   drafts.add(draft)
   try {
-    await writeFile(draft, content, { flag: 'wx', flush: true, mode: mode & 0o777 })
+    await make(draft)
     await rename(draft, file)
   } catch (error) {
     await rm(draft, { force: true })

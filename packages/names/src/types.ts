@@ -20,9 +20,21 @@ export interface ValueInfo {
   readonly size: number
 }
 
+/** A version's S3 user metadata, by name without `x-amz-meta-`. */
+export type Metadata = Readonly<Record<string, string>>
+
+export type Pairs = readonly (readonly [name: string, value: string])[]
+
+/** How a version's S3 description is stored. Format 1 is an upload's, and also has facts about its bytes. */
+export type DescriptionRow =
+  | [format: 1, digest: Uint8Array, partCount: number, headers: Pairs, metadata: Pairs, tags: Pairs, ...rest: unknown[]]
+  | [format: 2, headers: Pairs, metadata: Pairs, tags: Pairs]
+
 /** A name that is bound. */
 export interface Entry extends Stamp, ValueInfo {
   readonly ref: Ref
+  /** If it has any. A watch leaves it out. */
+  readonly metadata?: Metadata
 }
 
 /** A value that is kept though it may have no name. */
@@ -54,7 +66,11 @@ export interface Condition {
 export interface Transaction {
   readonly conditions?: readonly Condition[] | undefined
   /** `ref: null` unbinds. */
-  readonly changes: readonly { readonly name: string; readonly ref: RefLike | null }[]
+  readonly changes: readonly {
+    readonly name: string
+    readonly ref: RefLike | null
+    readonly metadata?: Metadata | undefined
+  }[]
 }
 
 export interface ListOptions extends Abortable {
@@ -93,7 +109,10 @@ export interface Names {
   /** `NotFoundError` if it is not bound; `ConflictError` if it is, but not to `expected`. */
   unbind(name: string, expected?: RefLike, options?: Abortable): Promise<Change>
   lookup(name: string, options?: Abortable & { readonly version?: number | undefined }): Promise<Entry>
-  /** Binds the name to what `change` makes of its entry, and calls that again if the name has moved meanwhile. */
+  /**
+   * Binds the name to what `change` makes of its entry, and calls that again if the name has moved meanwhile. It keeps
+   * the S3 metadata and tags. The ref that the name already has makes no version.
+   */
   modify(
     name: string,
     change: (entry: Entry | undefined) => RefLike | Promise<RefLike>,

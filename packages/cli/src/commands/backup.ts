@@ -3,7 +3,7 @@ import { formatBytes, InvalidInputError, plural, type Progress } from '@shoal/co
 import { parseSpace } from '@shoal/names'
 import { attempt } from '../attempt.ts'
 import { withShoal } from '../connection.ts'
-import { withInput, writeWhole } from '../local-files.ts'
+import { makeOutputPrivate, withInput, writeWhole } from '../local-files.ts'
 import { describeProgress, print, withProgress, writeOut } from '../output.ts'
 import type { CommonFlags } from '../program.ts'
 
@@ -28,7 +28,9 @@ export async function backup(
         show(describeProgress(progress))
       }
       const pieces = shoal.backup(space, { onProgress })
-      if (file !== '-') return attempt(`back up ${space} to ${file}`, () => writeWhole(file, pieces))
+      if (file !== '-')
+        return attempt(`back up ${space} to ${file}`, () => writeWhole(file, pieces, { isPrivate: true }))
+      makeOutputPrivate()
       for await (const piece of pieces) await writeOut(piece)
     })
     if (file !== '-') await print(flags, { space, file, size }, () => [])

@@ -12,6 +12,7 @@ import {
 } from '@shoal/node'
 import { withShoal } from '../connection.ts'
 import { readKeyFile, type KeyFlags } from '../key-file.ts'
+import { makeOutputPrivate } from '../local-files.ts'
 import { print, writeOut } from '../output.ts'
 import { printable } from '../printable.ts'
 import type { CommonFlags } from '../program.ts'
@@ -34,6 +35,7 @@ interface CompareFlags extends CommonFlags, KeyFlags {
 export async function query(text: string, expression: string, flags: QueryFlags): Promise<void> {
   const source = parseSource(text, flags)
   const key = await readKeyFile(flags.keyFile)
+  if (key) makeOutputPrivate()
   return withShoal(flags, async (shoal) => {
     // Loading the document reads its first block.
     let blocksRead = 1
@@ -80,6 +82,7 @@ export async function update(text: string, expression: string, flags: QueryFlags
 export async function diff(texts: readonly [string, string], flags: CompareFlags): Promise<void> {
   const sourceOf = sourcesOf(texts, flags)
   const key = await readKeyFile(flags.keyFile)
+  if (key) makeOutputPrivate()
   return withShoal(flags, async (shoal) => {
     const differences = await xml.diff(await load(shoal, sourceOf(0), key), await load(shoal, sourceOf(1), key))
     const shownChars = SHOWN_CHARS[flags.json ? 'json' : 'text']

@@ -1,5 +1,5 @@
 /** `ls`, `rm`, `log` and `watch`. */
-import { formatBytes, Ref } from '@shoal/core'
+import { formatBytes, InvalidInputError, Ref } from '@shoal/core'
 import { parseName, parsePrefix } from '@shoal/names'
 import type { Change } from '@shoal/node'
 import { attemptBinding } from '../attempt.ts'
@@ -24,7 +24,8 @@ export function list(prefix: string | undefined, flags: CommonFlags & { long?: b
   })
 }
 
-export function remove(name: string, flags: CommonFlags & { ifRef?: string }): Promise<void> {
+export function remove(name: string, flags: CommonFlags & { ifRef?: string; dryRun?: boolean }): Promise<void> {
+  if (flags.dryRun) throw new InvalidInputError('--dry-run is for a folder, so it needs -r')
   parseName(name)
   const expected = flags.ifRef === undefined ? undefined : Ref.from(flags.ifRef)
   return withShoal(flags, async (shoal) => {

@@ -4,8 +4,9 @@ import { parseName } from '@shoal/names'
 import type { Shoal, StoreOptions } from '@shoal/node'
 import { attempt, attemptBinding } from '../attempt.ts'
 import { withShoal } from '../connection.ts'
+import { attributesOf } from '../folders/attributes.ts'
 import { readKeyFile, type KeyFlags } from '../key-file.ts'
-import { readSmall, withInput, writeWhole, type Input } from '../local-files.ts'
+import { makeOutputPrivate, readSmall, withInput, writeWhole, type Input } from '../local-files.ts'
 import { describeProgress, print, withProgress, writeOut } from '../output.ts'
 import type { CommonFlags } from '../program.ts'
 import { contentOf, parseSource, resolveSource, type SourceFlags } from '../source.ts'
@@ -21,12 +22,15 @@ interface DownloadFlags extends CommonFlags, KeyFlags, SourceFlags {
   readonly output?: string
 }
 
-export function put(
-  file: string,
-  name: string | undefined,
-  flags: UploadFlags & { skipSpecial?: boolean },
-): Promise<void> {
-  if (flags.skipSpecial) throw new InvalidInputError('--skip-special is for a folder, so it needs -r')
+/** The flags that `-r` adds. */
+export interface FolderFlags {
+  readonly skipSpecial?: boolean
+  readonly delete?: boolean
+  readonly dryRun?: boolean
+}
+
+export function put(file: string, name: string | undefined, flags: UploadFlags & FolderFlags): Promise<void> {
+  refuseFolderFlags(flags)
   return upload('store', file, name, flags, (shoal, content, options) => shoal.files.import(content, options))
 }
 
@@ -43,12 +47,18 @@ export async function importXml(
   )
 }
 
-export function get(source: string, flags: DownloadFlags): Promise<void> {
+export function get(source: string, flags: DownloadFlags & FolderFlags): Promise<void> {
+  refuseFolderFlags(flags)
   return download(source, flags, {})
 }
 
 export function exportXml(source: string, flags: DownloadFlags): Promise<void> {
   return download(source, flags, { kind: 'xml' })
+}
+
+function refuseFolderFlags(flags: FolderFlags): void {
+  const flag = (flags.skipSpecial && '--skip-special') || (flags.delete && '--delete') || (flags.dryRun && '--dry-run')
+  if (flag) throw new InvalidInputError(`${flag} is for a folder, so it needs -r`)
 }
 
 async function upload(
@@ -95,7 +105,10 @@ async function download(text: string, flags: DownloadFlags, readAs: { kind?: 'xm
 
   await withShoal(flags, async (shoal) => {
     const value = { ...(await resolveSource(shoal, source)), ...readAs }
+    const { mode } = attributesOf(value.metadata)
+    const isPrivate = key !== undefined || (mode !== undefined && (mode & 0o077) === 0)
     if (file === undefined) {
+      if (isPrivate) makeOutputPrivate()
       for await (const piece of contentOf(shoal, value, { key })) await writeOut(piece)
       return
     }
@@ -105,7 +118,9 @@ async function download(text: string, flags: DownloadFlags, readAs: { kind?: 'xm
         size = progress.bytes
         show(describeProgress(progress))
       }
-      return attempt(`write ${file}`, () => writeWhole(file, contentOf(shoal, value, { key, onProgress })))
+      return attempt(`write ${file}`, () =>
+        writeWhole(file, contentOf(shoal, value, { key, onProgress }), { isPrivate }),
+      )
     })
     await print(flags, { ref: value.ref, size, name: value.name, version: value.version }, () => [])
   })

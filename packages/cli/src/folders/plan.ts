@@ -1,12 +1,6 @@
 /** Where `get -r` would write. Keys are anyone's text, so each is checked before it becomes a path. */
-import type { Stats } from 'node:fs'
-import { lstat } from 'node:fs/promises'
-import { join } from 'node:path'
-import { mapLimited } from '@shoal/core'
-import { ifAbsent } from '../local-files.ts'
 
 const MAX_PART_BYTES = 255
-const LOOKED_AT_ONCE = 16
 /** Backslashes and drives lead elsewhere; the rest are devices, streams, or names that Windows changes. */
 const UNSAFE_ON_WINDOWS = /[\\:*?"<>|\p{Cc}]|[. ]$|^(con|conin\$|conout\$|prn|aux|nul|(com|lpt)[\d¹²³]) *(\.|$)/iu
 
@@ -15,74 +9,82 @@ interface Named {
   readonly size: number
 }
 
-/** Paths are relative to the target, with `/` between their parts. */
-interface Plan<T> {
-  /** Each comes after the one that holds it. */
-  readonly folders: string[]
-  readonly files: { readonly path: string; readonly entry: T }[]
-  readonly problems: string[]
+/** Paths are relative to the target, with `/` between their parts. The target's own is empty. */
+export type Step<T> =
+  /** A folder has an entry if a name ends with it. */
+  | { readonly type: 'enter'; readonly path: string; readonly entry: T | undefined }
+  | { readonly type: 'file'; readonly path: string; readonly entry: T }
+  /** `has` tells whether a name needs this child of the folder. */
+  | {
+      readonly type: 'leave'
+      readonly path: string
+      readonly entry: T | undefined
+      readonly has: (part: string) => boolean
+    }
+  | { readonly type: 'problem'; readonly problem: string }
+
+interface Level<T> {
+  readonly parts: readonly string[]
+  readonly entry: T | undefined
+  /** The name that needs each child, by the child's spelling on disk. */
+  readonly claims: Map<string, string>
 }
 
-/** Every name starts with `base`, which ends in a slash. */
-export function planFolder<T extends Named>(entries: readonly T[], base: string, platform = process.platform): Plan<T> {
-  const plan: Plan<T> = { folders: [], files: [], problems: [] }
-  const claims = new Map<string, { path: string; isFolder: boolean; name: string }>()
+/** The names are in order, and start with `base`, which ends in a slash. It holds one folder's names for each level. */
+export async function* planFolder<T extends Named>(
+  entries: AsyncIterable<T> | Iterable<T>,
+  base: string,
+  platform = process.platform,
+): AsyncGenerator<Step<T>> {
   const ignoresCase = platform === 'win32' || platform === 'darwin'
+  const spotOf = (part: string): string => (ignoresCase ? part.normalize().toLowerCase() : part)
+  const leave = ({ parts, entry, claims }: Level<T>): Step<T> => ({
+    type: 'leave',
+    path: parts.join('/'),
+    entry,
+    has: (part) => claims.has(spotOf(part)),
+  })
+  const outer: Level<T>[] = []
+  let level: Level<T> = { parts: [], entry: undefined, claims: new Map() }
 
-  const claim = (path: string, isFolder: boolean, name: string): boolean => {
-    const spot = ignoresCase ? path.normalize().toLowerCase() : path
-    const earlier = claims.get(spot)
-    if (earlier === undefined) {
-      claims.set(spot, { path, isFolder, name })
-      if (isFolder) plan.folders.push(path)
-    } else if (!isFolder || !earlier.isFolder || earlier.path !== path) {
-      plan.problems.push(`${earlier.name} and ${name} both need the path ${path}`)
-      return false
-    }
-    return true
-  }
-
-  for (const entry of entries) {
+  for await (const entry of entries) {
     const { name, size } = entry
-    const path = name.slice(base.length)
     const isFolder = name.endsWith('/')
-    const parts = path.split('/').slice(0, isFolder ? -1 : undefined)
+    const parts = name
+      .slice(base.length)
+      .split('/')
+      .slice(0, isFolder ? -1 : undefined)
     const fault =
       isFolder && size > 0
         ? 'ends in a slash, as a folder does, but has content'
         : parts.map((part) => faultOf(part, platform)).find(Boolean)
-    if (fault) plan.problems.push(`${name} ${fault}`)
-    else {
-      const isFree = parts.every((_, index) =>
-        claim(parts.slice(0, index + 1).join('/'), isFolder || index < parts.length - 1, name),
-      )
-      if (isFree && !isFolder) plan.files.push({ path, entry })
+    if (fault) {
+      yield { type: 'problem', problem: `${name} ${fault}` }
+      continue
+    }
+    if (parts.length === 0) level = { ...level, entry }
+    while (!level.parts.every((part, depth) => part === parts[depth] && depth < parts.length - 1)) {
+      yield leave(level)
+      level = outer.pop() ?? level
+    }
+    for (const part of parts.slice(level.parts.length)) {
+      const here = [...level.parts, part]
+      const [path, isLast] = [here.join('/'), here.length === parts.length]
+      const earlier = level.claims.get(spotOf(part))
+      if (earlier !== undefined) {
+        yield { type: 'problem', problem: `${earlier} and ${name} both need the path ${path}` }
+        break
+      }
+      level.claims.set(spotOf(part), name)
+      if (isLast && !isFolder) yield { type: 'file', path, entry }
+      else {
+        outer.push(level)
+        level = { parts: here, entry: isLast ? entry : undefined, claims: new Map() }
+        yield { type: 'enter', path, entry: level.entry }
+      }
     }
   }
-  return plan
-}
-
-/** What is in the target already and is in the plan's way. A link is, since it may lead anywhere. */
-export async function obstaclesIn(target: string, { folders, files }: Plan<unknown>): Promise<string[]> {
-  const look = async (paths: readonly string[], wanted: 'folder' | 'file'): Promise<string[]> => {
-    const obstacles = await mapLimited(paths, LOOKED_AT_ONCE, async (path) => {
-      const stats = await lstat(join(target, path)).catch(ifAbsent)
-      const kind = stats ? kindOf(stats) : wanted
-      return kind === wanted ? [] : [`${join(target, path)} is a ${kind}, where a ${wanted} must go`]
-    })
-    return obstacles.flat()
-  }
-  // A level at a time, so that nothing is looked up through an obstacle.
-  for (let depth = 1, left = folders; left.length > 0; depth++) {
-    const isHere = (path: string): boolean => path.split('/').length === depth
-    const obstacles = await look(left.filter(isHere), 'folder')
-    if (obstacles.length > 0) return obstacles
-    left = left.filter((path) => !isHere(path))
-  }
-  return look(
-    files.map(({ path }) => path),
-    'file',
-  )
+  for (const open of [level, ...outer.toReversed()]) yield leave(open)
 }
 
 function faultOf(part: string, platform: NodeJS.Platform): string | undefined {
@@ -93,10 +95,4 @@ function faultOf(part: string, platform: NodeJS.Platform): string | undefined {
   // Windows and macOS count characters, and the others bytes.
   const length = platform === 'win32' || platform === 'darwin' ? part.length : Buffer.byteLength(part)
   return length > MAX_PART_BYTES ? 'has a part that is too long for a file name' : undefined
-}
-
-function kindOf(stats: Stats): string {
-  if (stats.isSymbolicLink()) return 'symbolic link'
-  if (stats.isDirectory()) return 'folder'
-  return stats.isFile() ? 'file' : 'special file'
 }

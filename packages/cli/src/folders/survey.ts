@@ -1,56 +1,77 @@
-/** What `put -r` would store. All of a folder is checked before any of it is sent. */
+/** What is in a local folder, in the order of the names that it would get. It holds one listing for each level. */
 import { isUtf8 } from 'node:buffer'
-import { access, constants, readdir } from 'node:fs/promises'
+import type { BigIntStats } from 'node:fs'
+import { access, constants, lstat, readdir, stat } from 'node:fs/promises'
 import { join } from 'node:path'
 import { messageOf, reasonOf } from '@shoal/core'
 import { parseName } from '@shoal/names'
 import { attempt } from '../attempt.ts'
 
+const USUAL_FOLDER_MODE = 0o755n
+const SLASH = Buffer.from('/')
+
 export interface Item {
   readonly name: string
-  /** Undefined for an empty folder. */
-  readonly file: string | undefined
+  readonly path: string
+  readonly stats: BigIntStats
+  /** A folder that the names in it say enough about, so that it needs none of its own. */
+  readonly isImplied?: boolean
 }
 
-interface Survey {
-  readonly items: Item[]
-  /** Links, pipes, sockets and devices. */
-  readonly special: string[]
-  readonly problems: string[]
+export type Finding = Item | { readonly problem: string }
+
+/** `base` is `SPACE/` or `SPACE/PREFIX/`. Only `root` itself may be a link that is followed. */
+export async function* survey(root: string, base: string): AsyncGenerator<Finding> {
+  const stats = await attempt(`read ${root}`, () => stat(root, { bigint: true }))
+  yield* walk({ name: base, path: root, stats }, true)
 }
 
-/** `base` is `SPACE/` or `SPACE/PREFIX/`. */
-export async function survey(root: string, base: string): Promise<Survey> {
-  const found: Survey = { items: [], special: [], problems: [] }
-  const add = (name: string, path: string, file: string | undefined): void => {
-    try {
-      parseName(name)
-      found.items.push({ name, file })
-    } catch (error) {
-      found.problems.push(`${path} cannot be named (${messageOf(error)})`)
-    }
-  }
+/** A pipe, a socket or a device. */
+export function isSpecial(entry: Pick<BigIntStats, 'isFile' | 'isDirectory' | 'isSymbolicLink'>): boolean {
+  return !entry.isFile() && !entry.isDirectory() && !entry.isSymbolicLink()
+}
 
-  const folders = [{ folder: root, prefix: base }]
-  for (const { folder, prefix } of folders) {
-    // As bytes, because Node would turn what is not UTF-8 into U+FFFD.
-    const entries = await attempt(`read ${folder}`, () => readdir(folder, { withFileTypes: true, encoding: 'buffer' }))
-    const isSpaceItself = prefix.indexOf('/') === prefix.length - 1
-    if (!isSpaceItself && !entries.some((entry) => entry.isFile() || entry.isDirectory()))
-      add(prefix, folder, undefined)
-    for (const entry of entries) {
-      const part = entry.name.toString()
-      const path = join(folder, part)
-      if (!isUtf8(entry.name)) found.problems.push(`the name of ${path} is not UTF-8`)
-      else if (entry.isDirectory()) folders.push({ folder: path, prefix: `${prefix}${part}/` })
-      else if (!entry.isFile()) found.special.push(path)
-      else {
-        await access(path, constants.R_OK).then(
-          () => add(prefix + part, path, path),
-          (error: unknown) => found.problems.push(`${path} cannot be read (${reasonOf(error)})`),
-        )
-      }
+async function* walk(folder: Item, isRoot: boolean): AsyncGenerator<Finding> {
+  // As bytes, because Node would turn what is not UTF-8 into U+FFFD.
+  const entries = await attempt(`read ${folder.path}`, () =>
+    readdir(folder.path, { withFileTypes: true, encoding: 'buffer' }),
+  )
+  const isUsual = isRoot || process.platform === 'win32' || (folder.stats.mode & 0o7777n) === USUAL_FOLDER_MODE
+  const isSpaceItself = folder.name.indexOf('/') === folder.name.length - 1
+  if (!isSpaceItself) yield named({ ...folder, isImplied: isUsual && !entries.every(isSpecial) })
+
+  const sorted = entries
+    .map((entry) => ({ entry, key: entry.isDirectory() ? Buffer.concat([entry.name, SLASH]) : entry.name }))
+    .toSorted((a, b) => Buffer.compare(a.key, b.key))
+  for (const { entry, key } of sorted) {
+    const path = join(folder.path, entry.name.toString())
+    if (!isUtf8(key)) {
+      yield { problem: `the name of ${path} is not UTF-8` }
+      continue
     }
+    const found = await look(folder.name + key.toString(), path)
+    if ('problem' in found) yield found
+    else if (found.stats.isDirectory() !== entry.isDirectory()) yield { problem: `${path} changed while it was read` }
+    else if (entry.isDirectory()) yield* walk(found, false)
+    else yield named(found)
   }
-  return found
+}
+
+async function look(name: string, path: string): Promise<Finding> {
+  try {
+    const stats = await lstat(path, { bigint: true })
+    if (stats.isFile()) await access(path, constants.R_OK)
+    return { name, path, stats }
+  } catch (error) {
+    return { problem: `${path} cannot be read (${reasonOf(error)})` }
+  }
+}
+
+function named(item: Item): Finding {
+  try {
+    parseName(item.name)
+    return item
+  } catch (error) {
+    return { problem: `${item.path} cannot be named (${messageOf(error)})` }
+  }
 }

@@ -1,5 +1,5 @@
 /** The commands for names and spaces, and their flags. */
-import type { Command } from 'commander'
+import { Option, type Command } from 'commander'
 import { count, countOrAll, share, whole } from './numbers.ts'
 
 const names = (): Promise<typeof import('../commands/names.ts')> => import('../commands/names.ts')
@@ -19,7 +19,13 @@ export function addNameCommands(program: Command): void {
     .description('unbind a name; its history stays')
     .argument('<name>', 'SPACE/KEY')
     .option('--if-ref <ref>', 'only if the name is bound to this ref')
-    .action(async (name: string, _, command: Command) => (await names()).remove(name, command.optsWithGlobals()))
+    .addOption(new Option('-r, --recursive', 'unbind every name in the folder SPACE/FOLDER').conflicts('ifRef'))
+    .option('--dry-run', 'with -r, list the names, and change nothing')
+    .action(async (name: string, { recursive }: { recursive?: true }, command: Command) =>
+      recursive
+        ? (await import('../commands/folders.ts')).removeFolder(name, command.optsWithGlobals())
+        : (await names()).remove(name, command.optsWithGlobals()),
+    )
   program
     .command('log')
     .description('show the kept versions of a name, newest first')

@@ -11,7 +11,9 @@ export function addValueCommands(program: Command): void {
   withUpload(program.command('put'))
     .description('store a file, bind a name to it if given one, and print its ref')
     .addOption(new Option('-r, --recursive', 'store a folder under SPACE[/PREFIX]').conflicts(['ifRef', 'ifAbsent']))
-    .option('--skip-special', 'with -r, leave out links, pipes, sockets and devices, and name each')
+    .option('--skip-special', 'with -r, leave out pipes, sockets and devices, and name each')
+    .option('--delete', 'with -r, unbind the names that the folder lacks')
+    .option('--dry-run', 'with -r, list what would change, and change nothing')
     .action(async (file: string, name: string | undefined, { recursive }: { recursive?: true }, command: Command) =>
       recursive
         ? (await folders()).putFolder(file, name, command.optsWithGlobals())
@@ -20,6 +22,8 @@ export function addValueCommands(program: Command): void {
   withDownload(program.command('get'))
     .description("write a file's bytes, or the text of a named document")
     .addOption(new Option('-r, --recursive', 'write all of SPACE[/PREFIX] into the folder -o').conflicts('version'))
+    .option('--delete', 'with -r, remove the files that have no name')
+    .option('--dry-run', 'with -r, list what would change, and change nothing')
     .action(async (source: string, { recursive }: { recursive?: true }, command: Command) =>
       recursive
         ? (await folders()).getFolder(source, command.optsWithGlobals())

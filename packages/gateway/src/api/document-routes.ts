@@ -5,6 +5,7 @@ import { changeOfItem, NoSuchSpaceError, parseName, type Change, type Item, type
 import { z } from 'zod'
 import type { Caller } from '../caller.ts'
 import type { Services } from '../ports.ts'
+import { inheritedData } from '../s3/stored.ts'
 import { lookUpDocument, type Name } from './bound-name.ts'
 import { jsonOf, parametersOf, versionNumber, wholeNumber } from './input.ts'
 import { sendJson } from './output.ts'
@@ -121,8 +122,10 @@ class Documents {
           { signal },
         )
         await requireBoth()
+        if (value.ref.equals(base.value.ref)) return changeOfItem(to.space, base)
         // An available space takes no condition. There, an update that races with another becomes a conflict.
-        return this.#bind(to, value, base.heads && !isConditional(to) ? { replaces: base.heads } : { expected }, signal)
+        const guard = base.heads && !isConditional(to) ? { replaces: base.heads } : { expected }
+        return this.#bind(to, value, { ...guard, data: inheritedData(base) }, signal)
       }
       await sendJson(call, await this.#turns.take(nameOf(to), signal, () => untilMade(to, attempt, signal)))
     })
@@ -145,12 +148,12 @@ class Documents {
   async #bind(
     { space, key }: Name,
     { ref, kind, size }: StoredValue,
-    { expected, replaces }: { expected?: number | undefined; replaces?: string[] },
+    { expected, replaces, data }: { expected?: number | undefined; replaces?: string[]; data?: Uint8Array | undefined },
     signal: AbortSignal,
   ): Promise<Change | undefined> {
     const value = { ref, kind, size }
     const conditions = expected === undefined ? [] : [{ key, version: expected }]
-    const operations = [{ op: 'set' as const, key, value, replaces }]
+    const operations = [{ op: 'set' as const, key, value, replaces, data }]
     const committed = await this.#services.entries.commit(space, { conditions, operations }, { signal })
     if (!committed.ok) return undefined
     const [made] = committed.made

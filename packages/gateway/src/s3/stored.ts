@@ -1,10 +1,11 @@
 /** What S3 keeps in the `data` of a name, an upload and a part: a CBOR array that starts with the format's version. */
 import { CorruptError } from '@shoal/core'
-import type { Item } from '@shoal/names'
+import type { DescriptionRow, Item, Pairs, StoredValue } from '@shoal/names'
 import { Encoder } from 'cbor-x'
 import type { Checksum, ChecksumAlgorithm } from '../caller.ts'
+import { guessContentType } from './content-type.ts'
 
-export type Pairs = readonly (readonly [name: string, value: string])[]
+export type { Pairs }
 export type ChecksumType = 'COMPOSITE' | 'FULL_OBJECT'
 /** Consecutive parts of one size. */
 export type Run = readonly [sizeBytes: number, count: number]
@@ -45,6 +46,10 @@ type UploadRow = [Pairs, Pairs, Pairs, readonly [ChecksumAlgorithm, ChecksumType
 type PartRow = [Uint8Array, ChecksumRow]
 
 const FORMAT = 1
+/** For a version whose bytes did not come through S3, so that no MD5 or checksum of them is known. */
+const DESCRIPTION_FORMAT = 2
+/** S3 clients keep a time or a hash of the content under these names, and trust them. They would be stale after an edit. */
+const OF_THE_CONTENT = new Set(['mtime', 'md5chksum', 's3cmd-attrs'])
 const cbor = new Encoder({ useRecords: false, tagUint8Array: false })
 
 export function encodeObject(data: ObjectData): Uint8Array {
@@ -53,9 +58,29 @@ export function encodeObject(data: ObjectData): Uint8Array {
 }
 
 export function decodeObject(item: Item): ObjectData {
+  // The format is the second byte, after the head of the array.
+  if (item.value && item.data?.[1] === DESCRIPTION_FORMAT) {
+    const [headers, metadata, tags] = decode<[Pairs, Pairs, Pairs]>(item, DESCRIPTION_FORMAT)
+    return impliedData(item.key, item.value, { headers, metadata, tags })
+  }
   const [digest, partCount, headers, metadata, tags, checksum, runs, uploadId] = decode<ObjectRow>(item)
   const rest = { checksum: checksumOfRow(checksum), runs: runs ?? undefined, uploadId: uploadId ?? undefined }
   return { digest, partCount, headers, metadata, tags, ...rest }
+}
+
+/** The data for a version that is an edit of `item`. */
+export function inheritedData(item: Item): Uint8Array | undefined {
+  if (item.data === undefined) return undefined
+  const { headers, metadata, tags } = decodeObject(item)
+  const kept = metadata.filter(([name]) => !OF_THE_CONTENT.has(name))
+  return new Uint8Array(cbor.encode([DESCRIPTION_FORMAT, headers, kept, tags] satisfies DescriptionRow))
+}
+
+/** The ETag has the multipart form, which no client checks as an MD5. */
+function impliedData(key: string, { kind, ref }: StoredValue, description: Description): ObjectData {
+  const contentType = kind === 'xml' ? 'application/xml' : guessContentType(key)
+  const headers = [...new Map([['content-type', contentType], ...description.headers])]
+  return { ...description, headers, digest: ref.bytes.subarray(-16), partCount: 1 }
 }
 
 export function encodeUpload({ headers, metadata, tags, checksum }: UploadData): Uint8Array {
@@ -81,10 +106,10 @@ function encode<Row extends unknown[]>(row: Row): Uint8Array {
   return new Uint8Array(cbor.encode([FORMAT, ...row]))
 }
 
-function decode<Row extends unknown[]>({ key, data }: Item): Row {
+function decode<Row extends unknown[]>({ key, data }: Item, format = FORMAT): Row {
   const row: unknown = data && cbor.decode(data)
-  if (Array.isArray(row) && row[0] === FORMAT) return row.slice(1) as Row
-  throw new CorruptError(`the S3 metadata of ${JSON.stringify(key)} is not in format ${FORMAT}: upgrade this node`)
+  if (Array.isArray(row) && row[0] === format) return row.slice(1) as Row
+  throw new CorruptError(`the S3 metadata of ${JSON.stringify(key)} is not in format ${format}: upgrade this node`)
 }
 
 function rowOf(checksum: Checksum | undefined): ChecksumRow {

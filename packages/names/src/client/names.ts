@@ -14,6 +14,7 @@ import {
   requireCount,
   type Access,
 } from './access.ts'
+import { describedChangeOf, inheritedData } from './description.ts'
 import { acquire } from './lock.ts'
 import { transact, type Wish } from './transaction.ts'
 import { Watches } from './watch.ts'
@@ -40,7 +41,7 @@ export function namesOn(access: Access): Names {
     const { version } = options
     requireCount('a version', version, 1)
     const [found] = (await lookUp(access, space, { key, version }, options)).versions
-    const entry = found && changeOf(space, found)
+    const entry = found && describedChangeOf(space, found)
     if (entry?.ref) return entry
     if (version === undefined) throw new NotFoundError(`${name} is not bound`)
     throw new NotFoundError(
@@ -78,16 +79,19 @@ export function namesOn(access: Access): Names {
           if (error instanceof NotFoundError) return undefined
           throw error
         })
-        const [found] = (answer?.versions ?? []).map((each) => changeOf(space, each))
+        const [found] = (answer?.versions ?? []).map((each) => describedChangeOf(space, each))
         const entry = found?.ref ? found : undefined
         const discard = access.beginTry()
         const ref = await decide(entry)
-        if (answer?.heads) return bind({ changes: [{ name, ref: ref ?? '' }], replaces: answer.heads }, options)
+        if (entry?.ref.equals(Ref.from(ref ?? ''))) {
+          // Storing the value again has pinned it, and no binding will end that.
+          access.noteNamed(entry.ref)
+          return entry
+        }
+        const edit = { changes: [{ name, ref: ref ?? '' }], data: inheritedData(answer?.versions ?? []) }
+        if (answer?.heads) return bind({ ...edit, replaces: answer.heads }, options)
         try {
-          return await bind(
-            { conditions: [{ name, version: entry?.version ?? 0 }], changes: [{ name, ref: ref ?? '' }] },
-            options,
-          )
+          return await bind({ conditions: [{ name, version: entry?.version ?? 0 }], ...edit }, options)
         } catch (error) {
           const nowMs = await now(access)
           if (error instanceof ConflictError) discard(Ref.from(ref))
@@ -112,7 +116,8 @@ export function namesOn(access: Access): Names {
       const { ref, version } = choice instanceof Object && 'version' in choice ? choice : { ref: choice, version: 0 }
       const equals = answer.versions.filter((each) => String(changeOf(space, each).ref) === String(ref))
       const chosen = equals.find((each) => each.version === version) ?? equals[0]
-      const wish = { changes: [{ name, ref }], replaces: answer.heads, data: chosen?.value?.data }
+      const data = chosen ? chosen.value?.data : inheritedData(answer.versions, answer.ancestor)
+      const wish = { changes: [{ name, ref }], replaces: answer.heads, data }
       const [made] = await change(wish, options)
       if (made) return made
       throw new NotFoundError(`${name} has been removed meanwhile`)
@@ -127,7 +132,7 @@ export function namesOn(access: Access): Names {
       for (let left = options.limit ?? Infinity; left > 0;) {
         const query = { of: 'names', prefix: key, after, limit: Math.min(left, MAX_PAGE) } as const
         const { versions, next } = await listPage(access, space, query, options)
-        for (const entry of versions.map((version) => changeOf(space, version))) if (entry.ref) yield entry
+        for (const entry of versions.map((version) => describedChangeOf(space, version))) if (entry.ref) yield entry
         after = next
         left = next ? left - versions.length : 0
       }
@@ -140,7 +145,7 @@ export function namesOn(access: Access): Names {
           each.history({ key, below, limit: MAX_PAGE }, options),
         )
         if (below === undefined && versions.length === 0) throw new NotFoundError(`${name} has never been bound`)
-        for (const version of versions) yield changeOf(space, version)
+        for (const version of versions) yield describedChangeOf(space, version)
         below = next?.version
         isMore = next !== undefined
       }

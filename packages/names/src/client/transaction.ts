@@ -14,6 +14,7 @@ import { MAX_OPERATIONS, type Condition, type Version } from '../state/commands.
 import type { Change, Condition as UserCondition, Transaction } from '../types.ts'
 import { changeOf, requireCount, type Access } from './access.ts'
 import { change } from './change.ts'
+import { dataOfMetadata, describedChangeOf } from './description.ts'
 
 /** `mustBeBound` is a condition of our own, whose failure is a `NotFoundError`. */
 export type Wish = Omit<Transaction, 'conditions'> & {
@@ -29,8 +30,8 @@ export type Wish = Omit<Transaction, 'conditions'> & {
 export async function transact(access: Access, wish: Wish, options: Abortable = {}): Promise<Change[]> {
   const { space, conditions, changes } = checked(wish)
   const read = wish.replaces && { replaces: wish.replaces }
-  const steps = changes.map(({ key, ref }) =>
-    ref ? ({ op: 'set', key, ref, data: wish.data, ...read } as const) : { key, value: null, ...read },
+  const steps = changes.map(({ key, ref, data }) =>
+    ref ? ({ op: 'set', key, ref, data: data ?? wish.data, ...read } as const) : { key, value: null, ...read },
   )
   const isAtomic = steps.length > 1 && !wish.isBatch
 
@@ -50,11 +51,17 @@ export async function transact(access: Access, wish: Wish, options: Abortable = 
   return edits.flatMap((edit, index) => {
     const made = verdict.made[index]
     if (!made?.version || edit.op !== undefined) return []
-    return [changeOf(space, { ...made, key: edit.key, value: edit.value })]
+    return [describedChangeOf(space, { ...made, key: edit.key, value: edit.value })]
   })
 }
 
-function checked(wish: Wish): { space: string; conditions: Condition[]; changes: { key: string; ref: Ref | null }[] } {
+interface Checked {
+  readonly space: string
+  readonly conditions: Condition[]
+  readonly changes: { key: string; ref: Ref | null; data: Uint8Array | undefined }[]
+}
+
+function checked(wish: Wish): Checked {
   const { conditions = [], changes }: Partial<Wish> = wish ?? {}
   if (!isList(changes) || !isList(conditions))
     throw new InvalidInputError('a transaction is { conditions: […], changes: […] }')
@@ -78,7 +85,12 @@ function checked(wish: Wish): { space: string; conditions: Condition[]; changes:
       const expected = ref === null || ref === undefined ? undefined : Ref.from(ref).bytes
       return { key: keyOf(name), bound: ref === null ? false : mustBeBound, ref: expected, version, lock }
     }),
-    changes: changes.map(({ name, ref }) => ({ key: keyOf(name), ref: ref === null ? null : Ref.from(ref) })),
+    changes: changes.map(({ name, ref, metadata }) => {
+      if (ref === null && metadata !== undefined)
+        throw new InvalidInputError(`the removal of ${name} cannot have metadata`)
+      const data = metadata === undefined ? undefined : dataOfMetadata(metadata)
+      return { key: keyOf(name), ref: ref === null ? null : Ref.from(ref), data }
+    }),
   }
 
   const spaces = [...new Set(names.map(({ space }) => space))]
