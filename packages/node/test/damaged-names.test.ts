@@ -28,10 +28,12 @@ describe('damage to the names', () => {
   }
 
   it('costs no encrypted value, through a recovery and collection', async () => {
-    const { sim, shoal, checkpoint, spoil, mended } = await withFiles(1)
+    const { sim, shoal, refs, checkpoint, spoil, mended } = await withFiles(1)
     const texts = { k20: 'small', k21: 'large'.repeat(50_000) }
     for (const [name, text] of Object.entries(texts))
       await sim.run(shoal.names.update(`s/${name}`, await sim.run(shoal.files.put(text, { key }))))
+    // Other new rows keep a name's row and that of its version on different pages.
+    await sim.run(shoal.names.updateAll(refs.map((ref, n) => ({ name: `s/k${n}-copy`, ref }))))
     await checkpoint()
     await spoil('g1n1', keys.history('k20', 2), keys.history('k21', 2))
     await sim.run(shoal.spaces.recover('s', { confirm: true }))
