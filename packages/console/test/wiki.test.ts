@@ -126,6 +126,10 @@ describe("the wiki's routes", () => {
     assert.deepEqual(await ada.get('search', { words: 'gone' }), [])
     const [latest] = await ada.get('changes')
     assert.deepEqual([latest.title, latest.isDeleted, latest.note], ['Gone', true, 'Deleted'])
+    await shoal.keys.grant('anonymous', 'wiki', ['read'])
+    const toPublic = await (await fetch(new URL('/_shoal/console/wiki/page?title=Gone', shoal.http))).json()
+    await shoal.keys.grant('anonymous', 'wiki', [])
+    assert.deepEqual([toPublic.page, (await ada.page('Gone')).isDeleted], [null, true])
     await ada.post('restore', { title: 'Gone', version: 1 })
     assert.deepEqual(
       (await ada.get('history', { title: 'Gone' })).map(({ user }) => user),

@@ -91,7 +91,10 @@ async function view(visit: Visit): Promise<void> {
   const found: PageView = session
     ? await viewPage(session, title, redirect !== 'no')
     : { title, page: null, lock: null, attachments: [], mayWrite: visit.isAdmin, mayBreakLock: false }
-  await sendJson(visit.call, { ...found, mayWrite: found.mayWrite && visit.mayWrite })
+  // That a page was deleted, by whom and when, is part of its history.
+  const isWithheld = found.page?.isDeleted && !visit.caller.principal.may('history', visit.space)
+  const shown = isWithheld ? { ...found, page: null, lock: null } : found
+  await sendJson(visit.call, { ...shown, mayWrite: found.mayWrite && visit.mayWrite })
 }
 
 async function missing(visit: Visit): Promise<void> {
