@@ -1,4 +1,5 @@
 /** What `import … from 'shoal'` gives. Every name here is a promise. */
+import { ABORTABLE, checkOptions, WITH_PROGRESS } from '@shoal/core'
 import { diff, document, element, merge, parse, text } from '@shoal/xml'
 
 export {
@@ -56,6 +57,7 @@ export type {
   NodeVersion,
   Permission,
   PropertyValue,
+  RemovedNode,
   Repository,
   RepositoryEvent,
   Session as RepositorySession,
@@ -77,11 +79,12 @@ export type {
 } from './types.ts'
 
 /** XML values that need no cluster. */
-export const xml: Pick<typeof import('@shoal/xml'), 'parse' | 'element' | 'text' | 'document' | 'diff' | 'merge'> = {
-  parse,
-  element,
-  text,
-  document,
-  diff,
-  merge,
-}
+export const xml: Pick<typeof import('@shoal/xml'), 'parse' | 'element' | 'text' | 'document' | 'diff' | 'merge'> =
+  checkOptions({ parse, element, text, document, diff, merge }, 'xml.', {
+    parse: [1, { ...WITH_PROGRESS, dtd: true }],
+    element: null,
+    text: null,
+    document: null,
+    diff: [2, { ...ABORTABLE, onStats: true }],
+    merge: [3, { ...ABORTABLE, onStats: true }],
+  })

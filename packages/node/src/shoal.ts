@@ -6,6 +6,7 @@ import { formatAddress } from '@shoal/net'
 import { importXml, isXmlValue, type XmlDocument } from '@shoal/xml'
 import { backupsOn } from './backup/index.ts'
 import { collectGarbage } from './collection.ts'
+import { refusingUnknownOptions } from './options.ts'
 import { repositoryWith } from './repository.ts'
 import { retire } from './retire.ts'
 import { statusOf } from './status.ts'
@@ -45,14 +46,12 @@ export function shoalWith(tools: Tools): Shoal {
       : storeNew(options, (into) => importXml(into, source, options))
   const { self } = backend.session.runtime.transport
 
-  return {
+  return refusingUnknownOptions({
     id: self.id,
     addresses: self.addresses.map(formatAddress),
     http: undefined,
     blocks: {
       async put(content, options) {
-        if (options && 'key' in options && options.key !== undefined)
-          throw new InvalidInputError('a raw block is never encrypted. With a key, use `files.put`.')
         const block = rawBlock(copyOf(content))
         await storeNew(options, async (into) => ({
           ...(await (into.putRoot ?? into.put)(block, options)),
@@ -97,7 +96,7 @@ export function shoalWith(tools: Tools): Shoal {
       return { blocks }
     },
     close: () => tools.close(),
-  }
+  })
 }
 
 /** Copies still travel after `put` has resolved, and readers share one download, so users never hold our bytes. */

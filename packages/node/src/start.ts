@@ -1,5 +1,5 @@
 /** The ways in which a program gets a `Shoal`. */
-import { silentLogger, type Logger } from '@shoal/core'
+import { requireFields, silentLogger, type Logger } from '@shoal/core'
 import { loadConfig } from './config/load.ts'
 import type { ClientConfig, NodeConfig } from './config/types.ts'
 import { openClient } from './open-client.ts'
@@ -14,17 +14,17 @@ export interface StartOptions {
 }
 
 /** Runs a node in this process. `config` is an object, or the path of a YAML file. */
-export async function startNode(
-  config: NodeConfig | string,
-  { log = silentLogger }: StartOptions = {},
-): Promise<Shoal> {
-  return openAndServe(config, log)
+export async function startNode(config: NodeConfig | string, options?: StartOptions): Promise<Shoal> {
+  return openAndServe(config, logOf(options))
 }
 
 /** Connects to a cluster, and stores nothing here. A running node's own configuration works too. */
-export async function connect(
-  config: ClientConfig | NodeConfig | string,
-  { log = silentLogger }: StartOptions = {},
-): Promise<Shoal> {
+export async function connect(config: ClientConfig | NodeConfig | string, options?: StartOptions): Promise<Shoal> {
+  const log = logOf(options)
   return shoalOn(backendOf(await openClient(await loadConfig(config), log)))
+}
+
+function logOf(options: StartOptions | undefined): Logger {
+  requireFields('the options', options, ['log'])
+  return options?.log ?? silentLogger
 }

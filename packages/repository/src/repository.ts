@@ -1,7 +1,7 @@
 /** Finds, makes and opens workspaces. */
-import { boundedMap, ConflictError, InvalidInputError, NotFoundError, type Abortable } from '@shoal/core'
+import { boundedMap, ConflictError, InvalidInputError, NotFoundError, requireFields, type Abortable } from '@shoal/core'
 import { NoSuchSpaceError, parseSpace } from '@shoal/names'
-import { ANYONE, mintId, parseLabel, requireFields } from './model/labels.ts'
+import { ANYONE, mintId, parseLabel } from './model/labels.ts'
 import { EMPTY_STATE } from './model/properties.ts'
 import type { Ports } from './ports.ts'
 import { sweepSoon } from './save/sweep.ts'
@@ -18,11 +18,13 @@ export function repositoryOn(ports: Ports): Repository {
 
   return {
     async create(name, options) {
+      requireFields('the options', options, ['signal'])
       if (!(await found(new Workspace(ports, parseSpace(name)), options)))
         throw new ConflictError(`there is a workspace ${name} already`)
     },
 
     async list(options) {
+      requireFields('the options', options, ['signal'])
       const names: string[] = []
       for await (const { name } of ports.entries.spaces()) {
         const marker = await ports.entries.record(name, keys.marker, options).catch(unlessGone)

@@ -1,5 +1,5 @@
 /** The children of an element as a persistent list. */
-import { InvalidInputError, type Abortable, type ContentKey } from '@shoal/core'
+import { ABORTABLE, checkOptions, InvalidInputError, type Abortable, type ContentKey } from '@shoal/core'
 import type { XmlChildren, XmlContent, XmlNode } from './document.ts'
 import { resident } from './edit/detach.ts'
 import { Draft } from './edit/draft.ts'
@@ -151,3 +151,13 @@ function areEqual(a: Element | Leaf, b: Element | Leaf): boolean {
   if (a.fingerprint !== b.fingerprint) return false
   return encodeBlock(XML_PART_KIND, [a]).ref.equals(encodeBlock(XML_PART_KIND, [b]).ref)
 }
+
+checkOptions<XmlChildren>(ChildList.prototype, 'children.', {
+  get: [1, ABORTABLE],
+  indexOf: [1, ABORTABLE],
+  insert: [2, ABORTABLE],
+  append: [1, ABORTABLE],
+  insertBefore: [2, ABORTABLE],
+  replace: [2, ABORTABLE],
+  delete: [1, ABORTABLE],
+})

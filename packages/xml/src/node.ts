@@ -2,7 +2,7 @@
  * The classes behind documents and nodes. Queries and diffs make nodes and nodes run queries, so the modules import
  * each other. These classes share a file so that none extends a class that is still loading.
  */
-import { invariant, InvalidInputError } from '@shoal/core'
+import { ABORTABLE, checkOptions, invariant, InvalidInputError, WITH_PROGRESS } from '@shoal/core'
 import type { Abortable, Block, ContentKey, OperationOptions, Ref } from '@shoal/core'
 import { ChildList } from './child-list.ts'
 import type { XmlAttribute, XmlChildren, XmlContent, XmlDocument, XmlName, XmlNode, XmlValue } from './document.ts'
@@ -292,3 +292,27 @@ class TreeNode extends TreeValue<XmlNode> implements XmlNode {
     return all.filter(({ name }) => name.uri !== XMLNS_URI)
   }
 }
+
+const QUERYING = { ...ABORTABLE, namespaces: true, variables: true, onStats: true } as const
+const OF_VALUES = {
+  equals: null,
+  query: [1, QUERYING],
+  update: [1, QUERYING],
+  lookup: [1, QUERYING],
+  append: [2, QUERYING],
+  delete: [1, QUERYING],
+  insertBefore: [2, QUERYING],
+  replace: [2, QUERYING],
+  rename: [2, QUERYING],
+  setAttribute: [3, QUERYING],
+  textContent: [0, ABORTABLE],
+  serialize: [0, WITH_PROGRESS],
+  stream: [0, WITH_PROGRESS, 'throws'],
+} as const
+checkOptions<XmlDocument>(TreeDocument.prototype, '', { ...OF_VALUES, root: [0, ABORTABLE] })
+checkOptions<XmlNode>(TreeNode.prototype, '', {
+  ...OF_VALUES,
+  attributes: [0, ABORTABLE],
+  attribute: [1, ABORTABLE],
+  withChildren: [1, ABORTABLE],
+})

@@ -16,7 +16,7 @@ import {
 } from './access.ts'
 import { describedChangeOf, inheritedData } from './description.ts'
 import { acquire } from './lock.ts'
-import { transact, type Wish } from './transaction.ts'
+import { requireKnownFields, transact, type Wish } from './transaction.ts'
 import { Watches } from './watch.ts'
 
 /** How long `modify` goes on losing races before it gives up, and how long it may pause between two tries. */
@@ -51,7 +51,10 @@ export function namesOn(access: Access): Names {
 
   return {
     lookup,
-    transaction: change,
+    async transaction(transaction, options) {
+      requireKnownFields(transaction)
+      return change(transaction, options)
+    },
     updateAll: (changes, options) => change({ changes, isBatch: true }, options),
     bind: (name, ref, options) =>
       bind({ conditions: [{ name, ref: null }], changes: [{ name, ref: ref ?? '' }] }, options),

@@ -5,6 +5,7 @@ import {
   invariant,
   NotFoundError,
   Ref,
+  requireFields,
   UnreachableError,
   type Abortable,
 } from '@shoal/core'
@@ -59,6 +60,13 @@ interface Checked {
   readonly space: string
   readonly conditions: Condition[]
   readonly changes: { key: string; ref: Ref | null; data: Uint8Array | undefined }[]
+}
+
+/** A misspelt condition would leave its changes unguarded. An entry, which has more fields, may serve as one. */
+export function requireKnownFields(transaction: Transaction): void {
+  requireFields('a transaction', transaction, ['conditions', 'changes'])
+  for (const condition of isList(transaction?.conditions) ? transaction.conditions : [])
+    if (!('time' in condition)) requireFields('a condition', condition, ['name', 'ref', 'version', 'lock'])
 }
 
 function checked(wish: Wish): Checked {

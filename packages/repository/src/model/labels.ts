@@ -1,5 +1,5 @@
 /** Users' names for things, and the paths that are made of them. */
-import { InvalidInputError, quoted, randomBytes, type Random } from '@shoal/core'
+import { InvalidInputError, isPlain, quoted, randomBytes, type Random } from '@shoal/core'
 
 const MAX_NODE_NAME_BYTES = 1024
 const MAX_LABEL_BYTES = 256
@@ -59,15 +59,6 @@ export function parseList<T>(what: string, list: readonly T[], most: number): re
   throw new InvalidInputError(`${what} must be a list of at most ${most}`)
 }
 
-/** A misspelt field would be ignored in silence, and a misspelt `user` would open a session that may do everything. */
-export function requireFields(what: string, given: unknown, fields: readonly string[]): void {
-  if (given === undefined) return
-  const form = `${what} must be given as { ${fields.join(', ')} }`
-  if (!isPlain(given)) throw new InvalidInputError(form)
-  const unknown = Object.keys(given).find((key) => !fields.includes(key))
-  if (unknown !== undefined) throw new InvalidInputError(`${form}, with no ${quoted(unknown)}`)
-}
-
 export function parseEntries<T>(
   what: string,
   given: Readonly<Record<string, T>>,
@@ -75,8 +66,4 @@ export function parseEntries<T>(
 ): readonly [string, T][] {
   if (isPlain(given)) return parseList(what, Object.entries<T>(given), most)
   throw new InvalidInputError(`${what} must be an object, with a field for each`)
-}
-
-function isPlain(value: unknown): value is object {
-  return Object.prototype.toString.call(value) === '[object Object]'
 }

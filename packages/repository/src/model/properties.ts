@@ -1,10 +1,10 @@
 /** Properties between the form that users see and the form that is stored. */
-import { InvalidInputError, mapLimited, quoted, Ref, type Abortable } from '@shoal/core'
+import { InvalidInputError, mapLimited, quoted, Ref, requireFields, type Abortable } from '@shoal/core'
 import type { StoredValue } from '@shoal/names'
 import type { Values } from '../ports.ts'
 import type { LargeScalar, State, StoredProperty, StoredScalar } from '../store/layout.ts'
 import type { NodeInput, PropertyInput, PropertyType, PropertyValue, Reference, Scalar } from '../types.ts'
-import { idIn, parseEntries, parseLabel, parseList, requireFields } from './labels.ts'
+import { idIn, parseEntries, parseLabel, parseList } from './labels.ts'
 
 const MAX_PROPERTIES = 256
 const MAX_LIST_LENGTH = 1000

@@ -1,11 +1,11 @@
 /** Namespaces and node types. Once registered, neither changes, so what was valid stays valid. */
-import { compareText, ConflictError, InvalidInputError, quoted, type Abortable } from '@shoal/core'
+import { compareText, ConflictError, InvalidInputError, quoted, requireFields, type Abortable } from '@shoal/core'
 import { decode, keys, prefixes, ROOT_ID, set, type Key } from '../store/layout.ts'
 import type { View } from '../store/view.ts'
 import type { Workspace } from '../store/workspace.ts'
 import type { NodeType, PropertyRule, PropertyType, Session } from '../types.ts'
 import { requirePermission, type Actor } from './guards.ts'
-import { parseEntries, parseLabel, parseList, parsePath, requireFields } from './labels.ts'
+import { parseEntries, parseLabel, parseList, parsePath } from './labels.ts'
 import { Tree } from './tree.ts'
 
 const MAX_RULES = 256

@@ -1,9 +1,9 @@
 /** Records a session's changes. Only what could never be saved is refused here: the rules are the save's business. */
-import { InvalidInputError } from '@shoal/core'
+import { InvalidInputError, requireFields } from '@shoal/core'
 import { SaveError } from '../errors.ts'
 import type { Change, Changes, Place } from '../model/changes.ts'
 import { findReadable, requireReadable, type Actor } from '../model/guards.ts'
-import { joinPath, mintId, parseLabel, parsePath, requireFields } from '../model/labels.ts'
+import { joinPath, mintId, parseLabel, parsePath } from '../model/labels.ts'
 import { EMPTY_STATE, isReference, mapScalars, parseInput } from '../model/properties.ts'
 import { PERMISSIONS } from '../model/rules.ts'
 import { smallSubtree, stampsOf } from '../model/subtree.ts'

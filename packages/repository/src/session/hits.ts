@@ -1,7 +1,7 @@
 /** Turns the index's matches into the hits that a user may see. */
-import { abortable, InvalidInputError, type Abortable } from '@shoal/core'
+import { abortable, InvalidInputError, requireFields, type Abortable } from '@shoal/core'
 import { findReadable, type Actor } from '../model/guards.ts'
-import { depthBelow, joinPath, parseCount, parseLabel, parseList, parsePath, requireFields } from '../model/labels.ts'
+import { depthBelow, joinPath, parseCount, parseLabel, parseList, parsePath } from '../model/labels.ts'
 import { pathOf, Tree } from '../model/tree.ts'
 import { reindexLongTexts } from '../save/reindex.ts'
 import type { SearchIndex } from '../search/types.ts'

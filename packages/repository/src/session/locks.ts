@@ -1,8 +1,9 @@
 /** A lock is part of its node's head, which every save at or below the node has as a condition. */
+import { requireFields } from '@shoal/core'
 import type { Abortable } from '@shoal/core'
 import { locksOn, may, requireReadable, requireUnlocked, requireWritable, type Actor } from '../model/guards.ts'
 import { SaveError } from '../errors.ts'
-import { parseCount, requireFields } from '../model/labels.ts'
+import { parseCount } from '../model/labels.ts'
 import { idsUnder } from '../model/subtree.ts'
 import { pathOf, Tree, type Chain } from '../model/tree.ts'
 import { eventWrites, readersOf, trimEventsSometimes } from '../store/events.ts'

@@ -1,6 +1,6 @@
-import { InvalidInputError } from '@shoal/core'
+import { InvalidInputError, requireFields } from '@shoal/core'
 import { may, mayOnRemoved, type Actor } from '../model/guards.ts'
-import { depthBelow, joinPath, parseCount, parseList, parsePath, requireFields } from '../model/labels.ts'
+import { depthBelow, joinPath, parseCount, parseList, parsePath } from '../model/labels.ts'
 import { Tree } from '../model/tree.ts'
 import { batchesOf, type Batch, type Readers, type StoredEvent } from '../store/events.ts'
 import { prefixes } from '../store/layout.ts'

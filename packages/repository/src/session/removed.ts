@@ -1,8 +1,8 @@
 /** Removed subtrees that are kept for their versions: finding them, bringing them back, and destroying them. */
-import { InvalidInputError, NotFoundError, type Abortable } from '@shoal/core'
+import { InvalidInputError, NotFoundError, requireFields, type Abortable } from '@shoal/core'
 import { SaveError } from '../errors.ts'
 import { findRemoved, may, mayOnRemoved, requirePermission, requireWritable, type Actor } from '../model/guards.ts'
-import { depthBelow, idIn, joinPath, parsePath, requireFields } from '../model/labels.ts'
+import { depthBelow, idIn, joinPath, parsePath } from '../model/labels.ts'
 import { hasVersions, idsBelow, idsUnder } from '../model/subtree.ts'
 import { pathOf, Tree, type Chain, type Removed } from '../model/tree.ts'
 import { sweepSoon } from '../save/sweep.ts'

@@ -1,7 +1,6 @@
-import { InvalidInputError, type Abortable } from '@shoal/core'
+import { InvalidInputError, requireFields, type Abortable } from '@shoal/core'
 import { Changes } from '../model/changes.ts'
 import { findReadable, type Actor } from '../model/guards.ts'
-import { requireFields } from '../model/labels.ts'
 import { registerNamespace, registerType, schemaOf } from '../model/schema.ts'
 import { Tree } from '../model/tree.ts'
 import { save } from '../save/save.ts'
