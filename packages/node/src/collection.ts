@@ -1,6 +1,6 @@
 /** Collection as a node runs it, and as users ask for it. */
 import { askToCollect, Collector, type Patience, type Roots } from '@shoal/blocks'
-import { answerOf, inBackground, InvalidInputError, parseDurationMs, repeat } from '@shoal/core'
+import { answerOf, inBackground, InvalidInputError, pagesOf, parseDurationMs, repeat } from '@shoal/core'
 import type { CollectOptions, CollectResult, DamageLog, Storage } from '@shoal/core'
 import { SpaceRoots, type SpaceKeeper } from '@shoal/names'
 import { recordAllPins } from './pins/pending-pins.ts'
@@ -9,6 +9,7 @@ import { Shortage } from './shortage.ts'
 
 const HOUR_MS = 3_600_000
 const LOOK_MS = 2000
+const PINS_AT_ONCE = 1000
 /** How often the catalog's voters ask it whether a round is due. */
 const ASK_MS = 600_000
 /** The wait after a round that failed. It doubles with each further one, up to `ASK_MS`. */
@@ -86,8 +87,17 @@ function withPendingPins(parts: Parts, roots: SpaceRoots): Roots {
     expire: (patience) => roots.expire(patience),
     onComplete: () => roots.onComplete(),
     async *scan(round, onFault) {
-      await recordAllPins(parts, round, onFault)
+      const left = await recordAllPins(parts, round, onFault)
       yield* roots.scan(round, onFault)
+      const policy = parts.overlay.settings.replication
+      for (const refs of pagesOf(left, PINS_AT_ONCE))
+        yield refs.map((ref) => ({
+          ref,
+          name: `the new value ${ref.toString()}`,
+          policy,
+          use: 'pins',
+          isPending: true,
+        }))
     },
   }
 }

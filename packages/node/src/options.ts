@@ -39,7 +39,7 @@ export function refusingUnknownOptions(shoal: Shoal): Shoal {
   })
   checkOptions(shoal.spaces, 'spaces.', {
     create: null,
-    set: null,
+    set: [2, { confirm: true }],
     show: null,
     remove: [1, { force: true }],
     list: null,

@@ -30,7 +30,7 @@ export function shoalWith(tools: Tools): Shoal {
     const space = options?.space === undefined ? undefined : parseSpace(options.space)
     const stored = await guard(options, async () => {
       const demand = await demandIn(access, space, options)
-      return options?.pin === undefined ? pins.storeUnnamed(demand, write) : write(demand)
+      return typeof options?.pin === 'boolean' ? write(demand) : pins.storeUnnamed(demand, write)
     })
     if (options?.pin) await pins.add(stored.ref, options)
     return stored

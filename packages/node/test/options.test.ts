@@ -26,6 +26,7 @@ describe('an option that the SDK does not know', () => {
       () => shoal.blocks.put('two', TYPO),
       () => shoal.xml.save(document, TYPO),
       () => shoal.spaces.remove('s', { force: true, ...TYPO }),
+      () => shoal.spaces.set('s', { history: 1 }, TYPO),
       () => shoal.keys.create('k', TYPO),
       () => shoal.gc(TYPO),
       () => shoal.repository.list(TYPO),

@@ -1,5 +1,14 @@
 /** One round of collection: a new epoch, a fence in every space, a marking of all that they reach, and a sweep. */
-import { answerOf, isPeerFailure, linksOf, listed, mapLimited, sleep, UnreachableError } from '@shoal/core'
+import {
+  answerOf,
+  isPeerFailure,
+  linksOf,
+  listed,
+  mapLimited,
+  NotFoundError,
+  sleep,
+  UnreachableError,
+} from '@shoal/core'
 import type { CollectResult, Fence, Ref, Runtime } from '@shoal/core'
 import { holdersOn, type Holder, type Overlay } from '@shoal/overlay'
 import type { ClusterStore } from '../cluster-store.ts'
@@ -19,6 +28,8 @@ interface Root extends Mark {
   readonly ref: Ref
   /** What keeps it, for a message. */
   readonly name: string
+  /** Its write may have failed, so it may lack blocks. Such roots come last, or they would hide what others lack. */
+  readonly isPending?: boolean
 }
 
 /** What keeps values. Where a method takes `onFault`, it tells that of each space that it could not deal with in full. */
@@ -117,13 +128,14 @@ export class Round {
     }
   }
 
-  async #open({ ref, name, policy, use }: Root): Promise<Root[]> {
+  async #open(root: Root): Promise<Root[]> {
+    const { ref, name, isPending } = root
     const { store } = this.#parts
     try {
-      return linksOf({ ref, bytes: await store.get(ref) }).map((link) => ({ ref: link, name, policy, use }))
+      return linksOf({ ref, bytes: await store.get(ref) }).map((link) => ({ ...root, ref: link }))
     } catch (error) {
       if (!isPeerFailure(error)) throw error
-      this.#faults.push(`${name} cannot be read: ${error.message}`)
+      if (!(isPending && error instanceof NotFoundError)) this.#faults.push(`${name} cannot be read: ${error.message}`)
       return []
     }
   }

@@ -36,13 +36,13 @@ export const MAX_TAKEN_BACK = 1000
 /** A root may arrive before the blocks below it. If they are still missing after this long, the write has failed. */
 export const INCOMPLETE_FOR_MS = 120_000
 
-/** Has a node record all of its pending pins now. */
+/** Has a node record all of its pending pins now, and gives those that it could not, as when the cluster is full. */
 const recordPins = method({
   name: 'pins.record',
   lane: 'control',
   timeoutMs: 60_000,
   request: nothingSchema,
-  response: nothingSchema,
+  response: z.array(refSchema).max(PINS_PER_LOOK),
 })
 
 /** Has a node forget pending pins of these kinds, and says whether it had any. It records none of them after it has answered. */
@@ -98,13 +98,16 @@ export class PendingPins {
     return true
   }
 
-  async #recordAll(): Promise<null> {
+  async #recordAll(): Promise<Uint8Array[]> {
+    const left: Uint8Array[] = []
     const next = (after?: Ref): Ref[] => this.#log.pinned(after, PINS_PER_CHANGE)
     for (let page = next(); page.length > 0; page = next(page.at(-1))) {
       const failure = await this.#record(page)
-      if (failure) throw failure
+      if (failure === undefined) continue
+      left.push(...page.flatMap((ref) => (this.#pendingOf(ref) ? [ref.bytes] : [])))
+      if (left.length > PINS_PER_LOOK) throw failure
     }
-    return null
+    return left
   }
 
   /** Gives the reason if some value could not be checked. That one does not hold up the others. */
@@ -123,7 +126,8 @@ export class PendingPins {
       const ended = Promise.allSettled([added])
       for (const { ref } of pins) this.#recording.set(ref.toString(), ended)
       await added.finally(() => this.#recording.clear())
-      await Promise.all(pins.map((pin) => this.#clear(pin)))
+      // A full disk keeps the pin, which is then recorded once more.
+      await Promise.all(pins.map((pin) => answerOf(this.#clear(pin))))
       return failure
     })
   }
@@ -155,20 +159,26 @@ export class PendingPins {
   }
 }
 
-/** Has `nodes` record their pins, and gives those that did not. */
-export async function recordPinsOf({ transport }: Runtime, nodes: readonly Holder[]): Promise<Holder[]> {
+/** Has `nodes` record their pins, and gives the nodes that failed, and the pins that the others have left. */
+export async function recordPinsOf(
+  { transport }: Runtime,
+  nodes: readonly Holder[],
+): Promise<{ failed: Holder[]; left: Ref[] }> {
   const answers = await mapLimited(nodes, NODES_AT_ONCE, (node) => answerOf(transport.call(node, recordPins, null)))
-  return nodes.filter((_, at) => answers[at] === undefined)
+  return {
+    failed: nodes.filter((_, at) => answers[at] === undefined),
+    left: answers.flatMap((refs = []) => refs.map((ref) => Ref.decode(ref))),
+  }
 }
 
-/** A round of collection finds pins only in the catalog, so it must not go on while one may be missing there. */
+/** Gives the pins that a round will not find in the catalog. It must not go on while there may be others. */
 export async function recordAllPins(
   { runtime, overlay }: { runtime: Runtime; overlay: Overlay },
   { nodes, silent }: { nodes: readonly Holder[]; silent: readonly Holder[] },
   onFault: (reason: string) => void,
-): Promise<void> {
+): Promise<Ref[]> {
   const namesOf = (some: readonly Holder[]): string => listed(some.map(({ name }) => name))
-  const failed = await recordPinsOf(runtime, nodes)
+  const { failed, left } = await recordPinsOf(runtime, nodes)
   if (failed.length > 0) onFault(`${namesOf(failed)} could not record the pins of new values`)
   const all = holdersOn({ groups: await overlay.survey() }).filter(({ retired }) => !retired)
   // One of two groups may have taken pins for all the time that the other, and the catalog with it, was down.
@@ -176,4 +186,5 @@ export async function recordAllPins(
   const keepers = silent.filter((node) => areTwoGroups || isPlaceable(node))
   if (couldHoldAWrite(keepers, all, overlay.settings.replication))
     onFault(`${namesOf(keepers)} cannot be reached, and may know of pins`)
+  return left
 }

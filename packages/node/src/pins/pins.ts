@@ -35,34 +35,40 @@ export class Pins {
   }
 
   /** Has `write` store a value that is pinned until it is named. */
-  async storeUnnamed<T extends { ref: Ref }>(
+  async storeUnnamed<T extends { ref: Ref; newBytes?: number }>(
     { policy, anyCopy }: Durability,
     write: (destination: Destination) => Promise<T>,
   ): Promise<T> {
     const { clock } = this.#tools.backend.session.runtime
     let pinnedAtMs = -Infinity
-    const putRoot = (root: Block, options?: Abortable): Promise<{ added: boolean }> => {
+    let wasRootThere = false
+    const putRoot = async (root: Block, options?: Abortable): Promise<{ added: boolean }> => {
       pinnedAtMs = clock.now()
-      return this.#putUnnamed(root, { policy, anyCopy }, options)
+      const written = await this.#putUnnamed(root, { policy, anyCopy }, options)
+      wasRootThere = !written.added
+      return written
     }
     const stored = await write({ policy, anyCopy, putRoot })
-    // The root was not written, or the holders may have given up waiting for the rest.
-    if (clock.now() - pinnedAtMs > INCOMPLETE_FOR_MS / 2) await putRoot(await this.#blockOf(stored.ref))
+    // The root was not written, or the holders may have given up waiting for the rest: ours, or that of a failed write.
+    const wasIncomplete = wasRootThere && (stored.newBytes ?? 0) > 0
+    if (wasIncomplete || clock.now() - pinnedAtMs > INCOMPLETE_FOR_MS / 2)
+      await putRoot(await this.#blockOf(stored.ref))
     return stored
   }
 
   noteNamed(ref: Ref): void {
     const holders = this.#forget(ref)?.holders
-    this.#releases.add({ ref, holders, inCatalog: true, retries: holders ? RETRIES : 0 })
+    this.#releases.add({ ref, holders, retries: holders ? RETRIES : 0 })
   }
 
   beginTry(): (ref: Ref) => void {
     const firstTurn = this.#turn
     return (ref) => {
       const unnamed = this.#unnamed.get(ref.toString())
-      if (unnamed === undefined || unnamed.turn < firstTurn) return
+      // Somebody else may have stored the same bytes, and their pin cannot be told from ours.
+      if (!unnamed?.wasNew || unnamed.turn < firstTurn) return
       this.#forget(ref)
-      this.#releases.add({ ref, holders: unnamed.holders, inCatalog: unnamed.wasNew, retries: 0 })
+      this.#releases.add({ ref, holders: unnamed.holders, retries: 0 })
     }
   }
 

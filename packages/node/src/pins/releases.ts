@@ -17,8 +17,8 @@ export interface Release {
   readonly ref: Ref
   /** The nodes that were given the pin, if it was we who gave it. */
   readonly holders: Promise<readonly Holder[]> | undefined
-  /** The catalog's record goes too. */
-  readonly inCatalog: boolean
+  /** The catalog's record has been ended, so only a holder that has yet to answer can have made another. */
+  readonly isEnded?: boolean
   /** How many more times to try those that do not answer. */
   readonly retries: number
 }
@@ -92,12 +92,17 @@ export class Releases {
   async #send(batch: readonly Release[]): Promise<void> {
     const { session } = this.#backend
     const { silent } = await takeBack(session, batch, ['untilNamed'])
-    const refs = batch.flatMap(({ ref, inCatalog }) => (inCatalog ? [ref] : []))
-    const isEnded = await answerOf(endPinsUntilNamed(session.catalog, refs).then(() => true))
-    for (const release of batch) {
-      const holders = (await release.holders)?.filter(({ id }) => silent.has(id)) ?? []
+    const outcomes = await mapLimited(batch, ROUTES_AT_ONCE, async (release) => {
+      const asked = (await release.holders) ?? []
+      const holders = asked.filter(({ id }) => silent.has(id))
+      return { release, holders, isDue: !release.isEnded || holders.length < asked.length }
+    })
+    const refs = outcomes.flatMap(({ release, isDue }) => (isDue ? [release.ref] : []))
+    const isDone = await answerOf(endPinsUntilNamed(session.catalog, refs).then(() => true))
+    for (const { release, holders, isDue } of outcomes) {
+      const isEnded = isDone === true || !isDue
       if ((isEnded && holders.length === 0) || release.retries === 0 || this.#failed.size >= MAX_WAITING) continue
-      const retry = { ...release, holders: Promise.resolve(holders), retries: release.retries - 1 }
+      const retry = { ...release, holders: Promise.resolve(holders), isEnded, retries: release.retries - 1 }
       this.#failed.set(release.ref.toString(), retry)
       this.#plan('failed', RETRY_MS, () => this.#drain(this.#failed))
     }
