@@ -21,9 +21,13 @@ export async function withShoal<T>(flags: CommonFlags, work: (shoal: Shoal) => P
   }
 }
 
-function embeddedStore(): { data: string } {
+export function embeddedFolder(): string {
   const { XDG_DATA_HOME = '' } = process.env
-  const data = join(isAbsolute(XDG_DATA_HOME) ? XDG_DATA_HOME : join(homedir(), '.local', 'share'), 'shoal')
+  return join(isAbsolute(XDG_DATA_HOME) ? XDG_DATA_HOME : join(homedir(), '.local', 'share'), 'shoal')
+}
+
+function embeddedStore(): { data: string } {
+  const data = embeddedFolder()
   tell(`no configuration, so using the embedded one-node store in ${data}`)
   return { data }
 }

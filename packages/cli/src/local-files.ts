@@ -17,6 +17,8 @@ export interface Input {
   readonly label: string
   readonly content: AsyncIterable<Uint8Array>
   readonly sizeBytes: number | undefined
+  /** Of a regular file that was given by its path. */
+  readonly mode?: number
 }
 
 /** Opens the file before `work` begins, so that a wrong path is reported before any cluster is touched. */
@@ -30,7 +32,8 @@ export async function withInput<T>(file: string, work: (input: Input) => Promise
     const stats = await handle.stat()
     if (stats.isDirectory()) throw new Error(`cannot read ${file}: it is a folder`)
     const content = handle.createReadStream({ highWaterMark: READ_BYTES, autoClose: false })
-    return await work({ label: file, content, sizeBytes: stats.isFile() ? stats.size : undefined })
+    const facts = stats.isFile() ? { sizeBytes: stats.size, mode: stats.mode } : { sizeBytes: undefined }
+    return await work({ label: file, content, ...facts })
   } finally {
     await handle.close()
   }

@@ -146,6 +146,16 @@ describe('a folder that is stored and fetched', () => {
     assert.equal((await shoal.names.lookup(`${space}/doc`)).kind, 'xml')
   })
 
+  it('stays closed to others if only its top was', async () => {
+    write('in/deep/diary')
+    fs.chmodSync(at('in'), 0o700)
+    await put()
+    await get()
+    assert.deepEqual([modeOf('out'), await keys()], [0o700, ['deep/diary']])
+    assertCopied()
+    assert.deepEqual(await put(), [])
+  })
+
   it('ignores a mode or a time in the form of another tool', () => {
     for (const metadata of [{ mode: '33261', mtime: 'today' }, { mode: '33188', mtime: '1700000000000' }, {}])
       assert.deepEqual(attributesOf(metadata), { isLink: false, mode: undefined, mtimeNs: undefined })

@@ -1,13 +1,17 @@
 /** `put -r`, `get -r` and `rm -r`. */
+import { realpath } from 'node:fs/promises'
+import { join, sep } from 'node:path'
 import { ConflictError, formatBytes, InvalidInputError, plural } from '@shoal/core'
 import { parsePrefix } from '@shoal/names'
 import type { Shoal } from '@shoal/node'
-import { withShoal } from '../connection.ts'
+import { attempt } from '../attempt.ts'
+import { configFile, embeddedFolder, withShoal } from '../connection.ts'
 import { download } from '../folders/download.ts'
 import { isSpecial, survey } from '../folders/survey.ts'
 import { namesIn, Problems, type Tally, type Transfer } from '../folders/transfer.ts'
 import { unbindAll, upload } from '../folders/upload.ts'
 import { readKeyFile, type KeyFlags } from '../key-file.ts'
+import { ifAbsent } from '../local-files.ts'
 import { print, tell, withProgress, writeOut } from '../output.ts'
 import { jsonOf, printable } from '../printable.ts'
 import type { CommonFlags } from '../program.ts'
@@ -43,6 +47,7 @@ export async function getFolder(prefix: string, flags: Flags & { output?: string
   if (!folder || folder === '-') throw new InvalidInputError('get -r needs -o FOLDER, for the files to go to')
   const base = folderAt(prefix)
   const key = await readKeyFile(flags.keyFile)
+  if (flags.delete) await requireSpared(folder, [flags.keyFile, configFile(flags) ?? embeddedFolder()])
 
   return run(flags, base, async (common) => {
     await download({ ...common, folder, key })
@@ -80,6 +85,21 @@ async function checkFolder(folder: string, base: string, { skipSpecial }: Flags)
   special.refuse(`store ${folder}`, 'Nothing was bound. --skip-special leaves such files out.')
   for (const path of skipped) tell(`skipping ${path}: it is a pipe, a socket or a device.`)
   return skipped
+}
+
+/** Without its key or its store, nothing that is stored could be read again. */
+async function requireSpared(folder: string, needed: readonly (string | undefined)[]): Promise<void> {
+  const realOf = (path: string): Promise<string | undefined> =>
+    attempt(`read ${path}`, () => realpath(path).catch(ifAbsent))
+  const target = await realOf(folder)
+  if (target === undefined) return
+  for (const path of needed) {
+    const real = path && (await realOf(path))
+    if (!real || !join(real, sep).startsWith(join(target, sep))) continue
+    throw new InvalidInputError(
+      `--delete could remove ${path}, which this command needs. Nothing was written. Choose a target that does not hold it.`,
+    )
+  }
 }
 
 /** A dry run prints each change as it is found: as a line, or in the `changes` of its JSON. */

@@ -4,7 +4,7 @@ import { parseName } from '@shoal/names'
 import type { Shoal, StoreOptions } from '@shoal/node'
 import { attempt, attemptBinding } from '../attempt.ts'
 import { withShoal } from '../connection.ts'
-import { attributesOf } from '../folders/attributes.ts'
+import { attributesOf, isClosedToOthers } from '../folders/attributes.ts'
 import { readKeyFile, type KeyFlags } from '../key-file.ts'
 import { makeOutputPrivate, readSmall, withInput, writeWhole, type Input } from '../local-files.ts'
 import { describeProgress, print, withProgress, writeOut } from '../output.ts'
@@ -71,10 +71,10 @@ async function upload(
   const space = name === undefined ? undefined : parseName(name).space
   if (name === undefined && (flags.ifAbsent || flags.ifRef !== undefined))
     throw new InvalidInputError('--if-ref and --if-absent are conditions on a name, so give one after the file')
-  const expected = flags.ifRef === undefined ? undefined : Ref.from(flags.ifRef)
+  const expected = flags.ifAbsent ? null : flags.ifRef === undefined ? undefined : Ref.from(flags.ifRef)
   const key = await readKeyFile(flags.keyFile)
 
-  return withInput(file, ({ label, content, sizeBytes }) =>
+  return withInput(file, ({ label, content, sizeBytes, mode }) =>
     withShoal(flags, async (shoal) => {
       const stored = await withProgress((show) =>
         (name === undefined ? attempt : attemptBinding)(`${verb} ${label}`, () =>
@@ -88,10 +88,12 @@ async function upload(
       )
       const { ref } = stored
       if (name === undefined) return print(flags, stored, () => [ref.toString()])
-      const { version } = await attemptBinding(`bind ${name} to ${ref.toString()}`, () =>
-        flags.ifAbsent ? shoal.names.bind(name, ref) : shoal.names.update(name, ref, expected),
+      const conditions = expected === undefined ? [] : [{ name, ref: expected }]
+      const metadata = isClosedToOthers(mode) ? { mode: mode.toString(8) } : undefined
+      const [made] = await attemptBinding(`bind ${name} to ${ref.toString()}`, () =>
+        shoal.names.transaction({ conditions, changes: [{ name, ref, metadata }] }),
       )
-      return print(flags, { ...stored, name, version }, () => [ref.toString()])
+      return print(flags, { ...stored, name, version: made?.version }, () => [ref.toString()])
     }),
   )
 }
@@ -106,7 +108,7 @@ async function download(text: string, flags: DownloadFlags, readAs: { kind?: 'xm
   await withShoal(flags, async (shoal) => {
     const value = { ...(await resolveSource(shoal, source)), ...readAs }
     const { mode } = attributesOf(value.metadata)
-    const isPrivate = key !== undefined || (mode !== undefined && (mode & 0o077) === 0)
+    const isPrivate = key !== undefined || isClosedToOthers(mode)
     if (file === undefined) {
       if (isPrivate) makeOutputPrivate()
       for await (const piece of contentOf(shoal, value, { key })) await writeOut(piece)

@@ -28,6 +28,19 @@ export function attributesOf({ mode = '', mtime = '' }: Metadata = {}): Attribut
   }
 }
 
+export function isClosedToOthers(mode: number | undefined): mode is number {
+  return mode !== undefined && (mode & 0o004) === 0
+}
+
+/** The top folder may have no name to keep its mode, and may be all that hides its files. So each name in it says so. */
+export function topMetadataOf(mode: number): Metadata {
+  return (mode & 0o055) === 0o055 ? {} : { 'top-mode': (mode & 0o777).toString(8).padStart(3, '0') }
+}
+
+export function topModeOf({ 'top-mode': mode = '' }: Metadata = {}): number {
+  return attributesOf({ mode }).mode ?? 0o777
+}
+
 /** Node sets times to the microsecond. */
 export function isSameTime(aNs: bigint, bNs: bigint | undefined): boolean {
   return bNs !== undefined && aNs - bNs < 2000n && bNs - aNs < 2000n

@@ -8,7 +8,7 @@ import type { Entry } from '@shoal/node'
 import { attempt } from '../attempt.ts'
 import { ifAbsent, replaceWith, withInput, writeNew } from '../local-files.ts'
 import { contentOf } from '../source.ts'
-import { attributesOf, isSameTime, settableTime, type Attributes } from './attributes.ts'
+import { attributesOf, isSameTime, settableTime, topModeOf, type Attributes } from './attributes.ts'
 import { planFolder, type Step } from './plan.ts'
 import { batchesOf, forEachFile, hasContent, namesIn, Problems, type Transfer } from './transfer.ts'
 
@@ -20,8 +20,8 @@ type Placing = Extract<Step<Entry>, { type: 'enter' | 'file' }>
 
 export async function download(transfer: Transfer): Promise<void> {
   const { folder, key, isDryRun } = transfer
-  const own = await check(transfer)
-  const mode = key ? OWNER : (attributesOf(own?.metadata).mode ?? 0o777) | OWNER
+  const stored = await check(transfer)
+  const mode = key ? OWNER : stored | OWNER
   if (!isDryRun) await attempt(`make the folder ${folder}`, () => mkdir(folder, { recursive: true, mode }))
 
   // The names may have changed since the check, so each step is checked again.
@@ -52,17 +52,19 @@ async function* stepsOf({ shoal, base, folder }: Transfer): AsyncGenerator<Locat
   }
 }
 
-/** Refuses before anything is written. Gives the entry of the folder itself, if it has one. */
-async function check(transfer: Transfer): Promise<Entry | undefined> {
-  let own: Entry | undefined
+/** Refuses before anything is written. Gives the widest mode that the names allow the folder itself. */
+async function check(transfer: Transfer): Promise<number> {
+  let mode = 0o777
   const { base, folder, shouldDelete } = transfer
   const what = `write ${base} into ${folder}`
   const [conflicts, faults, obstacles] = [new Problems(), new Problems(), new Problems()]
   for await (const step of stepsOf(transfer)) {
     if (step.type === 'problem') faults.add(step.problem)
-    else if (step.type === 'leave') own = step.entry
-    else {
+    else if (step.type === 'leave') {
+      if (step.path === '') mode &= attributesOf(step.entry?.metadata).mode ?? 0o777
+    } else {
       const { entry } = step
+      mode &= topModeOf(entry?.metadata)
       if (entry?.concurrent) conflicts.add(`${entry.name} has concurrent versions`)
       const fault = linkFaultOf(step)
       if (fault) faults.add(fault)
@@ -75,7 +77,7 @@ async function check(transfer: Transfer): Promise<Entry | undefined> {
   conflicts.refuse(what, 'Nothing was written. `shoal resolve` settles them.', ConflictError)
   faults.refuse(what, 'Nothing was written. `shoal get NAME -o FILE` reads any one name.')
   obstacles.refuse(what, 'Nothing was written. --delete replaces what is in the way.')
-  return own
+  return mode
 }
 
 async function enter(transfer: Transfer, step: Placing & Located): Promise<void> {

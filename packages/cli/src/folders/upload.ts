@@ -1,12 +1,12 @@
 /** Makes the names under a prefix match a local folder. Both come in order, so they are compared as they are read. */
-import { readlink } from 'node:fs/promises'
+import { readlink, stat } from 'node:fs/promises'
 import { resolve } from 'node:path'
 import { EncryptionKeyError, plural, ShoalError } from '@shoal/core'
 import { NoSuchSpaceError, parsePrefix, type Transaction } from '@shoal/names'
 import type { Entry, Shoal } from '@shoal/node'
 import { attemptBinding } from '../attempt.ts'
 import { withInput } from '../local-files.ts'
-import { attributesOf, isSameTime, metadataOf } from './attributes.ts'
+import { attributesOf, isSameTime, metadataOf, topMetadataOf } from './attributes.ts'
 import { isSpecial, survey, type Item } from './survey.ts'
 import { batchesOf, forEachFile, hasContent, type Transfer } from './transfer.ts'
 
@@ -19,6 +19,7 @@ export async function upload(transfer: Transfer): Promise<number> {
   const { shoal, base, folder, key, tally, isDryRun, report } = transfer
   const { space } = parsePrefix(base)
   let [bound, newBytes, hasExtra] = [0, 0, false]
+  const top = topMetadataOf((await stat(folder)).mode)
 
   const store = async ({ item, entry }: Pair): Promise<Binding[]> => {
     hasExtra ||= item === undefined
@@ -34,10 +35,11 @@ export async function upload(transfer: Transfer): Promise<number> {
     if (isUnchanged) return []
     await report('put', name)
     if (isDryRun) return []
-    if (same) return [{ name, ref: same.ref, metadata: metadataOf(stats) }]
+    const metadata = { ...metadataOf(stats), ...top }
+    if (same) return [{ name, ref: same.ref, metadata }]
     const stored = await withContent(item, (content) => shoal.files.import(content, { space, key, pin: false }))
     newBytes += stored.newBytes
-    return [{ name, ref: stored.ref, metadata: metadataOf(stats) }]
+    return [{ name, ref: stored.ref, metadata }]
   }
 
   for await (const pairs of batchesOf(pairsOf(transfer))) {

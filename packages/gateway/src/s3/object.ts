@@ -3,10 +3,9 @@ import type { Item, StoredValue, Versioning } from '@shoal/names'
 import { HttpError } from '../http-error.ts'
 import type { Address } from './address.ts'
 import type { Call } from './call.ts'
-import { guessContentType } from './content-type.ts'
 import { accessDenied, invalidArgument, noSuchKey } from './errors.ts'
 import { httpDate } from './reply.ts'
-import { decodeObject, type ObjectData } from './stored.ts'
+import { decodeObject, impliedData, type ObjectData } from './stored.ts'
 
 export interface S3Object {
   readonly item: Item
@@ -101,16 +100,4 @@ export function parseVersionId(versionId: string): number | 'unversioned' | { id
   if (id !== undefined) return { id }
   if (version === undefined) throw invalidArgument('versionId', 'That is not a version id.')
   return Number(version)
-}
-
-/** For a name that was not bound through S3. Its ETag has the multipart form, which no client checks as an MD5. */
-function impliedData(key: string, { kind, ref }: StoredValue): ObjectData {
-  const contentType = kind === 'xml' ? 'application/xml' : guessContentType(key)
-  return {
-    digest: ref.bytes.subarray(-16),
-    partCount: 1,
-    headers: [['content-type', contentType]],
-    metadata: [],
-    tags: [],
-  }
 }

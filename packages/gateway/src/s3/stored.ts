@@ -50,6 +50,7 @@ const FORMAT = 1
 const DESCRIPTION_FORMAT = 2
 /** S3 clients keep a time or a hash of the content under these names, and trust them. They would be stale after an edit. */
 const OF_THE_CONTENT = new Set(['mtime', 'md5chksum', 's3cmd-attrs'])
+const NO_DESCRIPTION: Description = { headers: [], metadata: [], tags: [] }
 const cbor = new Encoder({ useRecords: false, tagUint8Array: false })
 
 export function encodeObject(data: ObjectData): Uint8Array {
@@ -76,8 +77,8 @@ export function inheritedData(item: Item): Uint8Array | undefined {
   return new Uint8Array(cbor.encode([DESCRIPTION_FORMAT, headers, kept, tags] satisfies DescriptionRow))
 }
 
-/** The ETag has the multipart form, which no client checks as an MD5. */
-function impliedData(key: string, { kind, ref }: StoredValue, description: Description): ObjectData {
+/** For bytes that did not come through S3. The ETag has the multipart form, which no client checks as an MD5. */
+export function impliedData(key: string, { kind, ref }: StoredValue, description = NO_DESCRIPTION): ObjectData {
   const contentType = kind === 'xml' ? 'application/xml' : guessContentType(key)
   const headers = [...new Map([['content-type', contentType], ...description.headers])]
   return { ...description, headers, digest: ref.bytes.subarray(-16), partCount: 1 }
