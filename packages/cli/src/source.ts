@@ -34,9 +34,9 @@ export async function resolveSource(shoal: Shoal, source: Source): Promise<Resol
 export async function* contentOf(
   shoal: Shoal,
   { ref, kind }: Resolved,
-  options: OperationOptions & KeyOptions = {},
+  { key, ...options }: OperationOptions & KeyOptions = {},
 ): AsyncGenerator<Uint8Array> {
   yield* kind === 'xml'
-    ? (await shoal.xml.load(ref, { key: options.key })).stream(options)
-    : shoal.files.read(ref, options)
+    ? (await shoal.xml.load(ref, { key })).stream(options)
+    : shoal.files.read(ref, { ...options, key })
 }
