@@ -2,9 +2,9 @@
 import { InvalidInputError } from './errors.ts'
 import { quoted } from './wording.ts'
 
-/** A field that is undefined counts as not given. */
+/** A field that is undefined counts as not given. A controller serves as `{ signal }`. */
 export function requireFields(what: string, given: unknown, fields: readonly string[]): void {
-  if (given === undefined) return
+  if (given === undefined || (given instanceof AbortController && fields.includes('signal'))) return
   const form = (): string => `${what} must be given as { ${fields.join(', ')} }`
   if (!isPlain(given)) throw new InvalidInputError(form())
   const unknown = Object.keys(given).find((field) => !fields.includes(field) && Reflect.get(given, field) !== undefined)

@@ -54,7 +54,7 @@ describe('backup and restore', () => {
         { op: 'set', key: 'part/id/1', record: true },
       ]
       await entries.commit('s', { operations })
-      await shoal.spaces.set('s', { quota: 10, expire: '30d' })
+      await shoal.spaces.set('s', { quota: 10, expire: '30d' }, { confirm: true })
     })
     car = await old.backup('s')
   })
