@@ -124,7 +124,7 @@ export class Catalog {
     const { clock, random, transport } = this.#runtime
     const id = mintId(random)
     const policy = fitted(name, asked)
-    await this.#outwaitRevokedGrants(name)
+    await this.outwaitRevokedGrants(name)
     const charter = { name, id, policy, policyAsOf: 1, fence: NO_FENCE }
     const roll = policy.mode === 'available' && (await foundingRoll(this.#runtime, this.#overlay, charter))
     const prepared = roll ? [] : await prepareVoters(this.#runtime, this.#overlay, name, id)
@@ -167,7 +167,7 @@ export class Catalog {
 
   /** Takes a space that is closed out of the catalog. Its grants go first, so its name is never free while they stand. */
   async strike(name: string, id: string): Promise<void> {
-    await this.#revokeGrants(name, id)
+    await this.revokeGrants(name, id)
     await this.amend(name, (record) => (record?.id === id ? null : undefined))
   }
 
@@ -221,7 +221,8 @@ export class Catalog {
     )
   }
 
-  async #revokeGrants(name: string, id: string): Promise<void> {
+  /** Takes away the grants on a name, as long as it is recorded as that of the space `id`. */
+  async revokeGrants(name: string, id: string): Promise<void> {
     for (let tries = 0; tries < MAX_TRIES; tries++) {
       const [record, keys] = await Promise.all([this.recordOf(name), readKeys(this)])
       if (record?.id !== id) return
@@ -249,7 +250,7 @@ export class Catalog {
   }
 
   /** A gateway's copy of the keys may still have the grants of an earlier space of this name. */
-  async #outwaitRevokedGrants(name: string): Promise<void> {
+  async outwaitRevokedGrants(name: string): Promise<void> {
     const { version } = await this.getRecord(REVOKED + name)
     if (version === 0) return
     await sleep(this.#runtime.clock, TRUSTED_FOR_MS)

@@ -33,7 +33,9 @@ export async function recover(parts: Parts, name: string, confirm: boolean): Pro
     throw new InvalidInputError(`${what} needs no recovery: most of its voters are up.`)
 
   const generation = Math.max(generationOf(best.id), generationOf(record?.id ?? '0')) + 1
-  const id = name === CATALOG ? `${generation}.${mintId(runtime.random)}` : mintId(runtime.random)
+  const id = `${name === CATALOG ? generation : originOf(best.id)}.${mintId(runtime.random)}`
+  if (confirm && name !== CATALOG && (await revokeIfRemade(parts, name, [best])))
+    await catalog.outwaitRevokedGrants(name)
   const { voter, lost } = await runtime.transport.call(best.node, refound, {
     space: best.id,
     voter: best.voter,
@@ -55,6 +57,19 @@ export async function recover(parts: Parts, name: string, confirm: boolean): Pro
     lost,
     recovered: confirm,
   }
+}
+
+/** The id that a space was made with. Each recovery gives it a new one, which starts with that. */
+function originOf(id: string): string {
+  return id.replace(/\..*/, '')
+}
+
+/** A recovered catalog may have missed that a space was removed and made again. Its grants are not the new one's. */
+async function revokeIfRemade({ catalog }: Parts, name: string, seen: readonly { id: string }[]): Promise<boolean> {
+  const record = await catalog.recordOf(name)
+  if (record === undefined || seen.every(({ id }) => originOf(id) === originOf(record.id))) return false
+  await catalog.revokeGrants(name, record.id)
+  return true
 }
 
 /** A node knows of a bad page only once it has read it. */
@@ -99,15 +114,19 @@ async function announceCatalog(
   await mapLimited(nodes, TOLD_AT_ONCE, (node) => answerOf(runtime.transport.call(node, swapCatalogRecord, record)))
   await catalog.locate(record)
   for (const name of groupBy(replicas, (replica) => replica.name).keys()) {
-    const [best] = name === CATALOG ? [] : (await survivorsOf(parts, name, replicas)).sort(byCompleteness)
-    if (best)
-      await catalog.amend(name, (old, fence) =>
-        old ? undefined : { id: best.id, ...best.where, firstVoters: [], ...rulesOf(best), fence },
-      )
+    const survivors = name === CATALOG ? [] : await survivorsOf(parts, name, replicas)
+    const [best] = survivors.sort(byCompleteness)
+    if (best === undefined) continue
+    // A gateway that has the new space open goes on serving it, whatever is recorded.
+    await revokeIfRemade(parts, name, survivors)
+    await catalog.amend(name, (old, fence) =>
+      old ? undefined : { id: best.id, ...best.where, firstVoters: [], ...rulesOf(best), fence },
+    )
   }
   const latestFirst = (await findMirrors(runtime, nodes)).sort((a, b) => b.roll.asOf - a.roll.asOf)
   for (const { name, id, policy, policyAsOf, roll } of latestFirst) {
     if (await catalog.wasRemoved(id)) continue
+    await revokeIfRemade(parts, name, [{ id }])
     await catalog.amend(name, (old, fence) =>
       old ? undefined : { id, voters: [], firstVoters: [], asOf: 1, policy, policyAsOf, fence, roll },
     )
