@@ -287,6 +287,38 @@ describe("the wiki's routes", () => {
     assert.deepEqual(titles((await ada.get('pages', { space: 'older' })).pages), ['New', 'Old'])
   })
 
+  describe('to a caller with no key', () => {
+    const ask = (route) => fetch(new URL(`/_shoal/console/wiki/${route}`, shoal.http))
+
+    it('names no deleted page as the place to go on from', async () => {
+      const session = await shoal.repository.open('long')
+      await session.add('/pages')
+      for (let n = 100; n < 202; n++)
+        await session.add(`/pages/P${n}`, { properties: n === 199 ? { text: '', deleted: true } : { text: 'text' } })
+      await session.save()
+      await shoal.keys.grant('anonymous', 'long', ['read'])
+      const first = await (await ask('pages?space=long')).json()
+      const second = await (await ask(`pages?space=long&after=${first.next}`)).json()
+      assert.doesNotMatch(JSON.stringify([first, second]), /P199/)
+      assert.deepEqual([first.pages.length + second.pages.length, second.next], [101, null])
+    })
+
+    it('gives no attachment of a deleted page that has become a redirect', async () => {
+      await root.save('Leaflet', 'withdrawn')
+      await ada.json('PUT', 'attach', { title: 'Leaflet', name: 'prices' }, 'x')
+      await ada.post('delete', { title: 'Leaflet' })
+      await shoal.keys.grant('anonymous', 'wiki', ['read'])
+      assert.doesNotMatch(await (await ask('attachment?title=Leaflet&name=prices')).text(), /deleted/)
+      await ada.save('Flyer', 'text')
+      await ada.post('rename', { title: 'Flyer', to: 'Leaflet' })
+      const { attachments } = await (await ask('page?title=Flyer&redirect=no')).json()
+      const { status } = await ask('attachment?title=Flyer&name=prices')
+      await shoal.keys.grant('anonymous', 'wiki', [])
+      assert.deepEqual([attachments, status], [[], 404])
+      assert.equal(await (await ada.send('GET', 'attachment', { title: 'Flyer', name: 'prices' })).text(), 'x')
+    })
+  })
+
   it('resumes its notices, and ends them when the key is removed', async () => {
     const listen = async (parameters) => {
       const stream = (await reader.send('GET', 'notices', parameters)).body.pipeThrough(new TextDecoderStream())

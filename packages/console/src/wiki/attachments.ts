@@ -17,9 +17,17 @@ export async function attachmentsOf(session: Session, pageId: string): Promise<A
   })
 }
 
-export async function attachedValue(session: Session, title: string, name: string): Promise<StoredValue> {
-  await requireLiveNode(session, title)
-  const content = contentOf(await findNode(session, pathOf(title, name)))
+/** A redirect has only the files of what it was before, which may be a deleted page. */
+export async function attachedValue(
+  session: Session,
+  title: string,
+  name: string,
+  { mayReadPast }: { mayReadPast: boolean },
+): Promise<StoredValue> {
+  const node = await (mayReadPast ? requireLiveNode(session, title) : findNode(session, pathOf(title)))
+  const page = node && pageOf(node)
+  const isShown = mayReadPast || (page && !page.isDeleted && !page.redirect)
+  const content = isShown ? contentOf(await findNode(session, pathOf(title, name))) : undefined
   if (content === undefined) throw new NotFoundError(`the page “${title}” has no attachment “${name}”.`)
   return content
 }

@@ -24,11 +24,14 @@ const MAX_BACKLINKS = 200
 const READS_AT_ONCE = 16
 
 export async function listPages(session: Session, after?: string): Promise<Listing> {
-  const pages = (await childrenOf(session, PAGES, PAGES_AT_ONCE, after && nameOf(after))).map(pageOf)
-  return {
-    pages: pages.filter(({ isDeleted }) => !isDeleted).map((page) => summaryOf(page)),
-    next: pages[PAGES_AT_ONCE - 1]?.title ?? null,
+  const pages: Summary[] = []
+  if (!(await session.exists(PAGES))) return { pages, next: null }
+  for await (const node of session.children(PAGES, { after: after && nameOf(after) })) {
+    const page = pageOf(node)
+    // `next` is never a deleted page, whose title not every reader may know.
+    if (!page.isDeleted && pages.push(summaryOf(page)) === PAGES_AT_ONCE) return { pages, next: page.title }
   }
+  return { pages, next: null }
 }
 
 export async function recentChanges(session: Session): Promise<Summary[]> {
@@ -97,8 +100,8 @@ function pageIdsIn(hits: readonly Hit[]): string[] {
   return hits.filter(({ path }) => isPagePath(path)).map(({ id }) => id)
 }
 
-async function childrenOf(session: Session, path: string, limit: number, after?: string): Promise<ContentNode[]> {
-  return (await session.exists(path)) ? firstOf(session.children(path, { after }), limit) : []
+async function childrenOf(session: Session, path: string, limit: number): Promise<ContentNode[]> {
+  return (await session.exists(path)) ? firstOf(session.children(path), limit) : []
 }
 
 async function pagesAt(session: Session, addresses: readonly string[]): Promise<Page[]> {

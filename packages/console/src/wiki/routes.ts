@@ -91,10 +91,14 @@ async function view(visit: Visit): Promise<void> {
   const found: PageView = session
     ? await viewPage(session, title, redirect !== 'no')
     : { title, page: null, lock: null, attachments: [], mayWrite: visit.isAdmin, mayBreakLock: false }
-  // That a page was deleted, by whom and when, is part of its history.
-  const isWithheld = found.page?.isDeleted && !visit.caller.principal.may('history', visit.space)
-  const shown = isWithheld ? { ...found, page: null, lock: null } : found
+  const shown = visit.mayReadPast ? found : withoutPast(found)
   await sendJson(visit.call, { ...shown, mayWrite: found.mayWrite && visit.mayWrite })
+}
+
+/** That a page was deleted, by whom and when, is part of its history. So are the files that a redirect has kept. */
+function withoutPast(view: PageView): PageView {
+  if (view.page?.isDeleted) return { ...view, page: null, lock: null }
+  return view.page?.redirect ? { ...view, attachments: [] } : view
 }
 
 async function missing(visit: Visit): Promise<void> {
@@ -118,7 +122,7 @@ async function upload(visit: Visit, values: ConsoleParts['values']): Promise<voi
 
 async function download(visit: Visit, values: ConsoleParts['values']): Promise<void> {
   const { title, name, inline } = parametersOf(visit.call, input.DOWNLOAD)
-  const value = await attachedValue(await visit.open(), title, name)
+  const value = await attachedValue(await visit.open(), title, name, visit)
   await sendDownload(visit.call, values, value, {
     fileName: name,
     inlineImage: inline !== undefined,

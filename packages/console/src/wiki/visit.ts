@@ -17,6 +17,7 @@ export class Visit {
   readonly space: string
   /** Of this space. */
   readonly isAdmin: boolean
+  readonly mayReadPast: boolean
   readonly #wikis: Wikis
   readonly #access: Access
 
@@ -33,6 +34,7 @@ export class Visit {
     this.#wikis = wikis
     this.#access = access
     this.isAdmin = caller.principal.may('admin', this.space)
+    this.mayReadPast = caller.principal.may('history', this.space)
   }
 
   get mayWrite(): boolean {
