@@ -3,6 +3,7 @@ import { randomBytes, sleep } from '@shoal/core'
 import { putFile } from '@shoal/files'
 import { CATALOG } from '../../names/src/name.ts'
 import { backendOf, shoalOn } from '@shoal/node'
+import { place } from '@shoal/overlay'
 import { collect, watchForErrors, World } from '../../harness/test/world.ts'
 
 async function open() {
@@ -24,6 +25,23 @@ async function open() {
 
 describe('a pin that is not yet in the catalog', () => {
   watchForErrors()
+
+  it("outlasts its root's first holder, though its space keeps one copy", async () => {
+    const { world, shoal, run, gc } = await open()
+    await run(shoal.spaces.create('single', { groups: 1 }))
+    const content = randomBytes(world.random, 6 * 2 ** 20)
+    const ref = await run(shoal.files.put(content, { space: 'single' }))
+    const [first] = place(await run(world.session('g1n1').overlay.route(ref.slot)), ref.slot, {
+      groups: 1,
+      perGroup: 1,
+    })
+    world.crash(first.name)
+    await world.clock.advance(20_000)
+    await gc()
+    await run(world.restart(first.name))
+    await world.clock.advance(10_000)
+    assert.ok(Buffer.from(await run(shoal.files.get(ref))).equals(content))
+  })
 
   it('keeps its value, and lets a round free the room, if it cannot be recorded for want of room', async () => {
     const { world, shoal, run, pins, gc, leaveRoom } = await open()

@@ -1,6 +1,6 @@
 /** Pins as a user of the SDK makes, ends and lists them. */
 import { isAlive } from '@shoal/carp'
-import { boundedMap, NotFoundError, PIN_KINDS, UnreachableError, within } from '@shoal/core'
+import { boundedMap, NotFoundError, PIN_KINDS, raisedPolicy, UnreachableError, within } from '@shoal/core'
 import type { Abortable, Block, Durability, Ref } from '@shoal/core'
 import { addPins, demandIn, listPins, removePins, type Pin } from '@shoal/names'
 import { holdersOn, type Holder } from '@shoal/overlay'
@@ -39,12 +39,19 @@ export class Pins {
     { policy, anyCopy }: Durability,
     write: (destination: Destination) => Promise<T>,
   ): Promise<T> {
-    const { clock } = this.#tools.backend.session.runtime
+    const { runtime, overlay } = this.#tools.backend.session
+    const { clock } = runtime
+    // A round goes on without a node if the cluster's policy lets it, and must still hear of the pin to keep the other blocks.
+    const rootPolicy = raisedPolicy(policy, overlay.settings.replication)
     let pinnedAtMs = -Infinity
     let wasRootThere = false
     const putRoot = async (root: Block, options?: Abortable): Promise<{ added: boolean }> => {
       pinnedAtMs = clock.now()
-      const written = await this.#putUnnamed(root, { policy, anyCopy }, options)
+      const written = await this.#putUnnamed(
+        root,
+        { policy: root.ref.codec === 'raw' ? policy : rootPolicy, anyCopy },
+        options,
+      )
       wasRootThere = !written.added
       return written
     }
