@@ -43,8 +43,8 @@ describe('a value that has never had a name', () => {
     assert.deepEqual(blocks(), before)
     const listed = await run(collect(shoal.pins()))
     assert.deepEqual(
-      listed.map(({ ref, size, untilNamed }) => [String(ref), size, untilNamed]).sort(),
-      [...sizes].map(([ref, size]) => [String(ref), size, true]).sort(),
+      new Set(listed.map(({ ref, size, untilNamed }) => [String(ref), size, untilNamed])),
+      new Set(Array.from(sizes, ([ref, size]) => [String(ref), size, true])),
     )
     for (const ref of sizes.keys()) await run(shoal.unpin(ref))
     await gc()
