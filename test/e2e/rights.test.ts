@@ -4,9 +4,9 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { consoleRoutes } from '@shoal/console'
 import { startNode } from '@shoal/node'
-import { apiRoutes } from '../packages/gateway/src/api/handler.ts'
-import { OPERATIONS } from '../packages/gateway/src/s3/routes.ts'
-import { S3Cluster } from './support/s3.ts'
+import { apiRoutes } from '../../packages/gateway/src/api/handler.ts'
+import { OPERATIONS } from '../../packages/gateway/src/s3/routes.ts'
+import { S3Cluster } from '../support/s3.ts'
 
 /** The routes are asked about names under `home/`, in the space `sea`, or `pub` for the kinds that go by its public grant. */
 const KINDS = {

@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict'
 import { randomBytes } from 'node:crypto'
 import { existsSync, mkdirSync, statSync, symlinkSync, writeFileSync } from 'node:fs'
-import { Shell } from './support/shell.ts'
+import { Shell } from '../support/shell.ts'
 
 describe("a user's own files", () => {
   let sh

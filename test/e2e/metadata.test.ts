@@ -5,8 +5,8 @@ import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
 import { closeSync, mkdirSync, openSync, statSync, utimesSync, writeFileSync } from 'node:fs'
 import { startNode } from '@shoal/node'
-import { s3Client } from './support/s3.ts'
-import { CLI, Shell } from './support/shell.ts'
+import { s3Client } from '../support/s3.ts'
+import { CLI, Shell } from '../support/shell.ts'
 
 describe('metadata and modes', () => {
   let sh, shoal, s3, admin
