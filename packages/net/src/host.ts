@@ -1,7 +1,7 @@
 /** The libp2p node: TCP, Noise and yamux, and none of the parts that suit a public network. */
 
 import type { ComponentLogger, Connection, Listener, MultiaddrConnection, Stream, Upgrader } from '@libp2p/interface'
-import { deferred, invariant, messageOf, type Logger, type NodeId } from '@shoal/core'
+import { deferred, invariant, messageOf, systemClock, within, type Logger, type NodeId } from '@shoal/core'
 import { endpointOf } from './address.ts'
 import * as limits from './limits.ts'
 import type { Lane } from './limits.ts'
@@ -145,7 +145,9 @@ export async function startHost(key: Uint8Array, log: Logger): Promise<Host> {
 
     async stop() {
       await listening?.listener.close()
-      await node.stop()
+      for (const connection of node.getConnections()) wireOf(connection).close()
+      // libp2p's own time limits do not keep the process alive, so it could exit with this call unfinished.
+      await within(systemClock, limits.STOP_TIMEOUT_MS, Promise.resolve(node.stop()))
     },
   }
 }

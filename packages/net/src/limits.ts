@@ -24,6 +24,7 @@ export const MAX_ERROR_CHARS = 4096
 
 export const MAX_ADDRESSES = 8
 export const DIAL_TIMEOUT_MS = 3000
+export const STOP_TIMEOUT_MS = 2000
 /** How long one address has before the next is tried beside it. */
 export const DIAL_STAGGER_MS = 250
 export const MAX_LINKS = 1024

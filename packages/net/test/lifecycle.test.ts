@@ -58,6 +58,15 @@ describe('opening a transport', () => {
 })
 
 describe('closing a transport', () => {
+  const loopback = Loopback.perTest()
+
+  it('finishes in the middle of a handshake, though nothing else keeps the process alive', async () => {
+    const script = fileURLToPath(new URL('support/stop-while-dialling.ts', import.meta.url))
+    const address = addressOfPeer((await loopback.node()).self)
+    const { stdout } = await promisify(execFile)(process.execPath, ['--import=tsx', script, address])
+    assert.equal(stdout, 'stopped\n')
+  })
+
   it('leaves no socket, timer or warning, with dials in progress and a stalled peer', async () => {
     const script = fileURLToPath(new URL('support/close-and-exit.ts', import.meta.url))
     const { stdout, stderr } = await promisify(execFile)(process.execPath, ['--import=tsx', script], {
