@@ -1,5 +1,6 @@
 import {
   boundedMap,
+  clears,
   FULL_WARRANT,
   InvalidInputError,
   joinedWarrant,
@@ -99,7 +100,7 @@ export class Values {
     try {
       const info = content ? ({ kind: 'file', size: content.length } as const) : await this.describe(ref, options)
       const warrant = await this.write(demand, (writing) =>
-        content ? put(writing, { ref, bytes: content }, options) : this.#secureAll(ref, writing.warrant, options),
+        content ? put(writing, { ref, bytes: content }, options) : this.#secureAll([ref], writing.warrant, options),
       )
       this.note(ref, warrant, info)
       return { ...info, warrant }
@@ -107,6 +108,17 @@ export class Values {
       if (!(cause instanceof NotFoundError)) throw cause
       throw new NotFoundError(`only a stored value can be kept, and ${cause.message}. Nothing was changed.`, { cause })
     }
+  }
+
+  /**
+   * For an open write that links to older blocks, of which `known` was true once. If a round has begun since, it may have
+   * taken them, so each is asked for. `NotFoundError` if one has gone.
+   */
+  async secureLinks(links: readonly Ref[], known: Warrant, options: Abortable = {}): Promise<Warrant> {
+    const epoch = await this.#tools.use(options, ({ store }) => store.holds.latestEpoch())
+    const demand = { policy: known.policy, anyCopy: known.anyCopy, fence: { epoch, floor: epoch } }
+    if (clears(known, demand.fence)) return known
+    return this.write(demand, ({ warrant }) => this.#secureAll(links, warrant, { signal: options.signal, demand }))
   }
 
   async describe(ref: Ref, options: Abortable | undefined): Promise<ValueInfo> {
@@ -122,7 +134,7 @@ export class Values {
    * An upload that failed, or a sweep, may have left a root without all that it links to. Depth first, a page of siblings
    * at a time, so that memory follows the tree's height and not its size.
    */
-  async #secureAll(root: Ref, written: Warrant, options: SecureOptions): Promise<Warrant> {
+  async #secureAll(roots: readonly Ref[], written: Warrant, options: SecureOptions): Promise<Warrant> {
     const tools = this.#tools
     const secured: Ref[] = []
     let warrant = FULL_WARRANT
@@ -132,7 +144,7 @@ export class Values {
       warrant = joinedWarrant(warrant, isEnough ? known : written)
       return isEnough
     }
-    for (const stack = [root]; stack.length > 0;) {
+    for (const stack = [...roots]; stack.length > 0;) {
       const page = stack.splice(-BLOCKS_AT_ONCE).filter((ref) => !isSafe(ref))
       const distinct = [...new Map(page.map((ref) => [ref.toString(), ref])).values()]
       const links = await mapLimited(distinct, BLOCKS_AT_ONCE, async (ref) => {

@@ -14,6 +14,7 @@ describe('an edit of an encrypted document', () => {
     const values = {
       warrantOf: (of) => warrants.get(String(of)),
       note: (of, warrant) => warrants.set(String(of), warrant),
+      secureLinks: async (_, known) => known,
       write: (_, work) => work({ store, warrant: { ...FULL_WARRANT, writtenIn: 9 } }),
     }
     const documents = new Documents({ store, values })

@@ -50,7 +50,7 @@ export class ImportSealer {
 export interface Sealing extends Abortable {
   readonly key: ContentKey
   readonly write: Write
-  readonly mayReuse: (home: BlockStore) => boolean
+  readonly mayReuse: (home: BlockStore, ref: Ref) => boolean
 }
 
 /** Writes every block of a document that is not stored under this key already, and gives the sealed root's ref. */
@@ -77,7 +77,8 @@ export async function sealDocument(root: Block, top: readonly Entry[], sealing: 
 }
 
 function reusedRef({ home }: Link, { key, mayReuse }: Sealing): Ref | undefined {
-  return home && 'sealedRef' in home && home.key.equals(key) && mayReuse(home.store) ? home.sealedRef : undefined
+  if (!home || !('sealedRef' in home) || !home.key.equals(key)) return undefined
+  return mayReuse(home.store, home.sealedRef) ? home.sealedRef : undefined
 }
 
 /** Copies all that is behind a link from another store or key, holding only the blocks on one path. */

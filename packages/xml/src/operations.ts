@@ -57,10 +57,10 @@ export interface SaveKeyOptions {
 
 interface SaveOptions extends OperationOptions, SaveKeyOptions {
   /**
-   * Whether the blocks that were loaded from `home` are in the store already. They are then neither written nor checked.
-   * By default, only if it is that very store.
+   * Whether the block `ref` of `home`, with all below it, is in the store already. It is then neither written nor checked.
+   * By default, only if `home` is that very store.
    */
-  readonly mayReuse?: ((home: BlockStore) => boolean) | undefined
+  readonly mayReuse?: ((home: BlockStore, ref: Ref) => boolean) | undefined
 }
 
 /** Writes the blocks of a document that are in memory, in another store or under another key. Progress counts their bytes. */
@@ -103,7 +103,7 @@ async function writePlain(root: Block, top: readonly Entry[], saving: Omit<Seali
   const queued = new Set<string>()
   const parts = new ReadAhead(top, saving, ({ ref, home }) => {
     if (!home || 'sealedRef' in home) return true
-    if (!('entries' in home)) return !saving.mayReuse(home)
+    if (!('entries' in home)) return !saving.mayReuse(home, ref)
     const isNew = !queued.has(ref.toString())
     queued.add(ref.toString())
     return isNew

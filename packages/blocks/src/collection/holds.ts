@@ -65,6 +65,12 @@ export class Holds {
     }
   }
 
+  /** The epoch as the witnesses have it now. A round that begins later hears of the writes that are open. */
+  async latestEpoch(): Promise<number> {
+    await this.#tell()
+    return this.epoch
+  }
+
   /** Ends the holds of the writes that have ended, without waiting for them to lapse. */
   async settle(): Promise<void> {
     for (const [epoch, { writes }] of this.#open) if (writes === 0) this.#open.delete(epoch)
