@@ -64,7 +64,7 @@ describe('names at the command line', () => {
     await bind('tree/ab', 'not in the folder')
     assert.equal((await sh.json(['put', '-r', 'in', 'tree/a'])).files, files.length)
     const [{ names }] = await Promise.all([sh.json(['ls', 'tree/a/']), sh.ok(['get', '-r', 'tree/a', '-o', 'out'])])
-    assert.equal(names.length, files.length + 1)
+    assert.equal(names.filter(({ name }) => !name.endsWith('/')).length, files.length)
     assert.deepEqual(contentsOf(sh.path('out')), contentsOf(sh.path('in')))
   })
 

@@ -96,6 +96,19 @@ describe('metadata and modes', () => {
     assert.equal((await shoal.spaces.show('site')).names, 1)
   })
 
+  it('of S3 objects outlast `get -r` and then `put -r`', async () => {
+    await s3.createBucket({ Bucket: 'trip' })
+    const object = { Bucket: 'trip', Key: 'deep/page' }
+    await s3.putObject({ ...object, Body: 'x', CacheControl: 'no-store', Metadata: { owner: 'ann' }, Tagging: 'a=b' })
+    await s3.putObject({ Bucket: 'trip', Key: 'marked/', Body: '' })
+    const { revision } = await shoal.spaces.show('trip')
+    await sh.ok(['get', '-r', 'trip', '-o', 'trip'])
+    await sh.ok(['put', '-r', 'trip', 'trip', '--delete'])
+    const { CacheControl, Metadata, TagCount } = await s3.getObject(object)
+    assert.deepEqual([CacheControl, Metadata, TagCount], ['no-store', { owner: 'ann' }, 1])
+    assert.equal((await shoal.spaces.show('trip')).revision, revision)
+  })
+
   it('keep backups and decrypted output from other users', async () => {
     const key = randomBytes(32)
     writeFileSync(sh.path('key'), key)

@@ -35,7 +35,7 @@ describe('a folder that is stored and fetched', () => {
   const treeOf = (path) => {
     const stats = fs.lstatSync(at(path))
     if (stats.isDirectory())
-      return [stats.mode, fs.readdirSync(at(path)).map((part) => [part, treeOf(join(path, part))])]
+      return [stats.mode, fs.readdirSync(at(path)).map((part) => [part, treeOf(join(path, part))]), stats.mtime]
     return [stats.mode, stats.mtime, stats.isFile() ? fs.readFileSync(at(path)) : fs.readlinkSync(at(path))]
   }
   const assertCopied = () => assert.deepEqual(treeOf('out')[1], treeOf('in')[1])
@@ -97,17 +97,75 @@ describe('a folder that is stored and fetched', () => {
       write('in/turns/folder')
       const [names, tree] = [await keys(), treeOf('out')]
       const dry = { shouldDelete: true, isDryRun: true }
-      assert.deepEqual(await put(dry), [`put ${space}/turns/folder`, `delete ${space}/gone/x`, `delete ${space}/turns`])
+      assert.deepEqual(await put(dry), [
+        ...['turns/', 'turns/folder'].map((key) => `put ${space}/${key}`),
+        ...['gone/', 'gone/x', 'turns'].map((key) => `delete ${space}/${key}`),
+      ])
+      await assert.rejects(put(), /turns is in the way of .*turns\/\. Nothing was bound/)
       assert.deepEqual(await keys(), names)
-      await put()
-      assert.equal((await keys()).length, 4)
       await put({ shouldDelete: true })
-      assert.deepEqual(await keys(), ['kept', 'turns/folder'])
+      assert.deepEqual(await keys(), ['kept', 'turns/', 'turns/folder'])
       await assert.rejects(get(), /turns is a file, where a folder must go/)
       const planned = await get(dry)
       assert.deepEqual(treeOf('out'), tree)
       assert.deepEqual(await get({ shouldDelete: true }), planned)
       assertCopied()
+    })
+
+  it('is not stored where a file would hide a stored folder, and leaves other names alone', async () => {
+    for (const path of ['a-', 'a/b/c', 'ab/c', 'gone']) write(`in/${path}`)
+    await put()
+    for (const path of ['ab', 'gone']) fs.rmSync(at('in', path), { recursive: true })
+    write('in/gone-by/x')
+    await put()
+    assert.ok((await keys()).includes('gone'))
+    fs.rmSync(at('in/a'), { recursive: true })
+    write('in/a')
+    const before = await revision()
+    await assert.rejects(put(), /a\/b\/c is in the way of s\d+\/a\. Nothing was bound. --delete/)
+    assert.equal(await revision(), before)
+    await get()
+  })
+
+  it('keeps the time of every folder in it', async () => {
+    write('in/a/b/c')
+    fs.utimesSync(at('in/a'), 5, 5)
+    fs.utimesSync(at('in/a/b'), 7, 7)
+    await put()
+    await get()
+    assertCopied()
+    const part = { base: `${space}/a/` }
+    await run(download, 'part', part)
+    assert.deepEqual(await run(upload, 'part', part), [])
+    fs.chmodSync(at('part'), 0o700)
+    assert.deepEqual(await run(upload, 'part', part), [`put ${space}/a/`])
+  })
+
+  for (const [umask, key] of [[0o022], [0o002], [0o077], [0o022, 'k'.repeat(32)]])
+    it(`is unchanged by a round trip, whoever stored it (umask ${umask.toString(8)}${key ? ', key' : ''})`, async () => {
+      const usual = process.umask(umask)
+      try {
+        const [ref, empty] = await Promise.all(['x', ''].map((text) => shoal.files.put(text, { key })))
+        await shoal.names.updateAll([
+          { name: `${space}/bare`, ref },
+          { name: `${space}/deep/er/timed`, ref, metadata: { mtime: '5' } },
+          { name: `${space}/deep/foreign`, ref, metadata: { mode: '33261', mtime: 'today' } },
+          { name: `${space}/marked/`, ref: empty },
+          { name: `${space}/marked/short`, ref, metadata: { mode: '640' } },
+          { name: `${space}/marked/setuid`, ref, metadata: { mode: '104755' } },
+          { name: `${space}/link`, ref, metadata: { mode: '120755' } },
+        ])
+        await get({ key })
+        assert.deepEqual([await run(upload, 'out', { key }), await get({ key })], [[], []])
+        fs.chmodSync(at('out/bare'), 0o400)
+        fs.utimesSync(at('out/deep/foreign'), 9, 9)
+        fs.utimesSync(at('out/deep/er'), 9, 9)
+        const changed = ['bare', 'deep/', 'deep/er/', 'deep/foreign'].map((each) => `put ${space}/${each}`)
+        assert.deepEqual(new Set(await run(upload, 'out', { key })), new Set(changed))
+        assert.deepEqual(await run(upload, 'out', { key }), [])
+      } finally {
+        process.umask(usual)
+      }
     })
 
   it('is never written or removed through a link', async () => {
@@ -151,7 +209,7 @@ describe('a folder that is stored and fetched', () => {
     fs.chmodSync(at('in'), 0o700)
     await put()
     await get()
-    assert.deepEqual([modeOf('out'), await keys()], [0o700, ['deep/diary']])
+    assert.deepEqual([modeOf('out'), await keys()], [0o700, ['deep/', 'deep/diary']])
     assertCopied()
     assert.deepEqual(await put(), [])
   })

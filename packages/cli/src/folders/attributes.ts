@@ -1,6 +1,10 @@
 /** A file's mode and time as S3 metadata, in rclone's form: `mode` in octal with the file's type, and `mtime` in seconds. */
 import { constants, type BigIntStats } from 'node:fs'
-import type { Metadata } from '@shoal/names'
+import { lstat, readdir } from 'node:fs/promises'
+import { join, sep } from 'node:path'
+import type { Entry, Metadata } from '@shoal/names'
+import { ifAbsent } from '../local-files.ts'
+import { isSpecial } from './survey.ts'
 
 const { S_IFMT, S_IFREG, S_IFDIR, S_IFLNK } = constants
 const NS_PER_SECOND = 1_000_000_000n
@@ -26,6 +30,30 @@ export function attributesOf({ mode = '', mtime = '' }: Metadata = {}): Attribut
     mode: isMode ? bits & 0o7777 : undefined,
     mtimeNs: seconds === undefined ? undefined : BigInt(`${sign}${seconds}${fraction.padEnd(9, '0').slice(0, 9)}`),
   }
+}
+
+/** What `get -r` gives a name's file or folder as its time. */
+export function timeOf({ metadata, time }: Entry): bigint {
+  return attributesOf(metadata).mtimeNs ?? BigInt(time.getTime()) * 1_000_000n
+}
+
+/** The same for a folder that has no name: the latest time in it, so that `put -r` can tell that it needs none. */
+export async function latestTimeIn(folder: string): Promise<bigint | undefined> {
+  let latestNs: bigint | undefined
+  for (const part of await readdir(folder, 'buffer')) {
+    const stats = await lstat(Buffer.concat([Buffer.from(join(folder, sep)), part]), { bigint: true }).catch(ifAbsent)
+    if (stats && !isSpecial(stats) && (latestNs === undefined || stats.mtimeNs > latestNs)) latestNs = stats.mtimeNs
+  }
+  return latestNs
+}
+
+/** Whether `stats` has the stored mode, or that which `get -r` gives in its place. */
+export function hasMode(stats: BigIntStats, mode: number | undefined, isEncrypted: boolean): boolean {
+  if (stats.isSymbolicLink()) return true
+  const own = Number(stats.mode) & 0o7777
+  if (mode !== undefined) return own === mode || (stats.isFile() && own === (mode & 0o777))
+  const widest = stats.isDirectory() ? 0o777 : isEncrypted ? 0o600 : 0o666
+  return process.platform === 'win32' || (own & 0o777) === (widest & ~process.umask())
 }
 
 export function isClosedToOthers(mode: number | undefined): mode is number {

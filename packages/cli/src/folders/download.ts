@@ -8,7 +8,15 @@ import type { Entry } from '@shoal/node'
 import { attempt } from '../attempt.ts'
 import { ifAbsent, replaceWith, withInput, writeNew } from '../local-files.ts'
 import { contentOf } from '../source.ts'
-import { attributesOf, isSameTime, settableTime, topModeOf, type Attributes } from './attributes.ts'
+import {
+  attributesOf,
+  isSameTime,
+  latestTimeIn,
+  settableTime,
+  timeOf,
+  topModeOf,
+  type Attributes,
+} from './attributes.ts'
 import { planFolder, type Step } from './plan.ts'
 import { batchesOf, forEachFile, hasContent, namesIn, Problems, type Transfer } from './transfer.ts'
 
@@ -127,9 +135,14 @@ async function leave(transfer: Transfer, step: Extract<Located, { type: 'leave' 
     for (const part of (await readdir(path, 'buffer').catch(ifAbsent)) ?? [])
       if (!step.has(part.toString())) await remove(transfer, Buffer.concat([Buffer.from(join(path, sep)), part]))
   }
-  if (!step.entry || step.path === '' || (transfer.isDryRun && step.isFresh)) return
-  const attributes = { ...settableOf(step.entry, 0o7777), isLink: false }
-  if (hasAttributes(await lstat(path, { bigint: true }), attributes)) return
+  if (step.path === '' || (transfer.isDryRun && (step.isFresh || !step.entry))) return
+  const stats = await lstat(path, { bigint: true })
+  // Only its owner may set a folder's time, and one that has no name is not worth a failure.
+  if (!step.entry && process.getuid && Number(stats.uid) !== process.getuid()) return
+  const attributes = step.entry
+    ? { ...settableOf(step.entry, 0o7777), isLink: false }
+    : { isLink: false, mode: undefined, mtimeNs: await latestTimeIn(path) }
+  if (hasAttributes(stats, attributes)) return
   await (transfer.isDryRun ? transfer.report('get', path + sep) : setAttributes(path, attributes))
 }
 
@@ -166,8 +179,8 @@ async function holds(transfer: Transfer, entry: Entry, path: string, stats: BigI
 
 /** Owners are not kept, so a file never gets the bits that run it as its owner: `mask` leaves them out. */
 function settableOf(entry: Entry, mask: number): Attributes {
-  const { isLink, mode, mtimeNs } = attributesOf(entry.metadata)
-  return { isLink, mode: isLink || mode === undefined ? undefined : mode & mask, mtimeNs }
+  const { isLink, mode } = attributesOf(entry.metadata)
+  return { isLink, mode: isLink || mode === undefined ? undefined : mode & mask, mtimeNs: timeOf(entry) }
 }
 
 function hasAttributes(stats: BigIntStats, { mode, mtimeNs }: Attributes): boolean {

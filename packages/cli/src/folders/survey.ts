@@ -7,15 +7,14 @@ import { messageOf, reasonOf } from '@shoal/core'
 import { parseName } from '@shoal/names'
 import { attempt } from '../attempt.ts'
 
-const USUAL_FOLDER_MODE = 0o755n
 const SLASH = Buffer.from('/')
 
 export interface Item {
   readonly name: string
   readonly path: string
   readonly stats: BigIntStats
-  /** A folder that the names in it say enough about, so that it needs none of its own. */
-  readonly isImplied?: boolean
+  /** A folder with nothing in it that gets a name. */
+  readonly isEmpty?: boolean
 }
 
 export type Finding = Item | { readonly problem: string }
@@ -23,7 +22,7 @@ export type Finding = Item | { readonly problem: string }
 /** `base` is `SPACE/` or `SPACE/PREFIX/`. Only `root` itself may be a link that is followed. */
 export async function* survey(root: string, base: string): AsyncGenerator<Finding> {
   const stats = await attempt(`read ${root}`, () => stat(root, { bigint: true }))
-  yield* walk({ name: base, path: root, stats }, true)
+  yield* walk({ name: base, path: root, stats })
 }
 
 /** A pipe, a socket or a device. */
@@ -31,14 +30,13 @@ export function isSpecial(entry: Pick<BigIntStats, 'isFile' | 'isDirectory' | 'i
   return !entry.isFile() && !entry.isDirectory() && !entry.isSymbolicLink()
 }
 
-async function* walk(folder: Item, isRoot: boolean): AsyncGenerator<Finding> {
+async function* walk(folder: Item): AsyncGenerator<Finding> {
   // As bytes, because Node would turn what is not UTF-8 into U+FFFD.
   const entries = await attempt(`read ${folder.path}`, () =>
     readdir(folder.path, { withFileTypes: true, encoding: 'buffer' }),
   )
-  const isUsual = isRoot || process.platform === 'win32' || (folder.stats.mode & 0o7777n) === USUAL_FOLDER_MODE
   const isSpaceItself = folder.name.indexOf('/') === folder.name.length - 1
-  if (!isSpaceItself) yield named({ ...folder, isImplied: isUsual && !entries.every(isSpecial) })
+  if (!isSpaceItself) yield named({ ...folder, isEmpty: entries.every(isSpecial) })
 
   const sorted = entries
     .map((entry) => ({ entry, key: entry.isDirectory() ? Buffer.concat([entry.name, SLASH]) : entry.name }))
@@ -52,7 +50,7 @@ async function* walk(folder: Item, isRoot: boolean): AsyncGenerator<Finding> {
     const found = await look(folder.name + key.toString(), path)
     if ('problem' in found) yield found
     else if (found.stats.isDirectory() !== entry.isDirectory()) yield { problem: `${path} changed while it was read` }
-    else if (entry.isDirectory()) yield* walk(found, false)
+    else if (entry.isDirectory()) yield* walk(found)
     else yield named(found)
   }
 }

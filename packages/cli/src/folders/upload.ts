@@ -6,12 +6,23 @@ import { NoSuchSpaceError, parsePrefix, type Transaction } from '@shoal/names'
 import type { Entry, Shoal } from '@shoal/node'
 import { attemptBinding } from '../attempt.ts'
 import { withInput } from '../local-files.ts'
-import { attributesOf, isSameTime, metadataOf, topMetadataOf } from './attributes.ts'
+import {
+  attributesOf,
+  hasMode,
+  isClosedToOthers,
+  isSameTime,
+  latestTimeIn,
+  metadataOf,
+  timeOf,
+  topMetadataOf,
+} from './attributes.ts'
 import { isSpecial, survey, type Item } from './survey.ts'
-import { batchesOf, forEachFile, hasContent, type Transfer } from './transfer.ts'
+import { batchesOf, forEachFile, hasContent, Problems, type Transfer } from './transfer.ts'
 
 type Pair =
-  { readonly item: Item; readonly entry: Entry | undefined } | { readonly item: undefined; readonly entry: Entry }
+  /** `hasNames` says that some stored name is in this folder. */
+  | { readonly item: Item; readonly entry: Entry | undefined; readonly hasNames: boolean }
+  | { readonly item: undefined; readonly entry: Entry }
 type Binding = Transaction['changes'][number]
 
 /** Gives the size of the blocks that the cluster did not have. */
@@ -20,13 +31,16 @@ export async function upload(transfer: Transfer): Promise<number> {
   const { space } = parsePrefix(base)
   let [bound, newBytes, hasExtra] = [0, 0, false]
   const top = topMetadataOf((await stat(folder)).mode)
+  if (!transfer.shouldDelete) await refuseObstacles(transfer)
 
-  const store = async ({ item, entry }: Pair): Promise<Binding[]> => {
+  const store = async (pair: Pair): Promise<Binding[]> => {
+    const { item, entry } = pair
     hasExtra ||= item === undefined
-    if (item === undefined || isSpecial(item.stats) || (item.isImplied && !entry)) return []
+    if (item === undefined || isSpecial(item.stats)) return []
+    if (!entry && (await isImplied(transfer, item, pair.hasNames))) return []
     const { name, stats } = item
     const same = entry && (await isSameValue(transfer, item, entry)) ? entry : undefined
-    const isUnchanged = same && !same.concurrent && hasAttributes(same, item)
+    const isUnchanged = same && !same.concurrent && hasAttributes(transfer, same, item)
     if (!stats.isDirectory()) {
       tally.files++
       tally.size += Number(stats.size)
@@ -69,6 +83,29 @@ export async function unbindAll(
   }
 }
 
+/** A name that stays must not need a path as a file which the folder needs as a folder, or the reverse. */
+async function refuseObstacles(transfer: Transfer): Promise<void> {
+  const obstacles = new Problems()
+  // The files whose names this one starts with. Others, such as `a-`, may come between `a` and `a/b`.
+  let files: { name: string; isLocal: boolean }[] = []
+  for await (const { item, entry } of pairsOf(transfer)) {
+    const isLocal = item !== undefined && !isSpecial(item.stats)
+    const name = isLocal ? item.name : entry?.name
+    if (name === undefined) continue
+    files = files.filter((file) => name.startsWith(file.name))
+    for (const file of files) {
+      if (file.isLocal && !isLocal && name.startsWith(`${file.name}/`))
+        obstacles.add(`${name} is in the way of ${file.name}`)
+      if (!file.isLocal && isLocal && name === `${file.name}/`) obstacles.add(`${file.name} is in the way of ${name}`)
+    }
+    if (!name.endsWith('/')) files.push({ name, isLocal })
+  }
+  obstacles.refuse(
+    `store ${transfer.folder}`,
+    'Nothing was bound. --delete removes what is in the way, with every other name that the folder lacks.',
+  )
+}
+
 async function* extraIn(transfer: Transfer): AsyncGenerator<Entry> {
   for await (const { item, entry } of pairsOf(transfer)) if (item === undefined) yield entry
 }
@@ -83,7 +120,8 @@ async function* pairsOf({ shoal, base, folder }: Transfer): AsyncGenerator<Pair>
     for (; entry && Buffer.compare(Buffer.from(entry.name), name) < 0; entry = await next())
       yield { item: undefined, entry }
     const isPaired = entry?.name === item.name
-    yield { item, entry: isPaired ? entry : undefined }
+    const hasNames = item.name.endsWith('/') && entry?.name.startsWith(item.name) === true
+    yield { item, entry: isPaired ? entry : undefined, hasNames }
     if (isPaired) entry = await next()
   }
   for (; entry; entry = await next()) yield { item: undefined, entry }
@@ -98,6 +136,7 @@ async function* namesSoFar(shoal: Shoal, base: string): AsyncGenerator<Entry, vo
 }
 
 async function isSameValue(transfer: Transfer, item: Item, entry: Entry): Promise<boolean> {
+  if (item.stats.isDirectory()) return entry.size === 0
   if (item.stats.isFile() && Number(item.stats.size) !== entry.size) return false
   return withContent(item, (content) => hasContent(transfer, entry, content)).catch((error: unknown) => {
     if (error instanceof EncryptionKeyError) return false
@@ -105,8 +144,19 @@ async function isSameValue(transfer: Transfer, item: Item, entry: Entry): Promis
   })
 }
 
-function hasAttributes({ metadata }: Entry, { stats }: Item): boolean {
-  return metadata?.mode === metadataOf(stats).mode && isSameTime(stats.mtimeNs, attributesOf(metadata).mtimeNs)
+/** Whether the names in a folder say enough about it, so that it needs none of its own. */
+async function isImplied({ base }: Transfer, item: Item, hasNames: boolean): Promise<boolean> {
+  const { name, path, stats, isEmpty } = item
+  if (name === base) return !isEmpty
+  return hasNames && hasMode(stats, undefined, false) && isSameTime(stats.mtimeNs, await latestTimeIn(path))
+}
+
+/** Whether `get -r` would give the item the attributes that it has. It leaves those of the top folder alone. */
+function hasAttributes({ base, key }: Transfer, entry: Entry, { name, stats }: Item): boolean {
+  const { isLink, mode } = attributesOf(entry.metadata)
+  if (name === base) return isClosedToOthers(mode) || !isClosedToOthers(Number(stats.mode))
+  if (isLink !== stats.isSymbolicLink() && !stats.isDirectory()) return false
+  return hasMode(stats, mode, key !== undefined) && isSameTime(stats.mtimeNs, timeOf(entry))
 }
 
 /** A link's content is the path that it holds. */
