@@ -35,6 +35,16 @@ describe("the wiki's routes", () => {
     return { send, json, get, post, save, page, create: (...edit) => save(...edit).then(() => page(edit[0])) }
   }
   const titles = (pages) => pages.map(({ title }) => title)
+  const attached = async (title) => (await ada.get('page', { title })).attachments.map(({ name }) => name)
+  /** The contents that a removed attachment has had, newest first. */
+  async function keptOf(title, name) {
+    const session = await shoal.repository.open('wiki')
+    const contents = []
+    for await (const { id, path } of session.removed())
+      for await (const { number } of path === `/pages/${title}/${name}` ? session.versions(id) : [])
+        contents.push(Buffer.from((await session.version(id, number)).properties.content).toString())
+    return contents
+  }
 
   before(async () => {
     data = mkdtempSync(join(tmpdir(), 'shoal-wiki-'))
@@ -178,6 +188,44 @@ describe("the wiki's routes", () => {
     assert.deepEqual(await names('People'), [])
   })
 
+  it('keeps what an attachment held when it is replaced or removed, also if a program added it', async () => {
+    await ada.save('Deeds', 'text')
+    await ada.json('PUT', 'attach', { title: 'Deeds', name: 'a' }, 'one')
+    const session = await shoal.repository.open('wiki')
+    for (const name of ['b', 'c'])
+      await session.add(`/pages/Deeds/${name}`, { properties: { content: Buffer.from('one') } })
+    await session.save()
+    for (const name of ['a', 'b']) await bob.json('PUT', 'attach', { title: 'Deeds', name }, 'two')
+    for (const name of ['a', 'b', 'c']) await bob.post('detach', { title: 'Deeds', name })
+    assert.deepEqual(await attached('Deeds'), [])
+    assert.deepEqual(await Promise.all(['a', 'b', 'c'].map((name) => keptOf('Deeds', name))), [
+      ['two', 'one'],
+      ['two', 'one'],
+      ['one'],
+    ])
+  })
+
+  it("gives a deleted page's attachments to a restored page, and not to a new one", async () => {
+    await ada.save('Fair', 'text')
+    const session = await shoal.repository.open('wiki')
+    for (let at = 0; at < 120; at++)
+      await session.add(`/pages/Fair/${at}`, { properties: { content: Buffer.from(`file ${at}`) } })
+    await session.save()
+    await ada.post('delete', { title: 'Fair' })
+    await ada.post('restore', { title: 'Fair', version: 1 })
+    assert.equal((await attached('Fair')).length, 120)
+    await ada.post('delete', { title: 'Fair' })
+    await bob.save('Fair', 'another')
+    assert.deepEqual([await attached('Fair'), await keptOf('Fair', '99')], [[], ['file 99']])
+
+    await ada.json('PUT', 'attach', { title: 'Fair', name: 'map' }, 'x')
+    await ada.post('delete', { title: 'Fair' })
+    await ada.save('Market', 'text')
+    await ada.post('rename', { title: 'Market', to: 'Fair' })
+    await ada.save('Market', 'its own', (await ada.get('page', { title: 'Market', redirect: 'no' })).page)
+    assert.deepEqual([await attached('Fair'), await attached('Market')], [[], []])
+  })
+
   it('finds a page that ranks below many attachments', async () => {
     await ada.save('Album', 'pictures')
     for (let at = 0; at < 5; at++) await ada.json('PUT', 'attach', { title: 'Album', name: `holiday-${at}` }, 'x')
@@ -315,7 +363,7 @@ describe("the wiki's routes", () => {
       const { status } = await ask('attachment?title=Flyer&name=prices')
       await shoal.keys.grant('anonymous', 'wiki', [])
       assert.deepEqual([attachments, status], [[], 404])
-      assert.equal(await (await ada.send('GET', 'attachment', { title: 'Flyer', name: 'prices' })).text(), 'x')
+      assert.deepEqual(await keptOf('Leaflet', 'prices'), ['x'])
     })
   })
 

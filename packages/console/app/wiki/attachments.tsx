@@ -42,7 +42,7 @@ export function Attachments({ view, onChange }: { view: PageView; onChange: () =
     action.run(() => send(files))
   }
   const remove = (name: string): void => {
-    if (confirm(`Remove the attachment “${name}” for good?`))
+    if (confirm(`Remove the attachment “${name}”?`))
       action.run(() => wiki.post('detach', { ...owner, name }).then(onChange))
   }
 

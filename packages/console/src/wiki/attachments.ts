@@ -1,12 +1,15 @@
-/** The files of a page, which are its children. */
+/** The files of a page, which are its children. They have versions, so the repository keeps what is replaced or removed. */
 import { ConflictError, NotFoundError, rawBlock } from '@shoal/core'
 import type { StoredValue } from '@shoal/names'
-import type { ContentNode, Session } from '@shoal/repository'
-import { saving } from './editing.ts'
+import { SaveError, type ContentNode, type Session } from '@shoal/repository'
 import { findNode, firstOf, isPagePath, nameOf, pageOf, pathOf, requireLiveNode, titleOf } from './layout.ts'
+import { saving } from './saving.ts'
 import type { Attachment } from './types.ts'
 
 const MAX_LISTED = 200
+/** So many removals fit in one save with a change of their page. */
+const DETACHED_AT_ONCE = 50
+const VERSIONABLE = 'versionable'
 
 export async function attachmentsOf(session: Session, pageId: string): Promise<Attachment[]> {
   return (await firstOf(session.children(pageId), MAX_LISTED)).flatMap((node) => {
@@ -48,15 +51,48 @@ export function attach(session: Session, pageId: string, name: string, value: St
     const path = `${(await session.get(pageId)).path}/${nameOf(name)}`
     // A small file has not been stored yet, so it goes in as bytes.
     const input = { properties: { content: value.content ?? { type: value.kind, ref: value.ref } } }
-    await ((await session.exists(path)) ? session.update(path, input) : session.add(path, input))
+    const old = await findNode(session, path)
+    if (old) await keepVersions(session, [old])
+    await (old ? session.update(old.id, input) : session.add(path, { ...input, extraTypes: [VERSIONABLE] }))
   })
 }
 
 export function detach(session: Session, pageId: string, name: string): Promise<void> {
   return saving(session, '', async () => {
-    const path = `${(await session.get(pageId)).path}/${nameOf(name)}`
-    if (await session.exists(path)) await session.remove(path)
+    const node = await findNode(session, `${(await session.get(pageId)).path}/${nameOf(name)}`)
+    if (node) await remove(session, [node])
   })
+}
+
+/** For a deleted page whose node is about to be another page. The last removals are left for the caller to save. */
+export async function detachAllOfDeleted(session: Session, page: ContentNode): Promise<void> {
+  const removeUnlessRestored = async (nodes: readonly ContentNode[]): Promise<void> => {
+    if ((await session.get(page.id)).stamp !== page.stamp)
+      throw new SaveError(page.path, 'conflict', 'another save has changed it')
+    await remove(session, nodes)
+  }
+  const batch: ContentNode[] = []
+  for await (const child of session.children(page.id)) {
+    if (batch.length === DETACHED_AT_ONCE) {
+      await removeUnlessRestored(batch.splice(0))
+      await session.save()
+    }
+    if (contentOf(child)) batch.push(child)
+  }
+  await removeUnlessRestored(batch)
+}
+
+async function remove(session: Session, nodes: readonly ContentNode[]): Promise<void> {
+  await keepVersions(session, nodes)
+  for (const { id } of nodes) await session.remove(id)
+}
+
+/** One that a program added may have no version yet. Only a save of its own keeps what it holds now. */
+async function keepVersions(session: Session, nodes: readonly ContentNode[]): Promise<void> {
+  const unversioned = nodes.filter(({ extraTypes }) => !extraTypes.includes(VERSIONABLE))
+  for (const { id, extraTypes, stamp } of unversioned)
+    await session.update(id, { extraTypes: [...extraTypes, VERSIONABLE] }, { stamp })
+  if (unversioned.length > 0) await session.save()
 }
 
 function contentOf(node: ContentNode | undefined): StoredValue | undefined {

@@ -1,8 +1,8 @@
-/** Changes to pages. Each is one save of the repository, and is worked out again if another came first. */
+/** Changes to pages. Each takes effect in one save of the repository. */
 import { randomUUID } from 'node:crypto'
-import { setTimeout as sleep } from 'node:timers/promises'
 import { ConflictError, InvalidInputError, NotFoundError } from '@shoal/core'
-import { SaveError, type ContentNode, type PropertyInput, type Session } from '@shoal/repository'
+import type { ContentNode, PropertyInput, Session } from '@shoal/repository'
+import { detachAllOfDeleted } from './attachments.ts'
 import {
   CHANGES,
   findNode,
@@ -17,14 +17,13 @@ import {
   requireNode,
 } from './layout.ts'
 import { mergeTags, mergeText, textOf } from './merge.ts'
+import { saving } from './saving.ts'
 import { linksOf, redirectOf, redirectTo } from './syntax.ts'
 import type { Edit, SaveResult, Source } from './types.ts'
 
 export const MAX_TEXT_BYTES = 256 * 1024
 export const MAX_LINES = 20_000
 export const MAX_TAGS = 32
-const MAX_ATTEMPTS = 16
-const MAX_BACKOFF_MS = 500
 const KEPT_SAVE_IDS = 32
 const MAX_REFERRERS = 16
 const END_OF_TIME_MS = 1e14
@@ -41,6 +40,7 @@ export function savePage(session: Session, edit: Edit): Promise<SaveResult> {
 
     if (current === undefined || current.isDeleted) {
       if (edit.base) return { outcome: 'deleted', title }
+      if (node) await detachAllOfDeleted(session, node)
       await write(session, title, node, edit, { saves })
       return { outcome: 'saved', title }
     }
@@ -79,6 +79,7 @@ export function renamePage(session: Session, title: string, to: string): Promise
     if (to === title || (occupant && pageOf(node).redirect === to)) return
     if (occupant && !pageOf(occupant).isDeleted && pageOf(occupant).redirect !== title)
       throw new ConflictError(`there is a page “${to}” already. Choose another title, or delete that page first.`)
+    if (occupant && pageOf(occupant).isDeleted) await detachAllOfDeleted(session, occupant)
     // What had the new title becomes the redirect, and so keeps its history.
     if (occupant) await session.move(occupant.id, pathOf(randomUUID()))
     await session.move(node.id, pathOf(to))
@@ -92,21 +93,6 @@ export function renamePage(session: Session, title: string, to: string): Promise
 
 export function renameMessage(title: string, to: string): string {
   return `Renamed “${title}” to “${to}”`
-}
-
-/** Saves what `change` leaves in the session, if anything. */
-export async function saving<T>(session: Session, message: string, change: () => Promise<T>): Promise<T> {
-  for (let attempt = 1; ; attempt++) {
-    try {
-      const result = await change()
-      if (session.hasChanges) await session.save({ message: message || undefined })
-      return result
-    } catch (error) {
-      session.discard()
-      if (!(error instanceof SaveError && error.rule === 'conflict') || attempt === MAX_ATTEMPTS) throw error
-      await sleep(Math.random() * Math.min(MAX_BACKOFF_MS, 5 * 2 ** attempt))
-    }
-  }
 }
 
 async function write(

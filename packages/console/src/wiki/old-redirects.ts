@@ -1,7 +1,8 @@
 /** Migrates the redirects that renames left in release 0.1.0, which did not share the rights of their pages. */
 import { boundedMap } from '@shoal/core'
 import { MAX_HITS, SaveError, type ContentNode, type Repository, type Session } from '@shoal/repository'
-import { renameMessage, saving } from './editing.ts'
+import { renameMessage } from './editing.ts'
+import { saving } from './saving.ts'
 import { findNode, firstOf, isPagePath, pageOf, PAGES } from './layout.ts'
 import { locate } from './reading.ts'
 
