@@ -1,5 +1,6 @@
 /** The way out when most of a space's voters are gone for good, or damaged. It gives up safety, so only an operator may take it. */
 import { answerOf, groupBy, InvalidInputError, mapLimited, NotFoundError, UnreachableError } from '@shoal/core'
+import type { Fence } from '@shoal/core'
 import { holdersOn, type Holder } from '@shoal/overlay'
 import { CATALOG, describeSpace } from '../name.ts'
 import { generationOf, swapCatalogRecord, type CatalogRecord, type SpaceRecord } from '../protocol.ts'
@@ -22,7 +23,10 @@ export async function recover(parts: Parts, name: string, confirm: boolean): Pro
 
   const nodes = holdersOn({ groups: await overlay.survey() })
   const replicas = await findReplicas(runtime, nodes)
-  const survivors = await Promise.all((await survivorsOf(parts, name, replicas)).map((each) => inspected(parts, each)))
+  const found = await survivorsOf(parts, name, replicas)
+  const survivors = await Promise.all(
+    (name === CATALOG ? found : ofLatestSpace(found)).map((each) => inspected(parts, each)),
+  )
   const [newest] = survivors.sort(byCompleteness)
   const [best, ...others] = survivors.filter(({ id }) => id === newest?.id).sort(byRows)
   if (newest === undefined || best === undefined)
@@ -34,14 +38,18 @@ export async function recover(parts: Parts, name: string, confirm: boolean): Pro
 
   const generation = Math.max(generationOf(best.id), generationOf(record?.id ?? '0')) + 1
   const id = `${name === CATALOG ? generation : originOf(best.id)}.${mintId(runtime.random)}`
-  if (confirm && name !== CATALOG && (await revokeIfRemade(parts, name, [best])))
+  if (confirm && name !== CATALOG && (await revokeIfRemade(parts, name, [best]))) {
     await catalog.outwaitRevokedGrants(name)
+    // Nothing of the removed space's record may pass to this one, and the replicas of both must learn that they can go.
+    await catalog.amend(name, (_, fence) => recordFrom(best, fence))
+  }
+  const isRecorded = record && 'policy' in record && originOf(record.id) === originOf(best.id)
   const { voter, lost } = await runtime.transport.call(best.node, refound, {
     space: best.id,
     voter: best.voter,
     others: others.map((other) => ({ space: other.id, voter: other.voter })),
     newId: confirm ? id : undefined,
-    recorded: record && 'policy' in record ? { policy: record.policy, policyAsOf: record.policyAsOf } : undefined,
+    recorded: isRecorded ? { policy: record.policy, policyAsOf: record.policyAsOf } : undefined,
   })
   if (confirm) {
     const where = { id, voters: [voter], asOf: best.applied }
@@ -62,6 +70,15 @@ export async function recover(parts: Parts, name: string, confirm: boolean): Pro
 /** The id that a space was made with. Each recovery gives it a new one, which starts with that. */
 function originOf(id: string): string {
   return id.replace(/\..*/, '')
+}
+
+/**
+ * A catalog that has missed a removal cannot tell the spaces of one name apart, and nor can the lengths of their logs.
+ * Each was last written before the next was made.
+ */
+function ofLatestSpace(replicas: readonly Sighting[]): Sighting[] {
+  const [latest] = replicas.toSorted((a, b) => b.timeMs - a.timeMs)
+  return replicas.filter(({ id }) => latest && originOf(id) === originOf(latest.id))
 }
 
 /** A recovered catalog may have missed that a space was removed and made again. Its grants are not the new one's. */
@@ -115,13 +132,11 @@ async function announceCatalog(
   await catalog.locate(record)
   for (const name of groupBy(replicas, (replica) => replica.name).keys()) {
     const survivors = name === CATALOG ? [] : await survivorsOf(parts, name, replicas)
-    const [best] = survivors.sort(byCompleteness)
+    const [best] = ofLatestSpace(survivors).sort(byCompleteness)
     if (best === undefined) continue
     // A gateway that has the new space open goes on serving it, whatever is recorded.
     await revokeIfRemade(parts, name, survivors)
-    await catalog.amend(name, (old, fence) =>
-      old ? undefined : { id: best.id, ...best.where, firstVoters: [], ...rulesOf(best), fence },
-    )
+    await catalog.amend(name, (old, fence) => (old ? undefined : recordFrom(best, fence)))
   }
   const latestFirst = (await findMirrors(runtime, nodes)).sort((a, b) => b.roll.asOf - a.roll.asOf)
   for (const { name, id, policy, policyAsOf, roll } of latestFirst) {
@@ -131,6 +146,10 @@ async function announceCatalog(
       old ? undefined : { id, voters: [], firstVoters: [], asOf: 1, policy, policyAsOf, fence, roll },
     )
   }
+}
+
+function recordFrom(survivor: Sighting, fence: Fence): SpaceRecord {
+  return { id: survivor.id, ...survivor.where, firstVoters: [], ...rulesOf(survivor), fence }
 }
 
 /** The survivor may have missed a fence. Under a new number, the rules must reach it before it takes any change. */
