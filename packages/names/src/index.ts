@@ -1,6 +1,7 @@
 export * from './archive/index.ts'
 export { changeOfItem, demandIn, type Access, type Secured, type SecureOptions } from './client/access.ts'
 export { Catalog } from './client/catalog.ts'
+export { inheritedData } from './client/description.ts'
 export { entriesOn } from './client/entries.ts'
 export { findReplicas, spaceWarnings } from './client/health.ts'
 export { namesOn } from './client/names.ts'

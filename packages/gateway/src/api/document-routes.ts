@@ -1,11 +1,11 @@
 /** Importing, querying and updating XML documents. Each is reached by its name, since grants say nothing of refs. */
 import { setTimeout as sleep } from 'node:timers/promises'
 import { ConflictError, invariant, Ref } from '@shoal/core'
-import { changeOfItem, NoSuchSpaceError, parseName, type Change, type Item, type StoredValue } from '@shoal/names'
+import { changeOfItem, inheritedData, NoSuchSpaceError, parseName } from '@shoal/names'
+import type { Change, Item, StoredValue } from '@shoal/names'
 import { z } from 'zod'
 import type { Caller } from '../caller.ts'
 import type { Services } from '../ports.ts'
-import { inheritedData } from '../s3/stored.ts'
 import { lookUpDocument, type Name } from './bound-name.ts'
 import { jsonOf, parametersOf, versionNumber, wholeNumber } from './input.ts'
 import { sendJson } from './output.ts'
@@ -125,7 +125,7 @@ class Documents {
         if (value.ref.equals(base.value.ref)) return changeOfItem(to.space, base)
         // An available space takes no condition. There, an update that races with another becomes a conflict.
         const guard = base.heads && !isConditional(to) ? { replaces: base.heads } : { expected }
-        return this.#bind(to, value, { ...guard, data: inheritedData(base) }, signal)
+        return this.#bind(to, value, { ...guard, data: inheritedData([{ value: { data: base.data } }]) }, signal)
       }
       await sendJson(call, await this.#turns.take(nameOf(to), signal, () => untilMade(to, attempt, signal)))
     })

@@ -1,6 +1,6 @@
 /** What S3 keeps in the `data` of a name, an upload and a part: a CBOR array that starts with the format's version. */
 import { CorruptError } from '@shoal/core'
-import type { DescriptionRow, Item, Pairs, StoredValue } from '@shoal/names'
+import type { Item, Pairs, StoredValue } from '@shoal/names'
 import { Encoder } from 'cbor-x'
 import type { Checksum, ChecksumAlgorithm } from '../caller.ts'
 import { guessContentType } from './content-type.ts'
@@ -48,8 +48,6 @@ type PartRow = [Uint8Array, ChecksumRow]
 const FORMAT = 1
 /** For a version whose bytes did not come through S3, so that no MD5 or checksum of them is known. */
 const DESCRIPTION_FORMAT = 2
-/** S3 clients keep a time or a hash of the content under these names, and trust them. They would be stale after an edit. */
-const OF_THE_CONTENT = new Set(['mtime', 'md5chksum', 's3cmd-attrs'])
 const NO_DESCRIPTION: Description = { headers: [], metadata: [], tags: [] }
 const cbor = new Encoder({ useRecords: false, tagUint8Array: false })
 
@@ -67,14 +65,6 @@ export function decodeObject(item: Item): ObjectData {
   const [digest, partCount, headers, metadata, tags, checksum, runs, uploadId] = decode<ObjectRow>(item)
   const rest = { checksum: checksumOfRow(checksum), runs: runs ?? undefined, uploadId: uploadId ?? undefined }
   return { digest, partCount, headers, metadata, tags, ...rest }
-}
-
-/** The data for a version that is an edit of `item`. */
-export function inheritedData(item: Item): Uint8Array | undefined {
-  if (item.data === undefined) return undefined
-  const { headers, metadata, tags } = decodeObject(item)
-  const kept = metadata.filter(([name]) => !OF_THE_CONTENT.has(name))
-  return new Uint8Array(cbor.encode([DESCRIPTION_FORMAT, headers, kept, tags] satisfies DescriptionRow))
 }
 
 /** For bytes that did not come through S3. The ETag has the multipart form, which no client checks as an MD5. */

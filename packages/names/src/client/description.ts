@@ -11,6 +11,11 @@ const OF_THE_CONTENT = new Set(['mtime', 'md5chksum', 's3cmd-attrs'])
 
 type Description = readonly [headers: Pairs, metadata: Pairs, tags: Pairs]
 
+/** A version, as far as this needs it. A removal has no value. */
+interface Described {
+  readonly value?: { readonly data?: Uint8Array | undefined } | null | undefined
+}
+
 const NONE: Description = [[], [], []]
 const cbor = new Encoder({ useRecords: false, tagUint8Array: false })
 
@@ -35,7 +40,7 @@ export function dataOfMetadata(metadata: Metadata): Uint8Array | undefined {
 }
 
 /** The data for new content that is made from `versions`, newest first. What each changed since `ancestor` is kept. */
-export function inheritedData(versions: readonly Version[], ancestor?: Version): Uint8Array | undefined {
+export function inheritedData(versions: readonly Described[], ancestor?: Described): Uint8Array | undefined {
   const base = descriptionOf(ancestor)
   const sides = versions.filter(({ value }) => value).map((version) => descriptionOf(version))
   const merged = (part: 0 | 1 | 2): Pairs => {
@@ -56,7 +61,7 @@ function encode(description: Description): Uint8Array | undefined {
   return new Uint8Array(cbor.encode([2, ...description] satisfies DescriptionRow))
 }
 
-function descriptionOf(version: Version | undefined): Description {
+function descriptionOf(version: Described | undefined): Description {
   const data = version?.value?.data
   // Data is its writer's own, and need not be a description. One starts as a short CBOR array, with its format.
   const [head = 0, format] = data ?? []
