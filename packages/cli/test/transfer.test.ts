@@ -168,6 +168,32 @@ describe('a folder that is stored and fetched', () => {
       }
     })
 
+  for (const { why, umask = 0o022, key, metadata } of [
+    { why: 'the umask', umask: 0o077, metadata: { owner: 'ann' } },
+    { why: 'a key', key: 'k'.repeat(32), metadata: { mode: '40755' } },
+    { why: 'the folder above it', metadata: { mode: '40755', 'top-mode': '700' } },
+  ])
+    it(`keeps its top's name through a round trip, though ${why} closed the copy`, async () => {
+      const usual = process.umask(umask)
+      try {
+        const ref = await shoal.files.put('', { key })
+        await shoal.names.updateAll([{ name: `${space}/a/`, ref, metadata }])
+        const part = { base: `${space}/a/`, key }
+        await run(download, 'part', part)
+        assert.deepEqual([modeOf('part'), await run(upload, 'part', part)], [0o700, []])
+      } finally {
+        process.umask(usual)
+      }
+    })
+
+  it('is encrypted whole when it is stored again with a key, documents too', async () => {
+    await shoal.names.update(`${space}/doc`, (await shoal.xml.import('<a/>')).ref)
+    await shoal.names.update(`${space}/file`, await shoal.files.put('x'))
+    await get()
+    const key = randomBytes(32)
+    assert.deepEqual(new Set(await run(upload, 'out', { key })), new Set([`put ${space}/doc`, `put ${space}/file`]))
+  })
+
   it('is never written or removed through a link', async () => {
     for (const path of ['in/folder/x', 'in/file']) write(path)
     write('outside/x', 'untouched')

@@ -69,7 +69,8 @@ async function check(transfer: Transfer): Promise<number> {
   for await (const step of stepsOf(transfer)) {
     if (step.type === 'problem') faults.add(step.problem)
     else if (step.type === 'leave') {
-      if (step.path === '') mode &= attributesOf(step.entry?.metadata).mode ?? 0o777
+      const metadata = step.entry?.metadata
+      if (step.path === '') mode &= (attributesOf(metadata).mode ?? 0o777) & topModeOf(metadata)
     } else {
       const { entry } = step
       mode &= topModeOf(entry?.metadata)

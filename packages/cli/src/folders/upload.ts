@@ -15,6 +15,7 @@ import {
   metadataOf,
   timeOf,
   topMetadataOf,
+  topModeOf,
 } from './attributes.ts'
 import { isSpecial, survey, type Item } from './survey.ts'
 import { batchesOf, forEachFile, hasContent, Problems, type Transfer } from './transfer.ts'
@@ -151,10 +152,13 @@ async function isImplied({ base }: Transfer, item: Item, hasNames: boolean): Pro
   return hasNames && hasMode(stats, undefined, false) && isSameTime(stats.mtimeNs, await latestTimeIn(path))
 }
 
-/** Whether `get -r` would give the item the attributes that it has. It leaves those of the top folder alone. */
+/** Whether `get -r` would give the item the attributes that it has. Of the top folder, only whether others may read it counts. */
 function hasAttributes({ base, key }: Transfer, entry: Entry, { name, stats }: Item): boolean {
   const { isLink, mode } = attributesOf(entry.metadata)
-  if (name === base) return isClosedToOthers(mode) || !isClosedToOthers(Number(stats.mode))
+  if (name === base) {
+    const fetched = key ? 0o700 : (mode ?? ~process.umask()) & topModeOf(entry.metadata)
+    return isClosedToOthers(fetched) || !isClosedToOthers(Number(stats.mode))
+  }
   if (isLink !== stats.isSymbolicLink() && !stats.isDirectory()) return false
   return hasMode(stats, mode, key !== undefined) && isSameTime(stats.mtimeNs, timeOf(entry))
 }
