@@ -226,6 +226,21 @@ describe("the wiki's routes", () => {
     assert.deepEqual([await attached('Fair'), await attached('Market')], [[], []])
   })
 
+  it("leaves a deleted page's attachments alone when a rename to its title is refused", async () => {
+    await ada.save('Harbour', 'text')
+    const session = await shoal.repository.open('wiki')
+    for (let at = 0; at < 60; at++)
+      await session.add(`/pages/Harbour/${at}`, { properties: { content: Buffer.from(`file ${at}`) } })
+    await session.save()
+    await ada.post('delete', { title: 'Harbour' })
+    await ada.save('Quay', 'text')
+    await ada.post('lock', { title: 'Quay' })
+    await assert.rejects(bob.post('rename', { title: 'Quay', to: 'Harbour' }), /lock/)
+    await ada.post('unlock', { title: 'Quay' })
+    await ada.post('restore', { title: 'Harbour', version: 1 })
+    assert.equal((await attached('Harbour')).length, 60)
+  })
+
   it('finds a page that ranks below many attachments', async () => {
     await ada.save('Album', 'pictures')
     for (let at = 0; at < 5; at++) await ada.json('PUT', 'attach', { title: 'Album', name: `holiday-${at}` }, 'x')

@@ -64,22 +64,40 @@ export function detach(session: Session, pageId: string, name: string): Promise<
   })
 }
 
-/** For a deleted page whose node is about to be another page. The last removals are left for the caller to save. */
-export async function detachAllOfDeleted(session: Session, page: ContentNode): Promise<void> {
+/**
+ * Saves `change`, which makes another page of a deleted one, and removes that one's attachments. They may take several
+ * saves before it, so those are undone if it is refused.
+ */
+export async function replaceDeleted(
+  session: Session,
+  page: ContentNode,
+  message: string,
+  change: () => Promise<void>,
+): Promise<void> {
+  const isUntouched = async (): Promise<boolean> => (await session.get(page.id)).stamp === page.stamp
   const removeUnlessRestored = async (nodes: readonly ContentNode[]): Promise<void> => {
-    if ((await session.get(page.id)).stamp !== page.stamp)
-      throw new SaveError(page.path, 'conflict', 'another save has changed it')
+    if (!(await isUntouched())) throw new SaveError(page.path, 'conflict', 'another save has changed it')
     await remove(session, nodes)
   }
+  const removed: string[] = []
   const batch: ContentNode[] = []
-  for await (const child of session.children(page.id)) {
-    if (batch.length === DETACHED_AT_ONCE) {
-      await removeUnlessRestored(batch.splice(0))
-      await session.save()
+  try {
+    for await (const child of session.children(page.id)) {
+      if (batch.length === DETACHED_AT_ONCE) {
+        await removeUnlessRestored(batch)
+        await session.save()
+        removed.push(...batch.splice(0).map(({ id }) => id))
+      }
+      if (contentOf(child)) batch.push(child)
     }
-    if (contentOf(child)) batch.push(child)
+    await removeUnlessRestored(batch)
+    await change()
+    await session.save({ message: message || undefined })
+  } catch (error) {
+    session.discard()
+    if (removed.length > 0 && (await isUntouched())) for (const id of removed) await session.recover(id)
+    throw error
   }
-  await removeUnlessRestored(batch)
 }
 
 async function remove(session: Session, nodes: readonly ContentNode[]): Promise<void> {

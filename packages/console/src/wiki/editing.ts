@@ -2,7 +2,7 @@
 import { randomUUID } from 'node:crypto'
 import { ConflictError, InvalidInputError, NotFoundError } from '@shoal/core'
 import type { ContentNode, PropertyInput, Session } from '@shoal/repository'
-import { detachAllOfDeleted } from './attachments.ts'
+import { replaceDeleted } from './attachments.ts'
 import {
   CHANGES,
   findNode,
@@ -40,8 +40,8 @@ export function savePage(session: Session, edit: Edit): Promise<SaveResult> {
 
     if (current === undefined || current.isDeleted) {
       if (edit.base) return { outcome: 'deleted', title }
-      if (node) await detachAllOfDeleted(session, node)
-      await write(session, title, node, edit, { saves })
+      const create = (): Promise<void> => write(session, title, node, edit, { saves })
+      await (node ? replaceDeleted(session, node, edit.message, create) : create())
       return { outcome: 'saved', title }
     }
 
@@ -73,21 +73,24 @@ export function deletePage(session: Session, title: string): Promise<void> {
 }
 
 export function renamePage(session: Session, title: string, to: string): Promise<void> {
-  return saving(session, renameMessage(title, to), async () => {
+  const message = renameMessage(title, to)
+  return saving(session, message, async () => {
     const node = await requireLiveNode(session, title)
     const occupant = await findNode(session, pathOf(to))
     if (to === title || (occupant && pageOf(node).redirect === to)) return
     if (occupant && !pageOf(occupant).isDeleted && pageOf(occupant).redirect !== title)
       throw new ConflictError(`there is a page “${to}” already. Choose another title, or delete that page first.`)
-    if (occupant && pageOf(occupant).isDeleted) await detachAllOfDeleted(session, occupant)
-    // What had the new title becomes the redirect, and so keeps its history.
-    if (occupant) await session.move(occupant.id, pathOf(randomUUID()))
-    await session.move(node.id, pathOf(to))
-    if (occupant) await session.move(occupant.id, pathOf(title))
-    await write(session, to, node, pageOf(node))
-    await write(session, title, occupant, { text: redirectTo(to), tags: [] })
-    // The redirect and its history have both titles, so it is hidden from whoever the page is, now or later.
-    await session.restrict(pathOf(title), node.id)
+    const rename = async (): Promise<void> => {
+      // What had the new title becomes the redirect, and so keeps its history.
+      if (occupant) await session.move(occupant.id, pathOf(randomUUID()))
+      await session.move(node.id, pathOf(to))
+      if (occupant) await session.move(occupant.id, pathOf(title))
+      await write(session, to, node, pageOf(node))
+      await write(session, title, occupant, { text: redirectTo(to), tags: [] })
+      // The redirect and its history have both titles, so it is hidden from whoever the page is, now or later.
+      await session.restrict(pathOf(title), node.id)
+    }
+    await (occupant && pageOf(occupant).isDeleted ? replaceDeleted(session, occupant, message, rename) : rename())
   })
 }
 
