@@ -1,6 +1,6 @@
 /** The values that users hold. None ever changes, and content is read only when it is needed. */
 import type { Abortable, OperationOptions, Ref } from '@shoal/core'
-import type { QueryItem, QueryOptions } from './query/index.ts'
+import type { QueryItem, QueryOptions } from './query/types.ts'
 
 /** A name as it is written, such as `a` or `svg:a`, or that with its namespace. */
 export type XmlName = string | { readonly name: string; readonly uri: string }

@@ -17,7 +17,7 @@ import { exportBytes, exportString, textAtHand } from './export.ts'
 import { encodeBlock } from './form/encode.ts'
 import type { Leaf } from './form/entry.ts'
 import { XML_DOCUMENT_KIND, XML_PART_KIND } from './form/envelope.ts'
-import { editsOf, evaluate, select, type QueryItem, type QueryOptions } from './query/index.ts'
+import type { QueryItem, QueryOptions } from './query/types.ts'
 import { XMLNS_URI } from './syntax/namespaces.ts'
 import { attributesOf, nodeAt, nodesOf, NO_SCOPE, sizeOf, stringOf, textIn } from './tree/content.ts'
 import { reading, TreeReader } from './tree/reader.ts'
@@ -73,6 +73,12 @@ export function rootBlockOf(document: XmlDocument): Block {
   )
 }
 
+let loadedQueries: Promise<typeof import('./query/index.ts')> | undefined
+
+function queries(): NonNullable<typeof loadedQueries> {
+  return (loadedQueries ??= import('./query/index.ts'))
+}
+
 function plainRefOf(value: { readonly ref: Ref }): Ref {
   return value instanceof TreeDocument ? TreeDocument.blockOf(value).ref : value.ref
 }
@@ -109,19 +115,14 @@ abstract class TreeValue<Self> implements XmlValue<Self> {
   }
 
   query(expression: string, options: QueryOptions = {}): Promise<QueryItem[]> {
-    return reading(options, async (reader) => {
-      const key = this.#keyWith(options)
-      const items = await evaluate(this.#tree, expression, options, reader, key)
-      for (const [i, item] of items.entries()) {
-        if (item instanceof TreeNode) items[i] = nodeOf(await run(resident(fragmentOf(item)), reader), key)
-      }
-      return items
-    })
+    return reading(options, async (reader) =>
+      (await queries()).evaluate(this.#tree, expression, options, reader, this.#keyWith(options)),
+    )
   }
 
   update(expression: string, options: QueryOptions = {}): Promise<Self> {
     return reading(options, async (reader) => {
-      const edits = await editsOf(this.#tree, expression, options, reader)
+      const edits = await (await queries()).editsOf(this.#tree, expression, options, reader)
       return this.edited(await applyEdits(this.#tree, edits, reader), this.#keyWith(options), reader)
     })
   }
@@ -129,7 +130,7 @@ abstract class TreeValue<Self> implements XmlValue<Self> {
   lookup(path: string, options: QueryOptions = {}): Promise<XmlNode[]> {
     return reading(options, async (reader) => {
       const nodes = []
-      for (const { fragment } of await select(this.#tree, path, options, reader)) {
+      for (const { fragment } of await (await queries()).select(this.#tree, path, options, reader)) {
         nodes.push(nodeOf(await run(resident(fragment), reader), this.#key))
       }
       return nodes
@@ -173,7 +174,7 @@ abstract class TreeValue<Self> implements XmlValue<Self> {
   #edit(path: string, edit: PathEdit, options: QueryOptions = {}, added?: XmlContent): Promise<Self> {
     const tree = this.#tree
     return reading(options, async (reader) => {
-      const matches = await select(tree, path, options, reader)
+      const matches = await (await queries()).select(tree, path, options, reader)
       const edits = await run(editsAt(tree, matches, edit, new Map(Object.entries(options.namespaces ?? {}))), reader)
       return this.edited(await applyEdits(tree, edits, reader), keyAmong([this, added]), reader)
     })

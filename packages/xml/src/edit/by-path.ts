@@ -1,13 +1,19 @@
 /** What each of the edits by path does to one match. */
 import { InvalidInputError } from '@shoal/core'
 import type { XmlName } from '../document.ts'
-import type { Match } from '../query/index.ts'
 import { declaredPrefix } from '../syntax/namespaces.ts'
 import { attributesOf, nodeAt, scopeInside, sizeOf, stringOf } from '../tree/content.ts'
 import type { Task } from '../tree/task.ts'
 import { qualify } from './names.ts'
 import { keyOf } from './start-tag.ts'
 import type { Address, Edit, Fragment, QualifiedName, Scope, Tree } from './types.ts'
+
+export interface Match {
+  /** For an attribute, the address of its element. */
+  readonly at: Address
+  readonly attribute?: QualifiedName
+  readonly fragment: Fragment
+}
 
 export type PathEdit =
   | { readonly type: 'append' | 'insertBefore' | 'replace'; readonly node: Fragment }

@@ -16,15 +16,20 @@ export function* standalone(fragment: Fragment, inspects?: (link: Link) => boole
 /** The same node with its start tag in memory, so that it can be compared and built upon without waiting. */
 export function* resident(fragment: Fragment): Task<Fragment> {
   const { entry, scope } = fragment
-  if (entry.type === 'leaf') return fragment
-  const isAtHand = entry.attributes.every(
-    (held) => held.type === 'leaf' && (typeof held.value === 'string' || held.name.uri !== XMLNS_URI),
-  )
-  if (isAtHand) return fragment
+  if (entry.type === 'leaf' || isResident(fragment)) return fragment
   const attributes = []
   for (const attribute of yield* attributesOf(entry)) {
     const { name, value } = attribute
     attributes.push(name.uri === XMLNS_URI ? leaf(name, packValue('attribute', yield* stringOf(value))) : attribute)
   }
   return { entry: element(entry.name, packList(attributes), entry.children), scope }
+}
+
+export function isResident({ entry }: Fragment): boolean {
+  return (
+    entry.type === 'leaf' ||
+    entry.attributes.every(
+      (held) => held.type === 'leaf' && (typeof held.value === 'string' || held.name.uri !== XMLNS_URI),
+    )
+  )
 }

@@ -165,7 +165,7 @@ class StartTag {
   }
 }
 
-function* checkSize({ qname }: Name, attributes: readonly Leaf[]): Task<void> {
+export function* checkSize({ qname }: Name, attributes: readonly Leaf[]): Task<void> {
   if (attributes.length > MAX_ATTRIBUTES) {
     throw new InvalidInputError(overLimit(`<${qname}>`, MAX_ATTRIBUTES, 'attributes'))
   }
@@ -178,7 +178,7 @@ function* checkSize({ qname }: Name, attributes: readonly Leaf[]): Task<void> {
   }
 }
 
-function attributeLeaf(qname: string, uri: string, value: string): Leaf {
+export function attributeLeaf(qname: string, uri: string, value: string): Leaf {
   return leaf(new Name('attribute', qname, uri), packValue('attribute', value))
 }
 
@@ -186,6 +186,6 @@ export function keyOf({ qname, uri }: QualifiedName): string {
   return `${localNameOf(qname)} ${uri}`
 }
 
-function byName(a: Leaf, b: Leaf): number {
+export function byName(a: Leaf, b: Leaf): number {
   return a.name.qname < b.name.qname ? -1 : 1
 }

@@ -20,6 +20,8 @@ export function decodeBlock(kind: BlockKind, ref: Ref, envelope: Envelope, homes
   }
 }
 
+const NO_ENTRIES: readonly Entry[] = []
+
 /** An element whose attributes and children are still being read. */
 interface Unfinished {
   readonly type: 'unfinished'
@@ -52,7 +54,8 @@ class Decoder {
       let entry: Entry | Unfinished
       if (innermost && innermost.entries.length === innermost.entryCount) {
         open.pop()
-        entry = element(innermost.name, innermost.entries.splice(0, innermost.attributeCount), innermost.entries)
+        const { name, attributeCount, entryCount, entries: all } = innermost
+        entry = element(name, part(all, 0, attributeCount), part(all, attributeCount, entryCount))
       } else entry = this.#entry()
 
       const siblings = open.at(-1)?.entries ?? entries
@@ -111,6 +114,11 @@ class Decoder {
     }
     return tally.length > 0 ? tally : undefined
   }
+}
+
+/** An array that was pushed to has room to spare, which a cache of blocks would hold. A slice has none. */
+function part(entries: readonly Entry[], start: number, end: number): readonly Entry[] {
+  return start === end ? NO_ENTRIES : entries.slice(start, end)
 }
 
 function present<T>(value: T | undefined, what: string): T {

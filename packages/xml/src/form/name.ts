@@ -28,6 +28,7 @@ interface Tags {
 export class Name {
   readonly kind: Kind
   readonly qname: string
+  readonly local: string
   readonly uri: string
   /** Equal for equal names. */
   readonly key: string
@@ -43,13 +44,14 @@ export class Name {
     const code = KINDS.indexOf(kind)
     this.kind = kind
     this.qname = qname
+    this.local = qname.slice(qname.indexOf(':') + 1)
     this.uri = uri
     this.key = `${code} ${qname} ${uri}`
     this.qnameBytes = Buffer.byteLength(qname)
     this.uriBytes = Buffer.byteLength(uri)
     this.weight = 2 + this.qnameBytes + Math.floor(this.uriBytes / SHARED_BYTES_PER_WEIGHT)
     this.fingerprint = foldText(fold(SEED, code), qname)
-    this.expanded = qname.includes(':') ? new Name(kind, qname.slice(qname.indexOf(':') + 1), uri) : this
+    this.expanded = qname.includes(':') ? new Name(kind, this.local, uri) : this
   }
 
   /** Kept, since an export would otherwise spell them anew for each element. */

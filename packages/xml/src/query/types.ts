@@ -2,7 +2,7 @@ import type { Abortable } from '@shoal/core'
 import type { XmlDocument } from '../document.ts'
 import type { XmlNode } from '../node.ts'
 
-export type QueryVariable = string | number | boolean | XmlNode | XmlDocument
+export type QueryVariable = string | number | bigint | boolean | XmlNode | XmlDocument
 
 export interface QueryOptions extends Abortable {
   /** URIs by prefix. The prefix '' gives the namespace of element names that have none. */
@@ -17,6 +17,7 @@ export interface QueryOptions extends Abortable {
 export type QueryItem =
   | string
   | number
+  | bigint
   | boolean
   | XmlNode
   | XmlDocument

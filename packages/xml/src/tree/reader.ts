@@ -5,8 +5,18 @@ import type { Entry, Link, StoredHome } from '../form/entry.ts'
 import { XML_PART_KIND } from '../form/envelope.ts'
 import { getStored, openStored } from './fetch.ts'
 
-/** Counted in stored bytes. Decoded, a block takes about ten times as much. */
-const CACHE_BYTES = 4 * 1024 * 1024
+/** Counted in stored bytes. Decoded, a block takes four to ten times as much. */
+const CACHE_BYTES = 24 * 1024 * 1024
+
+/**
+ * An operation is a long scan once it has read this many blocks of a list that is far too large for the cache. It then
+ * keeps only its latest blocks, and leaves those that it fetches ahead as bytes. Decoded nodes so die young, where a stay
+ * in the cache would fill the old generation.
+ */
+const LONG_SCAN_BLOCKS = 256
+const LARGE_LIST_BYTES = 2 * CACHE_BYTES
+const LATEST_BLOCKS = 16
+const MAX_WAITING_BLOCKS = 256
 
 interface Cache {
   readonly blocks: LRUCache<string, readonly Entry[]>
@@ -20,14 +30,24 @@ export class TreeReader {
   /** How many blocks this operation has had to get from a store. */
   blocksRead = 0
   readonly signal: AbortSignal | undefined
+  #hasMetLargeList = false
+  #scan: { latest: Map<string, readonly Entry[]>; waiting: Map<string, Promise<Uint8Array | undefined>> } | undefined
+  #fetchingAhead: Set<string> | undefined
 
   constructor({ signal }: Abortable = {}) {
     this.signal = signal
   }
 
+  get fetchesAhead(): number {
+    return this.#fetchingAhead?.size ?? 0
+  }
+
   /** The entries behind a link, if they can be had without waiting. */
-  peek({ ref, home }: Link): readonly Entry[] | undefined {
-    return home && ('entries' in home ? home.entries : cacheOf(home).blocks.get(cacheKeyOf(ref, home)))
+  peek({ ref, home, exportedBytes }: Link): readonly Entry[] | undefined {
+    if (!home || 'entries' in home) return home?.entries
+    this.#hasMetLargeList ||= exportedBytes > LARGE_LIST_BYTES
+    const key = cacheKeyOf(ref, home)
+    return cacheOf(home).blocks.get(key) ?? this.#scan?.latest.get(key)
   }
 
   async open(link: Link): Promise<readonly Entry[]> {
@@ -35,18 +55,51 @@ export class TreeReader {
     const { ref, home } = link
     invariant(home, 'a link that is followed has a home')
     if ('entries' in home) return home.entries
-    const { blocks, fetches } = cacheOf(home)
     const key = cacheKeyOf(ref, home)
-    const fetch = async (): Promise<readonly Entry[]> => {
-      this.blocksRead++
-      const bytes = await getStored(ref, home)
-      const { envelope, homes } = openStored(ref, home, bytes)
-      const entries = decodeBlock(XML_PART_KIND, ref, envelope, homes)
-      blocks.set(key, entries, { size: bytes.length })
-      return entries
-    }
-    return blocks.get(key) ?? abortable(fetches.run(key, fetch), this.signal)
+    return (
+      this.peek(link) ??
+      abortable(
+        cacheOf(home).fetches.run(key, () => this.#load(ref, home, key)),
+        this.signal,
+      )
+    )
   }
+
+  /** Starts to get a block that is likely to be opened soon. If that fails, opening it asks again. */
+  fetchAhead(link: Link): void {
+    const { ref, home } = link
+    if (!home || 'entries' in home || this.peek(link)) return
+    const key = cacheKeyOf(ref, home)
+    const fetching = (this.#fetchingAhead ??= new Set())
+    if (fetching.has(key) || this.#scan?.waiting.has(key)) return
+    fetching.add(key)
+    const settle = (): undefined => void fetching.delete(key)
+    if (!this.#scan) return void this.open(link).then(settle, settle)
+    const bytes = this.#get(ref, home).then((got) => settle() ?? got, settle)
+    keepLatest(this.#scan.waiting.set(key, bytes), MAX_WAITING_BLOCKS)
+  }
+
+  async #load(ref: Ref, home: StoredHome, key: string): Promise<readonly Entry[]> {
+    const waiting = this.#scan?.waiting.get(key)
+    this.#scan?.waiting.delete(key)
+    const bytes = (waiting && (await waiting)) ?? (await this.#get(ref, home))
+    const { envelope, homes } = openStored(ref, home, bytes)
+    const entries = decodeBlock(XML_PART_KIND, ref, envelope, homes)
+    if (this.#scan) keepLatest(this.#scan.latest.set(key, entries), LATEST_BLOCKS)
+    else cacheOf(home).blocks.set(key, entries, { size: bytes.length })
+    return entries
+  }
+
+  #get(ref: Ref, home: StoredHome): Promise<Uint8Array> {
+    if (++this.blocksRead > LONG_SCAN_BLOCKS && this.#hasMetLargeList)
+      this.#scan ??= { latest: new Map(), waiting: new Map() }
+    return getStored(ref, home)
+  }
+}
+
+function keepLatest(map: Map<string, unknown>, count: number): void {
+  const [oldest] = map.keys()
+  if (oldest !== undefined && map.size > count) map.delete(oldest)
 }
 
 export interface ReadOptions extends Abortable {

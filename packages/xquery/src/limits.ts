@@ -1,0 +1,20 @@
+/** What one query may hold and do. Weight is about the size of the XML; decoded, it takes up to ten times as much. */
+const MIB = 1024 * 1024
+
+export const MAX_QUERY_CHARS = 16 * MIB
+export const MAX_NESTING = 500
+export const MAX_CALL_DEPTH = 100_000
+
+/** Of one sequence, map or array that is held whole. A sequence that streams has no limit. */
+export const MAX_ITEMS = 10_000_000
+
+/** Of the nodes and strings in one such sequence, and of one constructed node. */
+export const MAX_HELD_WEIGHT = 128 * MIB
+
+/** Of a value or an index that is kept only to save time. A heavier one is computed anew at each use. */
+export const MAX_CACHED_WEIGHT = 64 * MIB
+export const MAX_STRING_CHARS = 128 * MIB
+export const MAX_DIGITS = 10_000
+
+/** A query is stopped once the process's heap is this full, whatever holds the memory. */
+export const MAX_HEAP_SHARE = 0.75

@@ -1,0 +1,165 @@
+/** Reads constructors that are written as XML. */
+import { XML_URI, XMLNS_URI } from '../atomic/qname.ts'
+import { normalizeSpace } from '../atomic/text.ts'
+import { fail } from '../error.ts'
+import { constructorOf } from './computed-constructors.ts'
+import { literal, type Expression } from './expression.ts'
+import { enclosed } from './operators.ts'
+import type { Parser } from './parser.ts'
+import type { WrittenName } from './scanner.ts'
+
+const SPACE = /[ \t\n]+/y
+
+interface Attribute {
+  readonly name: WrittenName
+  readonly parts: Expression[]
+  /** Undefined if it has an enclosed expression. */
+  readonly text: string | undefined
+}
+
+export function directConstructor(p: Parser): Expression {
+  const at = p.position
+  if (p.eatRaw('<!--')) {
+    const text = p.until('--', 'a comment', at)
+    if (!p.eatRaw('>')) fail('XPST0003', 'a comment may not contain "--"', p.position - 2)
+    return constructorOf(p, 'comment', literal([], at), [literal([text], at)], at)
+  }
+  if (!p.eatRaw('<?')) return p.nested(() => element(p, at))
+  const { prefix, local } = tagName(p)
+  if (prefix !== '' || local.toLowerCase() === 'xml') p.expected('the target of a processing instruction', at + 2)
+  if (!p.match(SPACE) && !p.text.startsWith('?>', p.position)) p.expected('a space or "?>"')
+  const data = p.until('?>', 'a processing instruction', at)
+  return constructorOf(p, 'instruction', literal([local], at), [literal([data], at)], at)
+}
+
+function element(p: Parser, at: number): Expression {
+  const { context, declared } = p
+  p.eatRaw('<')
+  const written = tagName(p)
+  const parts = attributeConstructors(p, attributesInScope(p))
+  const name = literal([p.resolve(written, p.elementNamespace)], at)
+  if (!p.eatRaw('/>')) {
+    if (!p.eatRaw('>')) p.expected('">" or "/>"', p.position)
+    content(p, parts, at)
+    const end = tagName(p)
+    p.match(SPACE)
+    if (!p.eatRaw('>')) p.expected('">"', p.position)
+    if (textOf(end) !== textOf(written))
+      p.report('XQST0118', `<${textOf(written)}> is closed by </${textOf(end)}>`, end.at)
+  }
+  const constructor = constructorOf(p, 'element', name, parts, at)
+  Object.assign(p, { context, declared })
+  return constructor
+}
+
+/** A declaration applies to the attributes before it too, so they are read once to find the declarations, then again. */
+function attributesInScope(p: Parser): Attribute[] {
+  const { position, firstError, isLookingAhead } = p
+  const forgetNames = p.declarations.mark()
+  p.isLookingAhead = true
+  const found = attributes(p)
+  p.isLookingAhead = isLookingAhead
+  if (isLookingAhead || found.every(({ text }) => text !== undefined)) {
+    declare(p, found)
+    return found
+  }
+  Object.assign(p, { position, firstError })
+  forgetNames()
+  declare(p, found)
+  return attributes(p)
+}
+
+function attributes(p: Parser): Attribute[] {
+  const found = []
+  for (let name = p.match(SPACE) && p.rawQName(); name; name = p.match(SPACE) && p.rawQName()) {
+    const quote = p.match(/[ \t\n]*=[ \t\n]*["']/y)?.at(-1) ?? p.expected('"=" and a value in quotes', p.position)
+    found.push({ name, ...attributeValue(p, quote) })
+  }
+  return found
+}
+
+function attributeValue(p: Parser, quote: string): Omit<Attribute, 'name'> {
+  const at = p.position
+  const parts: Expression[] = []
+  let text = ''
+  for (;;) {
+    const plain = p.match(quote === '"' ? /[^"{}<&]+/y : /[^'{}<&]+/y)?.replaceAll(/[\t\n]/g, ' ')
+    const more = plain ?? p.reference() ?? [quote, '{', '}'].find((mark) => p.eatRaw(mark + mark))
+    if (more !== undefined) text += more
+    else if (p.text[p.position] === '{') {
+      if (text !== '') parts.push(literal([text], at))
+      parts.push(enclosed(p))
+      text = ''
+    } else if (!p.eatRaw(quote)) p.expected('the end of the attribute', p.position)
+    else
+      return { parts: text === '' ? parts : [...parts, literal([text], at)], text: parts.length > 0 ? undefined : text }
+  }
+}
+
+function declare(p: Parser, found: readonly Attribute[]): void {
+  const own = new Map<string, string>()
+  for (const { name, text } of found) {
+    const prefix = declaredPrefix(name)
+    if (prefix === undefined) continue
+    const uri = normalizeSpace(text ?? '')
+    if (text === undefined) p.report('XQST0022', 'a namespace declaration cannot be computed', name.at)
+    if (own.has(prefix)) p.report('XQST0071', `${textOf(name)} is given twice`, name.at)
+    if (prefix === 'xmlns' || uri === XMLNS_URI || (prefix === 'xml') !== (uri === XML_URI)) {
+      p.report('XQST0070', `${textOf(name)} cannot be "${uri}"`, name.at)
+    }
+    if (prefix !== '' && uri === '') p.report('XQST0085', `${textOf(name)} cannot be empty`, name.at)
+    own.set(prefix, uri)
+  }
+  if (own.size === 0) return
+  p.context = { ...p.context, namespaces: new Map([...p.context.namespaces, ...own]) }
+  p.declared = new Map([...p.declared, ...own])
+}
+
+function attributeConstructors(p: Parser, found: readonly Attribute[]): Expression[] {
+  const names = new Set<string>()
+  return found.flatMap(({ name: written, parts }) => {
+    if (declaredPrefix(written) !== undefined) return []
+    const name = p.resolve(written, '')
+    if (names.has(name.expanded)) p.report('XQST0040', `the attribute ${textOf(written)} is given twice`, written.at)
+    names.add(name.expanded)
+    return [constructorOf(p, 'attribute', literal([name], written.at), parts, written.at)]
+  })
+}
+
+/** Up to and including the "</". White space that stands alone between other parts is dropped. */
+function content(p: Parser, parts: Expression[], at: number): void {
+  let [text, isBoundary] = ['', true]
+  for (;;) {
+    const plain = p.match(/[^{}<&]+/y)
+    const more =
+      plain ??
+      p.reference() ??
+      ['{', '}'].find((mark) => p.eatRaw(mark + mark)) ??
+      (p.eatRaw('<![CDATA[') ? p.until(']]>', 'a CDATA section', p.position) : undefined)
+    if (more !== undefined) {
+      text += more
+      isBoundary &&= plain !== undefined && !/[^ \t\n]/.test(plain)
+      continue
+    }
+    if (text !== '' && (!isBoundary || p.context.keepsBoundarySpace)) parts.push(literal([text], at))
+    text = ''
+    isBoundary = true
+    if (p.eatRaw('</')) return
+    const next = p.text[p.position] ?? fail('XPST0003', 'an element is not closed', at)
+    if (next === '}') fail('XPST0003', 'a brace in an element must be written "}}"', p.position)
+    parts.push(next === '{' ? enclosed(p) : directConstructor(p))
+  }
+}
+
+function tagName(p: Parser): WrittenName {
+  return p.rawQName() ?? p.expected('a name', p.position)
+}
+
+function declaredPrefix({ prefix, local }: WrittenName): string | undefined {
+  if (prefix === 'xmlns') return local
+  return prefix === '' && local === 'xmlns' ? '' : undefined
+}
+
+function textOf({ prefix, local }: WrittenName): string {
+  return prefix === '' ? local : `${prefix}:${local}`
+}
