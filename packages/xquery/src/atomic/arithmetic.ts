@@ -1,10 +1,11 @@
 /** The arithmetic operators, on numbers, durations and dates. */
 import { fail } from '../error.ts'
+import { spend } from '../runtime/wait.ts'
 import { isNumeric, typeOf, unrestricted, Untyped, type Atomic } from './atomic.ts'
 import { untypedToDouble } from './cast.ts'
 import { DateTime } from './date-time.ts'
 import { dayTimeDuration, Duration } from './duration.ts'
-import { checkedInteger, Decimal, doubleOf, Exact, exactOf, Float, integerOf, quotientOf } from './number.ts'
+import { checkedInteger, Decimal, doubleOf, Exact, exactOf, Float, floatOf, integerOf, quotientOf } from './number.ts'
 import type { Numeric } from './number.ts'
 import * as xs from './types.ts'
 
@@ -42,7 +43,7 @@ function onNumbers(a: Numeric, operator: Operator, b: Numeric): Numeric {
   }
   if (typeof a === 'bigint' && typeof b === 'bigint' && operator !== 'div') return onIntegers(a, operator, b)
   if (!(a instanceof Float || b instanceof Float)) return onDecimals(exactOf(a), operator, exactOf(b))
-  const result = new Float(onDoubles(Math.fround(doubleOf(a)), operator, Math.fround(doubleOf(b))))
+  const result = new Float(onDoubles(floatOf(a).value, operator, floatOf(b).value))
   return operator === 'idiv' ? truncated(result.value) : result
 }
 
@@ -55,25 +56,26 @@ function onDoubles(a: number, operator: Operator, b: number): number {
 }
 
 function onIntegers(a: bigint, operator: Operator, b: bigint): bigint {
-  if (operator === '+') return a + b
-  if (operator === '-') return a - b
+  if (operator === '+') return checkedInteger(a + b)
+  if (operator === '-') return checkedInteger(a - b)
   if (operator === '*') return checkedInteger(a * b)
   if (b === 0n) divisionByZero()
   return operator === 'mod' ? a % b : a / b
 }
 
 function onDecimals(a: Exact, operator: Operator, b: Exact): Numeric {
+  spend(a.d.length * b.d.length)
   if (operator === '+') return new Decimal(a.plus(b))
   if (operator === '-') return new Decimal(a.minus(b))
   if (operator === '*') return new Decimal(a.times(b))
   if (b.isZero()) divisionByZero()
-  if (operator === 'idiv') return integerOf(a.divToInt(b))
+  if (operator === 'idiv') return checkedInteger(integerOf(a.divToInt(b)))
   return new Decimal(operator === 'mod' ? a.mod(b) : quotientOf(a, b))
 }
 
 function onTimes(a: Atomic, operator: Operator, b: Atomic): Atomic | undefined {
   const sign = operator === '+' ? 1 : operator === '-' ? -1 : undefined
-  if (a instanceof DateTime && [xs.DATE_TIME, xs.DATE, xs.TIME].includes(a.type.primitive) && sign) {
+  if (a instanceof DateTime && a.isInstant && sign) {
     if (b instanceof DateTime && b.type.primitive === a.type.primitive && sign < 0) {
       return dayTimeDuration(a.instant.minus(b.instant))
     }

@@ -1,16 +1,20 @@
 /** Casts between atomic types, and the reading of each type from text. */
-import { fail, quoted } from '../error.ts'
-import { MAX_DIGITS } from '../limits.ts'
+import { fail, overLimit, quoted } from '../error.ts'
+import { MAX_DIGITS, MAX_ITEMS } from '../limits.ts'
 import { Binary, isNumeric, Restricted, textOf, typeOf, unrestricted, Untyped, type Atomic } from './atomic.ts'
 import { DateTime, isDateTimeType, parseDateTime } from './date-time.ts'
 import { Duration, parseDuration } from './duration.ts'
-import { Decimal, doubleOf, Exact, exactOf, Float, integerOf, tooManyDigits, type Numeric } from './number.ts'
+import { Decimal, doubleOf, Exact, exactOf, expansionOf, Float, floatOf, integerOf, tooManyDigits } from './number.ts'
+import type { Numeric } from './number.ts'
 import { isNcName, NAME_CHARS, NAME_START_CHARS, QName, splitQName, type Namespaces } from './qname.ts'
 import { normalizeSpace } from './text.ts'
 import * as xs from './types.ts'
 import type { AtomicType } from './types.ts'
 
 const DOUBLE = /^[ \t\r\n]*[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?[ \t\r\n]*$/
+/** A double holds every integer of this many digits. */
+const EXACT_DIGITS = 15
+const ZERO = '0'.charCodeAt(0)
 const SPECIAL_DOUBLES = new Map(Object.entries({ INF: Infinity, '+INF': Infinity, '-INF': -Infinity, NaN }))
 const BOOLEANS = new Map(Object.entries({ true: true, false: false, 1: true, 0: false }))
 const BASE64 = /^[A-Za-z0-9+/]*(?:[AEIMQUYcgkosw048]=|[AQgw]==)?$/
@@ -38,17 +42,34 @@ export function castToList(value: Atomic, type: AtomicType): Atomic[] {
   const from = typeOf(value)
   if (from !== xs.UNTYPED && from.primitive !== xs.STRING)
     fail('XPTY0004', `an ${String(from)} cannot be cast to a list`)
-  const tokens = normalizeSpace(textOf(value)).split(' ')
+  const tokens = normalizeSpace(textOf(value)).split(' ', MAX_ITEMS + 1)
+  if (tokens.length > MAX_ITEMS) overLimit('a list', MAX_ITEMS, 'items')
   return tokens.map((token) => cast(token, type))
 }
 
 /** Undefined if the text is not a number. */
 export function parseDouble(text: string): number | undefined {
-  return DOUBLE.test(text) ? Number(text) : SPECIAL_DOUBLES.get(normalizeSpace(text))
+  return parseShortDecimal(text) ?? (DOUBLE.test(text) ? Number(text) : SPECIAL_DOUBLES.get(normalizeSpace(text)))
 }
 
 export function untypedToDouble({ text }: Untyped): number {
   return parseDouble(text) ?? invalid(text, xs.DOUBLE)
+}
+
+/** Most numbers in documents are a few digits and a point. Both sides of the division are exact, so it rounds once. */
+function parseShortDecimal(text: string): number | undefined {
+  if (text.length > EXACT_DIGITS || text === '' || text === '.') return undefined
+  let digits = 0
+  let scale = 0
+  for (let i = 0; i < text.length; i++) {
+    const digit = text.charCodeAt(i) - ZERO
+    if (digit >= 0 && digit <= 9) {
+      digits = digits * 10 + digit
+      scale *= 10
+    } else if (scale === 0 && text[i] === '.') scale = 1
+    else return undefined
+  }
+  return scale === 0 ? digits : digits / scale
 }
 
 function parse(raw: string, type: AtomicType, namespaces: Namespaces | undefined): Atomic | undefined {
@@ -65,7 +86,7 @@ function parse(raw: string, type: AtomicType, namespaces: Namespaces | undefined
       return BOOLEANS.get(text)
     case xs.FLOAT: {
       const double = parseDouble(text)
-      return double === undefined ? undefined : new Float(double)
+      return double === undefined ? undefined : floatOf(Number.isFinite(double) ? text : double)
     }
     case xs.DECIMAL:
       if (!(type === xs.DECIMAL ? /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)$/ : /^[+-]?\d+$/).test(text)) return undefined
@@ -115,11 +136,11 @@ function convert(value: Atomic, from: AtomicType, type: AtomicType): Atomic | un
 
 function convertNumber(value: Numeric, type: AtomicType): Atomic | undefined {
   if (type === xs.DOUBLE) return doubleOf(value)
-  if (type === xs.FLOAT) return new Float(doubleOf(value))
+  if (type === xs.FLOAT) return floatOf(value)
   if (type === xs.BOOLEAN) return value instanceof Decimal ? !value.value.isZero() : Boolean(doubleOf(value))
   const isInexact = typeof value === 'number' || value instanceof Float
   if (isInexact && !Number.isFinite(doubleOf(value))) fail('FOCA0002', `${textOf(value)} cannot be an ${String(type)}`)
-  if (type === xs.DECIMAL) return new Decimal(exactOf(value))
+  if (type === xs.DECIMAL) return new Decimal(isInexact ? expansionOf(doubleOf(value)) : exactOf(value))
   if (typeof value === 'bigint') return integerAs(value, type)
   return integerAs(value instanceof Decimal ? integerOf(value.value) : BigInt(Math.trunc(doubleOf(value))), type)
 }

@@ -5,7 +5,7 @@ import { cast, untypedToDouble } from './cast.ts'
 import { CODEPOINT, type Collation } from './collation.ts'
 import { DateTime } from './date-time.ts'
 import { Duration } from './duration.ts'
-import { doubleOf, exactOf, Float, type Numeric } from './number.ts'
+import { doubleOf, exactOf, Float, floatOf, type Numeric } from './number.ts'
 import { QName, type Namespaces } from './qname.ts'
 import * as xs from './types.ts'
 import type { AtomicType } from './types.ts'
@@ -30,14 +30,20 @@ export function compare(first: Atomic, second: Atomic, collation: Collation): nu
   if (typeof a === 'string' && typeof b === 'string') return collation.compare(a, b)
   if (isNumeric(a) && isNumeric(b)) return compareNumbers(a, b)
   if (typeof a === 'boolean' && typeof b === 'boolean') return Number(a) - Number(b)
-  if (a instanceof DateTime && b instanceof DateTime && a.type.primitive === b.type.primitive) {
-    if ([xs.DATE_TIME, xs.DATE, xs.TIME].includes(a.type.primitive)) return a.instant.comparedTo(b.instant)
+  if (a instanceof DateTime && b instanceof DateTime && a.type.primitive === b.type.primitive && a.isInstant) {
+    return a.instant.comparedTo(b.instant)
   }
   if (a instanceof Duration && b instanceof Duration && a.type === b.type && a.type !== xs.DURATION) {
     return a.months - b.months || a.seconds.comparedTo(b.seconds)
   }
   if (a instanceof Binary && b instanceof Binary && a.type === b.type) return a.bytes.compare(b.bytes)
   return incomparable(first, second)
+}
+
+/** Whether values of its type have an order. */
+export function isOrdered(value: Atomic): boolean {
+  if (value instanceof DateTime) return value.isInstant
+  return value instanceof Duration ? value.type !== xs.DURATION : !(value instanceof QName)
 }
 
 /** Undefined if the two types cannot be compared. */
@@ -85,7 +91,7 @@ export function hashOf(value: Atomic): string | number {
 export function compareNumbers(a: Numeric, b: Numeric): number {
   if (typeof a === 'number' || typeof b === 'number') return orderOf(doubleOf(a), doubleOf(b))
   if (typeof a === 'bigint' && typeof b === 'bigint') return a < b ? -1 : a > b ? 1 : 0
-  if (a instanceof Float || b instanceof Float) return orderOf(Math.fround(doubleOf(a)), Math.fround(doubleOf(b)))
+  if (a instanceof Float || b instanceof Float) return orderOf(floatOf(a).value, floatOf(b).value)
   return exactOf(a).comparedTo(exactOf(b))
 }
 

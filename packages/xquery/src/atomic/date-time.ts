@@ -1,7 +1,8 @@
 /** Dates, times and their parts, in the proleptic Gregorian calendar with a year 0. The implicit time zone is UTC. */
 import { fail } from '../error.ts'
+import { MAX_DIGITS } from '../limits.ts'
 import { SECONDS_PER_DAY } from './duration.ts'
-import { Exact } from './number.ts'
+import { Exact, tooManyDigits } from './number.ts'
 import * as xs from './types.ts'
 import type { AtomicType } from './types.ts'
 
@@ -67,6 +68,12 @@ export class DateTime {
     }
   }
 
+  /** False for the types such as xs:gYear, which have no order and no arithmetic. */
+  get isInstant(): boolean {
+    const { primitive } = this.type
+    return primitive === xs.DATE_TIME || primitive === xs.DATE || primitive === xs.TIME
+  }
+
   /** Seconds since 1970 in UTC. */
   get instant(): Exact {
     const { year, month, day, hour, minute, second, zone = 0 } = this.fields
@@ -119,6 +126,7 @@ export function dateTimeAt(epochMs: number): DateTime {
 export function parseDateTime(text: string, type: AtomicType): DateTime | undefined {
   const found = FORMS.get(type.primitive)?.exec(text)?.groups
   if (!found) return undefined
+  if (text.length > MAX_DIGITS) tooManyDigits('FODT0001')
   const [year, month, day] = [Number(found.year ?? 1972), Number(found.month ?? 1), Number(found.day ?? 1)]
   if (day > daysInMonth(checkedYear(year), month)) return undefined
   const time = {

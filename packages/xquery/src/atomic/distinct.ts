@@ -2,7 +2,7 @@ import { checkLength, checkWeight } from '../runtime/stream.ts'
 import { isNumeric, unrestricted, Untyped, type Atomic } from './atomic.ts'
 import { CODEPOINT, type Collation } from './collation.ts'
 import { familyOf, hashOf, isSameValue } from './compare.ts'
-import { doubleOf, Float } from './number.ts'
+import { Float, floatOf } from './number.ts'
 import { detached } from './text.ts'
 import { STRING } from './types.ts'
 
@@ -53,6 +53,6 @@ export class DistinctValues {
   #hashOf(value: Atomic): string | number {
     if (this.#collation !== CODEPOINT && familyOf(value) === STRING) return this.#keyOf(value.toString())
     const plain = unrestricted(value)
-    return this.#hasFloat && isNumeric(plain) ? Math.fround(doubleOf(plain)) : hashOf(plain)
+    return this.#hasFloat && isNumeric(plain) ? floatOf(plain).value : hashOf(plain)
   }
 }

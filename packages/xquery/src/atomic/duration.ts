@@ -1,6 +1,7 @@
 /** Durations: some months and some seconds, both of one sign. */
 import { fail } from '../error.ts'
-import { Exact } from './number.ts'
+import { MAX_DIGITS } from '../limits.ts'
+import { Exact, tooManyDigits } from './number.ts'
 import { DAY_TIME_DURATION, YEAR_MONTH_DURATION, type AtomicType } from './types.ts'
 
 export const SECONDS_PER_DAY = 86_400
@@ -53,6 +54,7 @@ export function dayTimeDuration(seconds: Exact | number): Duration {
 export function parseDuration(text: string, type: AtomicType): Duration | undefined {
   const match = FORM.exec(text)
   if (!match) return undefined
+  if (text.length > MAX_DIGITS) tooManyDigits('FODT0002')
   const [, minus, years, months, dayTime, days = 0, hours = 0, minutes = 0, seconds = 0] = match
   if (type === YEAR_MONTH_DURATION ? dayTime : type === DAY_TIME_DURATION && (years ?? months)) return undefined
   const sign = minus ? -1 : 1

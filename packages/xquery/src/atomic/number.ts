@@ -13,6 +13,7 @@ export type Exact = DecimalJs
 /** A quotient that does not end is rounded at this many digits beyond those of its operands. */
 const QUOTIENT_DIGITS = 18
 const Rounded = DecimalJs.clone({ rounding: DecimalJs.ROUND_HALF_EVEN })
+const FLOAT_BOUND = 2 ** 128
 const INTEGER_BOUND = 10n ** BigInt(MAX_DIGITS)
 
 export class Decimal {
@@ -20,9 +21,12 @@ export class Decimal {
   readonly value: Exact
   #double: number | undefined
 
+  /** The standard makes an overflow an error, and has a fraction that is too long rounded. */
   constructor(value: Exact) {
-    if (value.e >= MAX_DIGITS || value.decimalPlaces() > MAX_DIGITS) tooManyDigits()
-    this.value = value.isZero() ? value.abs() : value
+    const isLong = value.decimalPlaces() > MAX_DIGITS
+    const kept = isLong ? value.toDecimalPlaces(MAX_DIGITS, Exact.ROUND_HALF_EVEN) : value
+    if (kept.e >= MAX_DIGITS) tooManyDigits()
+    this.value = kept.isZero() ? kept.abs() : kept
   }
 
   /** Kept, since the conversion is slow and a literal may meet many doubles. */
@@ -58,6 +62,27 @@ export function doubleOf(value: Numeric): number {
 export function exactOf(value: Numeric): Exact {
   if (value instanceof Decimal) return value.value
   return new Exact(value instanceof Float ? shortestOf(value) : value.toString())
+}
+
+/** All the digits of a finite double, where `exactOf` gives only enough to tell it from its neighbours. */
+export function expansionOf(double: number): Exact {
+  let whole = double
+  let places = 0
+  for (; !Number.isInteger(whole); places++) whole *= 2
+  return new Exact(`${BigInt(whole) * 5n ** BigInt(places)}e-${places}`)
+}
+
+/** The float nearest to a number, or to the text of a finite one. */
+export function floatOf(value: Numeric | string): Float {
+  if (value instanceof Float) return value
+  const double = typeof value === 'string' ? Number(value) : doubleOf(value)
+  const float = Math.fround(double)
+  if (typeof value === 'number' || float === double) return new Float(float)
+  // Rounding twice can go wrong only where the double lies halfway between two floats.
+  const other = 2 * double - (Number.isFinite(float) ? float : Math.sign(float) * FLOAT_BOUND)
+  if (!Number.isFinite(other) || Math.fround(other) !== other) return new Float(float)
+  const side = new Exact(value.toString()).comparedTo(expansionOf(double))
+  return new Float(side === Math.sign(other - double) ? other : float)
 }
 
 /** Without its fraction. */
