@@ -98,6 +98,7 @@ describe('casts', () => {
     [`xs:time("00:00:00.${digits(10_001)}")`, 'FODT0001'],
     [`xs:duration("PT0.${digits(10_001)}S")`, 'FODT0002'],
     [`xs:gYear("${digits(13)}")`, 'FODT0001'],
+    ['xs:date(string-join((1 to 1000) ! "' + digits(12_000) + '"))', 'FORG0001'],
     [`xs:duration("P${digits(20)}Y")`, 'FODT0002'],
   ])
 

@@ -34,7 +34,7 @@ const LAYOUTS = new Map([
   [xs.G_DAY, '---D'],
 ])
 const PATTERNS: Readonly<Record<string, string>> = {
-  Y: '(?<year>-?(?:[1-9]\\d{4,}|\\d{4}))',
+  Y: '(?<year>-?(?:[1-9]\\d*)?\\d{4})',
   M: '(?<month>0[1-9]|1[0-2])',
   D: '(?<day>0[1-9]|[12]\\d|3[01])',
   t: '(?<hour>[01]\\d|2[0-3]|24(?=:00:00(?!\\.\\d*[1-9]))):(?<minute>[0-5]\\d):(?<second>[0-5]\\d(?:\\.\\d+)?)',
