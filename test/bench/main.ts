@@ -1,11 +1,12 @@
 /**
  * Shoal beside each peer that is installed, on loopback. It needs Linux.
  *
- *     npm run bench [-- PART… --quick --alone --hamlet FILE --helia FOLDER --release FOLDER]
+ *     npm run bench [-- PART… --quick --alone --hamlet FILE --xmark FOLDER --helia FOLDER --release FOLDER]
  *
  * --quick    tiny sizes, which only check the script
  * --alone    without the peers
  * --hamlet   Jon Bosak's hamlet.xml
+ * --xmark    a folder with XMarkAuction.xml, and XMark's queries as 01.xq to 20.xq
  * --helia    a copy of peers/helia in which `npm install` has been run
  * --release  a built checkout of another release
  */
@@ -20,6 +21,8 @@ const PARTS = [
   'swaps',
   'read',
   'xml',
+  'xmark',
+  'grouping',
   'memory',
   'start',
   'distance',
@@ -55,16 +58,18 @@ function readArguments() {
     const [flag, path] = [{ type: 'boolean' }, { type: 'string' }]
     const { positionals, values } = parseArgs({
       allowPositionals: true,
-      options: { quick: flag, alone: flag, hamlet: path, helia: path, release: path },
+      options: { quick: flag, alone: flag, hamlet: path, xmark: path, helia: path, release: path },
     })
     const unknown = positionals.find((part) => !PARTS.includes(part))
     if (unknown !== undefined) throw new Error(`there is no part ${unknown}`)
-    const paths = { hamlet: existing(values.hamlet), helia: existing(values.helia), release: existing(values.release) }
+    const paths = Object.fromEntries(
+      ['hamlet', 'xmark', 'helia', 'release'].map((name) => [name, existing(values[name])]),
+    )
     return { parts: positionals.length > 0 ? positionals : PARTS, options: { ...values, ...paths } }
   } catch (error) {
     console.error(`bench: ${error.message}`)
     console.error(
-      `usage: npm run bench -- [${PARTS.join(' ')}] [--quick] [--alone] [--hamlet FILE] [--helia FOLDER] [--release FOLDER]`,
+      `usage: npm run bench -- [${PARTS.join(' ')}] [--quick] [--alone] [--hamlet FILE] [--xmark FOLDER] [--helia FOLDER] [--release FOLDER]`,
     )
     return process.exit(2)
   }

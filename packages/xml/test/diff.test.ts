@@ -1,6 +1,5 @@
 import assert from 'node:assert/strict'
 import { MemoryBlockStore, randomInt, seededRandom } from '@shoal/core'
-import fontoxpath from 'fontoxpath'
 import { Attr, CharacterData, Element, parseXmlDocument, type Document, type Node } from 'slimdom'
 import { diffTrees, type Difference } from '../src/diff/index.ts'
 import { leaf } from '../src/form/entry.ts'
@@ -49,9 +48,19 @@ async function assertLeadsFromTo(a: string, b: string): Promise<void> {
   assert.equal(describe(first), describe(second))
 }
 
+/** Follows a path of the form that a diff gives, by other means than our own engine. */
 function only(path: string, document: Document): Node {
-  const [node, ...others] = fontoxpath.evaluateXPathToNodes<Node>(path, document)
-  assert.ok(node && others.length === 0, `${path} selects one node`)
+  let node: Node = document
+  const steps = [...path.matchAll(/\/(@?)(?:Q\{([^}]*)\})?([\w-]+)(\(\))?(?:\[(\d+)\])?/gy)]
+  assert.equal(steps.map(([step]) => step).join(''), path)
+  for (const [, isAttribute, uri = null, name, isKind, position] of steps) {
+    const kind = { text: 3, 'processing-instruction': 7, comment: 8 }[name]
+    const found = (isAttribute ? node.attributes : node.childNodes).filter((next) =>
+      isKind ? next.nodeType === kind : next.localName === name && next.namespaceURI === (uri || null),
+    )
+    assert.ok(position ? found.length >= position : found.length === 1, `${path} selects one node`)
+    node = found[(position ?? 1) - 1]
+  }
   return node
 }
 

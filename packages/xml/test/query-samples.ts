@@ -112,6 +112,7 @@ export function generatedPath(random: Random): string {
       'descendant-or-self',
       'following-sibling',
       'preceding-sibling',
+      pick(random, 'following', 'preceding'),
     )
   const step = (depth: number): string =>
     `${randomInt(random, 4) === 0 ? `${axis()}::` : ''}${test()}${predicates(depth)}`

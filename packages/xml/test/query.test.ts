@@ -1,25 +1,23 @@
 import assert from 'node:assert/strict'
 import { NotFoundError } from '@shoal/core'
-import { isXmlValue, loadXml, parse, QueryError } from '../src/index.ts'
+import { isXmlValue, itemText, loadXml, parse, QueryError } from '../src/index.ts'
 import { answers, coldCopies } from './query-samples.ts'
 import { logbook, record, stored, times } from './samples.ts'
 
 const THREE = '<r><i>1</i><i>2</i><i>3</i></r>'
 
-/** Asks as it stands, and again from inside a function, where only the full evaluator sees it. */
-async function assertBoth(source: string, query: string, expected: unknown[], options = {}): Promise<void> {
+async function assertGives(source: string, query: string, expected: unknown[], options = {}): Promise<void> {
   assert.deepEqual(await answers(source, query, options), expected, query)
-  assert.deepEqual(await answers(source, `. ! (${query})`, options), expected, `${query}, in full`)
 }
 
 describe('a query', () => {
   it('counts positions on a reverse axis from the nearest node', async () => {
-    await assertBoth(THREE, '/r/i[3]/preceding-sibling::i[1]', ['<i>2</i>'])
+    await assertGives(THREE, '/r/i[3]/preceding-sibling::i[1]', ['<i>2</i>'])
   })
 
   it('takes equal values at two places for two nodes', async () => {
-    await assertBoth('<r><i/><i/></r>', 'count(/r/i)', [2])
-    await assertBoth('<r><i/><i/></r>', 'count(//i | //i)', [2])
+    await assertGives('<r><i/><i/></r>', 'count(/r/i)', [2])
+    await assertGives('<r><i/><i/></r>', 'count(//i | //i)', [2])
     assert.deepEqual(await answers(THREE, '/r/i[2] is (//i)[2], count((/r/i[1], . ! //i)/.)'), [true, 3])
   })
 
@@ -56,31 +54,57 @@ describe('a query', () => {
     assert.deepEqual(await by('descending'), [1, 3, 5, 2, 4])
   })
 
-  it('refuses "allowing empty" rather than ignore it', async () => {
-    await assert.rejects(answers(THREE, 'for $n allowing empty in () return 1'), /"allowing empty" is not supported/)
+  it('gives a number that JavaScript cannot hold exactly, as a bigint or as text', async () => {
+    const query =
+      '0.10 + 0.20, 9007199254740991, 9007199254740993, 1.00000000000000000001, xs:float(0.1), 1e21, [$big + 1]'
+    const variables = { big: 2n ** 64n }
+    const exact = [0.3, 9007199254740991, 9007199254740993n, '1.00000000000000000001', 0.1, 1e21, [2n ** 64n + 1n]]
+    await assertGives(THREE, query, exact, { variables })
+    await assertGives(THREE, '1e21, 1 div 0e0, 0.5, true(), [1]', ['1.0E21', 'INF', '0.5', true, [1]], {
+      numbersAsText: true,
+    })
+    const [list] = await (
+      await parse(THREE)
+    ).query('[9007199254740993, -1 div 0e0, (), (1, "a"), map { "i": /r/i[1] }]')
+    assert.equal(await itemText(list), '[9007199254740993,"-INF",null,[1,"a"],{"i":"<i>1</i>"}]')
+  })
+
+  it('keeps the namespaces of an element that it copies', async () => {
+    await assertGives('<a xmlns:x="urn:x" t="x:y"/>', '<w>{/a}</w>', ['<w><a xmlns:x="urn:x" t="x:y"/></w>'])
+    await assertGives('<a><b/></a>', '<w xmlns="urn:w">{/*}<c/></w>', ['<w xmlns="urn:w"><a xmlns=""><b/></a><c/></w>'])
+  })
+
+  it('gives constructed nodes the refs that their text has', async () => {
+    const document = await parse(logbook(times(300, record)))
+    const [made] = await document.query(
+      'document { <all xmlns:u="urn:u" z="1" u:a="2">{//note, string-join(//note), /*}</all> }',
+    )
+    assert.ok(made.equals(await parse(await made.serialize())))
+    await assert.rejects(document.query('document { <a/>, <b/> }'), /must have one element/)
+    await assert.rejects(document.query('<a>{$text}</a>', { variables: { text: '\0' } }), /XML forbids/)
   })
 
   it('sees neither the DOCTYPE nor namespace declarations', async () => {
     const source = '<!DOCTYPE r><r xmlns:p="urn:p" a="1"/>'
-    await assertBoth(source, 'count(/node())', [1])
-    await assertBoth(source, 'count(//@*)', [1])
+    await assertGives(source, 'count(/node())', [1])
+    await assertGives(source, 'count(//@*)', [1])
   })
 
   it('takes no attribute for an element, and no other space for white space', async () => {
-    await assertBoth('<r a="1"/>', 'count(//@a/self::* | //@a/self::a | //@a/ancestor-or-self::*[2])', [0])
-    await assertBoth('<r> a\u00A0 \n b </r>', 'normalize-space(/r)', ['a\u00A0 b'])
-    await assertBoth('<r>\u00A0</r>', 'count(/r[normalize-space()][normalize-space(missing) = ""])', [1])
+    await assertGives('<r a="1"/>', 'count(//@a/self::* | //@a/self::a | //@a/ancestor-or-self::*[2])', [0])
+    await assertGives('<r> a\u00A0 \n b </r>', 'normalize-space(/r)', ['a\u00A0 b'])
+    await assertGives('<r>\u00A0</r>', 'count(/r[normalize-space()][normalize-space(missing) = ""])', [1])
   })
 
   it('compares with the nodes of an absolute path', async () => {
-    await assertBoth('<r><i>1</i><i>2</i><k>2</k></r>', '//i[//k <= . and . = /r/k]', ['<i>2</i>'])
+    await assertGives('<r><i>1</i><i>2</i><k>2</k></r>', '//i[//k <= . and . = /r/k]', ['<i>2</i>'])
   })
 
   it('matches names by URI, and gives nodes that keep their namespaces', async () => {
     const source = '<r xmlns="urn:d" xmlns:p="urn:p"><p:i a="1"/></r>'
     const namespaces = { '': 'urn:d', q: 'urn:p' }
-    await assertBoth(source, '/r/q:i[@a]', ['<p:i xmlns="urn:d" xmlns:p="urn:p" a="1"/>'], { namespaces })
-    await assertBoth(source, 'count(/r)', [0])
+    await assertGives(source, '/r/q:i[@a]', ['<p:i xmlns="urn:d" xmlns:p="urn:p" a="1"/>'], { namespaces })
+    await assertGives(source, 'count(/r)', [0])
     const prolog = 'declare default element namespace "urn:d"; declare namespace q = "urn:p";'
     assert.deepEqual(await answers(source, `${prolog} count(/r/q:i)`, { namespaces: { q: 'urn:other' } }), [1])
     assert.deepEqual(await answers(source, 'string(<a xmlns="urn:d">{count(/r)}</a>)'), ['1'])
@@ -89,10 +113,10 @@ describe('a query', () => {
   it('takes variables as values, never as text', async () => {
     const other = await parse('<o><i>9</i></o>')
     const variables = { n: 2, s: "1' or '1'='1", list: ['1', '3'], none: [], yes: true, other }
-    await assertBoth(THREE, '/r/i[$n]', ['<i>2</i>'], { variables })
-    await assertBoth(THREE, '/r/i[. = $s or . = $none]', [], { variables })
-    await assertBoth(THREE, 'count(/r/i[. = $list and $yes])', [2], { variables })
-    await assertBoth(THREE, '1 to $n, count($list), $other//i, $other ! /o/i', [1, 2, 2, '<i>9</i>', '<i>9</i>'], {
+    await assertGives(THREE, '/r/i[$n]', ['<i>2</i>'], { variables })
+    await assertGives(THREE, '/r/i[. = $s or . = $none]', [], { variables })
+    await assertGives(THREE, 'count(/r/i[. = $list and $yes])', [2], { variables })
+    await assertGives(THREE, '1 to $n, count($list), $other//i, $other ! /o/i', [1, 2, 2, '<i>9</i>', '<i>9</i>'], {
       variables,
     })
     await assert.rejects(answers(THREE, '$v', { variables: { v: {} as string } }), /\$v must be/)
@@ -142,10 +166,10 @@ describe('a query', () => {
   it('finds a string that straddles the blocks of a long value', async () => {
     const long = times(6000, (i) => `${i}🚀`).join('')
     const source = `<r a="${long}">${long}</r>`
-    await assertBoth(source, 'contains(/r, $s) and ends-with(/r/@a, $s) and /r = /r/@a', [true], {
+    await assertGives(source, 'contains(/r, $s) and ends-with(/r/@a, $s) and /r = /r/@a', [true], {
       variables: { s: long.slice(5) },
     })
-    await assertBoth(source, 'string(/r/@a)', [long])
+    await assertGives(source, 'string(/r/@a)', [long])
   })
 
   it('walks a document 20,000 levels deep', async () => {
@@ -170,6 +194,11 @@ describe('a query of a stored document', () => {
     ['count(/logbook/catch[position() > 2000 and position() <= 2003]/boat)', 3],
     ['count(//boat) + count(//@kg) + count(//missing[contains(., "a")])', 8000],
     ['for $c in /logbook/catch[3000] return upper-case($c/@id)', 'C2999'],
+    ['for $n in 2999 + 1 return string(/logbook/catch[$n]/@id)', 'c2999'],
+    ['let $all := //catch return count($all) || $all[last()]/@id', '4000c3999'],
+    ['declare function local:boats($in) { $in//boat }; count(local:boats(/))', 4000],
+    ['string(subsequence(//catch, 2000, 1)/@id)', 'c1999'],
+    ['count(//(missing | absent)) + count(//missing[1])', 0],
   ] as const) {
     it(`reads at most 12 blocks for ${query}`, async () => {
       const { document, traffic } = await cold()
@@ -178,7 +207,7 @@ describe('a query of a stored document', () => {
     })
   }
 
-  for (const query of ['count(//day[contains(., "2024")])', '. ! count(/logbook/catch)']) {
+  for (const query of ['count(//day[contains(., "2024")])', 'count(for $c in /logbook/catch where $c/day return $c)']) {
     it(`fetches a bounded number of blocks at once for ${query}`, async () => {
       const { document, traffic } = await cold()
       assert.deepEqual(await document.query(query), [4000])
@@ -209,29 +238,29 @@ describe('a query of a stored document', () => {
     store.blocks.delete([...store.blocks.keys()][2] ?? '')
     const document = await loadXml(store, ref)
     await assert.rejects(document.query('count(//note[contains(., "a")])'), NotFoundError)
-    await assert.rejects(document.query('. ! count(//note)'), NotFoundError)
+    await assert.rejects(document.query('try { count(//note/em[. = "a"]) } catch * { 0 }'), NotFoundError)
   })
 
-  it('refuses to load more than its limit into the full evaluator', async () => {
+  it('reads more than it may hold, and refuses to hold it', async () => {
     const mebibyte = await (await parse(`<t>${'x'.repeat(2 ** 20)}</t>`)).root()
-    const variables = { parts: times(33, () => mebibyte) }
+    const variables = { parts: times(130, () => mebibyte) }
     const document = await (await parse('<r/>')).update('insert nodes $parts into /r', { variables })
-    await assert.rejects(document.query('string-length(/r)'), { standardCode: 'XPDY0130', message: /limit of 32 MiB/ })
-    assert.deepEqual(await document.query('contains(/r, "y")'), [false])
+    assert.deepEqual(await document.query('sum(for $t in /r/t return string-length($t))'), [130 * 2 ** 20])
+    await assert.rejects(document.query('/r/t/string()'), { standardCode: 'XPDY0130', message: /limit of 128 MiB/ })
   })
 })
 
 describe('a wrong query', () => {
   for (const [query, standardCode, line, column, cause] of [
-    ['/r\n/i[1', 'XPST0003', 2, 3, /cannot read "\[1": a "\]" is missing/],
-    ['/r/i[. = "a]', 'XPST0003', 1, 13, /a string is not closed/],
-    ['', 'XPST0003', 1, 1, /ends too early/],
-    ['insert node <a/> int /r', 'XPST0003', 1, 8, /expected "insert node NEW into PATH"/],
-    ['1 + $x', 'XPST0008', 1, 5, /variable x is not in scope/],
-    ['"🚀", cuont(/r)', 'XPST0017', 1, 6, /cuont.*Did you mean "count/],
-    ['/r/q:i', 'XPST0081', 1, 1, /prefix q/],
-    ['/r/i[name() = "i"]\n  [@a > 1]', 'FORG0001', 2, 4, /Cannot cast x to xs:double/],
-    ['contains(/r/i, "1")', 'XPTY0004', 1, 1, /contains/],
+    ['/r\n/i[1', 'XPST0003', 2, 5, /expected "\]", but the query ends/],
+    ['/r/i[. = "a]', 'XPST0003', 1, 10, /a string is not closed/],
+    ['', 'XPST0003', 1, 1, /expected an expression/],
+    ['insert node <a/> int /r', 'XPST0003', 1, 18, /expected "into".*found "int"/],
+    ['1 + $x', 'XPST0008', 1, 5, /variable \$x is not in scope/],
+    ['"🚀", cuont(/r)', 'XPST0017', 1, 6, /cuont.*Did you mean count/],
+    ['/r/q:i', 'XPST0081', 1, 4, /prefix q/],
+    ['/r/i[name() = "i"]\n  [@a > 1]', 'FORG0001', 2, 7, /"x" is not a valid xs:double/],
+    ['contains(/r/i, "1")', 'XPTY0004', 1, 1, /argument 1 of fn:contains/],
   ] as const) {
     it(`gets its position and cause: ${JSON.stringify(query)}`, async () => {
       await assert.rejects(answers('<r><i a="x"/><i/></r>', query), (error) => {
@@ -248,21 +277,14 @@ describe('a wrong query', () => {
   }
 
   it('is refused if it would read a file, the network or the environment', async () => {
-    const calls = [
-      'doc',
-      'doc-available',
-      'collection',
-      'unparsed-text',
-      'unparsed-text-lines',
-      'json-doc',
-      'environment-variable',
-    ]
+    const calls = ['doc', 'collection', 'unparsed-text', 'unparsed-text-lines', 'json-doc']
     for (const query of [
       ...calls.map((name) => `${name}("a.xml")`),
       'import module namespace m = "urn:m" at "m.xq"; 1',
     ]) {
       await assert.rejects(answers(THREE, query), /never reads a file/, query)
     }
+    await assertGives(THREE, 'doc-available("package.json"), environment-variable("PATH")', [false])
   })
 
   it('is refused if it updates, recurses without end or gives a function', async () => {

@@ -1,11 +1,13 @@
 /** BaseX, with its default indexes and its databases in the part's folder. */
 import assert from 'node:assert/strict'
+import { writeFileSync } from 'node:fs'
 
 /** The last is timed. The others warm the JVM up as much as Shoal has been by its middle turn. */
 const ROUNDS = 3
 
 export class BaseX {
   #bench
+  #queries = 0
 
   constructor(bench) {
     this.#bench = bench
@@ -17,7 +19,7 @@ export class BaseX {
   }
 
   query(name, query) {
-    return this.#run([], [`OPEN ${name}`, `XQUERY ${query}`])
+    return this.#run([], [`OPEN ${name}`, 'SET SERIALIZER indent=no', this.#command(query)])
   }
 
   folderOf(name) {
@@ -26,13 +28,20 @@ export class BaseX {
 
   /** Its own means of parsing, compiling, evaluating and printing, over `runs`. */
   async timeQueries(name, queries, runs) {
-    const rounds = queries.flatMap((query) => Array(ROUNDS).fill(`XQUERY ${query}`))
-    const output = await this.#run(['-V'], [`OPEN ${name}`, `SET RUNS ${runs}`, ...rounds])
+    const rounds = queries.flatMap((query) => Array(ROUNDS).fill(this.#command(query)))
+    const output = await this.#run(['-V'], [`OPEN ${name}`, 'SET SERIALIZER indent=no', `SET RUNS ${runs}`, ...rounds])
     const reports = [...output.matchAll(/^Total Time: ([\d.]+) ms[^]*?^Hit\(s\): (\d+)/gm)]
     assert.equal(reports.length, rounds.length)
     return reports
       .filter((_, n) => n % ROUNDS === ROUNDS - 1)
       .map(([, ms, hits]) => ({ ms: Number(ms), hits: Number(hits) }))
+  }
+
+  /** From a file, since a semicolon would end the command. */
+  #command(query) {
+    const path = this.#bench.path(`query-${this.#queries++}.xq`)
+    writeFileSync(path, query)
+    return `RUN ${path}`
   }
 
   #run(flags, commands) {

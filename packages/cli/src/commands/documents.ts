@@ -1,15 +1,8 @@
 /** `xml query`, `xml update`, `xml diff` and `xml merge`. */
 import { InvalidInputError, invariant, NotFoundError, Ref, type KeyLike } from '@shoal/core'
 import { parseName } from '@shoal/names'
-import {
-  MergeConflictError,
-  xml,
-  type QueryItem,
-  type Shoal,
-  type StoreOptions,
-  type XmlDocument,
-  type XmlNode,
-} from '@shoal/node'
+import { MergeConflictError, xml, type Shoal, type StoreOptions, type XmlDocument, type XmlNode } from '@shoal/node'
+import { itemText } from '@shoal/xml'
 import { withShoal } from '../connection.ts'
 import { readKeyFile, type KeyFlags } from '../key-file.ts'
 import { makeOutputPrivate } from '../local-files.ts'
@@ -41,15 +34,16 @@ export async function query(text: string, expression: string, flags: QueryFlags)
     let blocksRead = 1
     const options = {
       ...bindingsOf(flags),
+      numbersAsText: true,
       onStats: (stats: { blocksRead: number }) => void (blocksRead += stats.blocksRead),
     }
     const items = await (await load(shoal, source, key)).query(expression, options)
     if (!flags.json) {
-      for (const item of items) await writeOut(`${await textOf(item)}\n`)
+      for (const item of items) await writeOut(`${await itemText(item)}\n`)
       return
     }
     const results: string[] = []
-    for (const item of items) results.push(await textOf(item))
+    for (const item of items) results.push(await itemText(item))
     await print(flags, { results, blocksRead }, () => [])
   })
 }
@@ -142,23 +136,6 @@ function bindingsOf(flags: QueryFlags): { namespaces: QueryFlags['ns']; variable
   return { namespaces: flags.ns, variables: flags.var }
 }
 
-/** A text or an attribute is shown as its value, and any other node as markup. */
-async function textOf(item: QueryItem): Promise<string> {
-  if (typeof item !== 'object') return String(item)
-  if (!isValue(item)) return JSON.stringify(await plainOf(item))
-  return isPlain(item) ? item.textContent() : item.serialize()
-}
-
-/** A map or an array, with the nodes in it as text. */
-async function plainOf(item: unknown): Promise<unknown> {
-  if (typeof item !== 'object' || item === null || item instanceof Date) return item
-  if (isValue(item)) return textOf(item)
-  if (Array.isArray(item)) return Promise.all(item.map(plainOf))
-  return Object.fromEntries(
-    await Promise.all(Object.entries(item).map(async ([key, value]) => [key, await plainOf(value)])),
-  )
-}
-
 async function excerpt(node: XmlNode, maxChars: number): Promise<string> {
   const decoder = new TextDecoder()
   let text = ''
@@ -169,10 +146,6 @@ async function excerpt(node: XmlNode, maxChars: number): Promise<string> {
     if (isPlain(node) && text.length <= maxChars) text = await node.textContent()
   }
   return text.length > maxChars ? `${text.slice(0, maxChars).replace(/\p{Surrogate}$/u, '')}…` : text
-}
-
-function isValue(item: object | null): item is XmlNode | XmlDocument {
-  return item !== null && 'serialize' in item && typeof item.serialize === 'function'
 }
 
 function isPlain(value: XmlNode | XmlDocument): boolean {

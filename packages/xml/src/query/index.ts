@@ -1,6 +1,6 @@
 /** Queries and updates of stored values. Import it only when it is needed: the engine takes a while to load. */
 import type { ContentKey } from '@shoal/core'
-import { inDocumentOrder, Node } from '@shoal/xquery'
+import { inDocumentOrder, isAtomic, Node, textOf, type Item } from '@shoal/xquery'
 import type { Match } from '../edit/by-path.ts'
 import type { Edit, Tree } from '../edit/types.ts'
 import type { TreeReader } from '../tree/reader.ts'
@@ -20,7 +20,8 @@ export async function evaluate(
 ): Promise<QueryItem[]> {
   const evaluation = new Evaluation(reader)
   const { items } = await evaluation.run(tree, text, options, 'query')
-  return new Results(evaluation, key).of(items)
+  const asText = (item: Item): Item => (isAtomic(item) && typeof item !== 'boolean' ? textOf(item) : item)
+  return new Results(evaluation, key).of(options.numbersAsText ? items.map(asText) : items)
 }
 
 /** The nodes that a path matches, in document order, each once. */

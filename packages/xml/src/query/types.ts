@@ -9,11 +9,16 @@ export interface QueryOptions extends Abortable {
   readonly namespaces?: Readonly<Record<string, string>>
   /** Values by name, without the `$`. An array is a sequence. Pass what users type here, never in the query's text. */
   readonly variables?: Readonly<Record<string, QueryVariable | readonly QueryVariable[]>>
+  /** Gives each number of the result as XQuery writes it, such as `1.0E21` or `INF`. Those in maps and arrays stay. */
+  readonly numbersAsText?: boolean
   /** Told how many blocks had to be fetched. */
   readonly onStats?: (stats: { readonly blocksRead: number }) => void
 }
 
-/** Dates, durations and other typed values come as their text. XPath's arrays and maps come as arrays and objects. */
+/**
+ * Dates, durations and other typed values come as their text, and arrays and maps as arrays and objects. A number that no
+ * JavaScript number can hold comes as a bigint if it is whole, and otherwise as its text.
+ */
 export type QueryItem =
   | string
   | number

@@ -85,11 +85,11 @@ function indexed({ at, operands, item, isGeneral }: Of<'indexed'>, scope: Scope)
     const add = (next: Item): Maybe<boolean> => {
       frame.slots[slot] = next
       const owner = items.push(next) - 1
-      const end = key.each(
-        frame,
-        (value) => (keys.push(value as Atomic), owners.push(owner), (weight += ITEM_WEIGHT) > MAX_CACHED_WEIGHT),
-      )
-      return after(end, () => (weight += ITEM_WEIGHT + weightOf(next)) > MAX_CACHED_WEIGHT)
+      return after(key.all(frame), (values) => {
+        for (const value of values) keys[owners.push(owner) - 1] = value as Atomic
+        weight += ITEM_WEIGHT * (1 + values.length) + weightOf(next)
+        return weight > MAX_CACHED_WEIGHT || (!isGeneral && values.length > 1)
+      })
     }
     return attempt(
       memo,
@@ -102,7 +102,7 @@ function indexed({ at, operands, item, isGeneral }: Of<'indexed'>, scope: Scope)
       () =>
         after(probe.all(frame), (values) => {
           const found = values.map((value) => keys.find(value as Atomic))
-          if (!found.every((places) => places !== undefined)) return items
+          if (!found.every((places) => places !== undefined) || (!isGeneral && values.length > 1)) return items
           const places = [...new Set(found.flat().map((place) => owners[place] as number))]
           return (found.length > 1 ? places.sort((a, b) => a - b) : places).map((place) => items[place] as Item)
         }),
@@ -118,7 +118,7 @@ function indexed({ at, operands, item, isGeneral }: Of<'indexed'>, scope: Scope)
   })
 }
 
-/** `fill` says whether it passed the limit. Its errors are left to the plain evaluation, which may never get to them. */
+/** `fill` says whether it gave up. Its errors are left to the plain evaluation, which may never get to them. */
 function attempt<T>(memo: Memo<T>, fill: () => Maybe<boolean>, value: () => T): Maybe<T | undefined> {
   memo.isGivenUp = true
   return after(

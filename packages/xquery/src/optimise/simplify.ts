@@ -1,6 +1,6 @@
 /** Rewrites a tree from the bottom up, and notes the shape of each variable on the way down. */
-import { mapOperands, type Clause, type Expression, type Variable } from '../syntax/expression.ts'
-import { atomized } from '../syntax/expression.ts'
+import { atomized, mapOperands } from '../syntax/expression.ts'
+import type { Clause, Expression, Focus, Variable } from '../syntax/expression.ts'
 import { letOf, nested } from './flwor.ts'
 import { simplifyPath, simplifyStep } from './paths.ts'
 import { isAtomicShape, setShape, shapeOf, shapeOfVariable } from './shape.ts'
@@ -30,6 +30,8 @@ function simplifyClause(clause: Clause): Clause {
 
 function noteSource(binder: Expression | Clause, source: Expression): void {
   const each = (item: Variable): void => setShape(item, { ...shapeOf(source), order: 'single' })
+  const { position, size } = 'focus' in binder && binder.focus ? binder.focus : (binder as Partial<Focus>)
+  for (const number of [position, size]) if (number) setShape(number, { items: 'atomics', order: 'single' })
   if (binder.kind === 'let') setShape(binder.variable, shapeOf(source))
   else if (binder.kind === 'for') each(binder.item)
   else if (binder.kind === 'filter') each(binder.focus.item)

@@ -86,7 +86,7 @@ function precedingSibling(
 }
 
 function following(start: Node, search: Search, take: Take<Node>, skip?: Skip): Maybe<boolean> {
-  const siblings = { test: ANY.test, goal: search.test }
+  const siblings = { test: ANY.test, goal: search.test, mayBeGoal: true }
   return upwards(start, (node) =>
     node.parent && node.kind === 'attribute'
       ? descendant(node.parent, search, take, skip)
@@ -95,7 +95,7 @@ function following(start: Node, search: Search, take: Take<Node>, skip?: Skip): 
 }
 
 function preceding(start: Node, search: Search, take: Take<Node>): Maybe<boolean> {
-  const siblings = { test: ANY.test, goal: search.test }
+  const siblings = { test: ANY.test, goal: search.test, mayBeGoal: true }
   const lastFirst = (sibling: Node): Maybe<boolean> =>
     after(nodesOn('descendant-or-self', sibling, search.test), (nodes) => forEach(nodes.reverse(), take))
   return upwards(start, (node) => precedingSibling(node, siblings, lastFirst))

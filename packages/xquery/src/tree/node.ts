@@ -4,8 +4,8 @@ import { spend, Wait, type Maybe } from '../runtime/wait.ts'
 import { prefixOf, type Blocks, type ElementEntry, type Entry, type LeafEntry, type Link } from './entry.ts'
 import type { NodeKind } from './entry.ts'
 
-/** Reading and decoding a block takes about as long as this many steps. */
-const STEPS_PER_BLOCK = 2000
+/** A wait stands for the decoding of a block, and of those that are fetched ahead meanwhile. */
+const STEPS_PER_WAIT = 12_000
 const NONE: readonly never[] = []
 
 let treesMade = 0
@@ -32,7 +32,7 @@ export class Tree {
 
   open(link: Link, ahead: Iterable<Link> = NONE): Maybe<readonly Entry[]> {
     const entries = this.blocks.peek(link)
-    spend(entries?.length ?? STEPS_PER_BLOCK)
+    spend(entries?.length ?? STEPS_PER_WAIT)
     return entries ?? new Wait(this.blocks.open(link, ahead))
   }
 }

@@ -11,6 +11,8 @@ export interface Search {
   readonly test: NodeTest
   /** If there is one, a match is of use only if it has such a node below it. */
   readonly goal: NodeTest | undefined
+  /** A match is of use too if it is itself such a node. */
+  readonly mayBeGoal?: boolean
 }
 
 /** A walk over the nodes of `parent` from index `from` up to `to`. */
@@ -91,8 +93,11 @@ export function isSkipped(skip: Skip | undefined, count: number): boolean {
   return true
 }
 
-export function lacksGoal(blocks: Blocks, link: Link, { goal }: Search): boolean {
-  return goal !== undefined && blocks.countBelow(link, goal) === 0
+export function lacksGoal(blocks: Blocks, link: Link, { goal, mayBeGoal }: Search): boolean {
+  const count = goal && blocks.countBelow(link, goal)
+  return (
+    count === 0 || (goal !== undefined && count !== undefined && !mayBeGoal && count === blocks.countAmong(link, goal))
+  )
 }
 
 /** Whether a link with `count` matches is worth fetching before the walk gets there. */

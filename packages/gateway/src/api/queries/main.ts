@@ -17,7 +17,7 @@ process.on('message', (batch: ToWorker[]) => {
     else void perform(message).then(post)
   }
 })
-// This loads the full evaluator, which would otherwise count against the first query's deadline.
+// This loads the query engine, which would otherwise count against the first query's deadline.
 await (await parse('<a/>')).update('delete node /a/b')
 post({ type: 'ready' })
 
@@ -28,8 +28,10 @@ async function perform(job: Job): Promise<Outcome> {
     if (job.type === 'diff')
       return { type: 'changes', changes: await changesOf(document, await loadXml(store, job.laterRef)) }
     const { expression, ...bindings } = job.query
-    if (job.type === 'query')
-      return { type: 'results', ...(await resultsOf(await document.query(expression, bindings), job.limit)) }
+    if (job.type === 'query') {
+      const items = await document.query(expression, { ...bindings, numbersAsText: true })
+      return { type: 'results', ...(await resultsOf(items, job.limit)) }
+    }
     const { ref } = await saveXml(store, await document.update(expression, bindings))
     return { type: 'updated', ref: ref.toString() }
   } catch (error) {

@@ -1,0 +1,159 @@
+import { cases } from './cases.ts'
+
+const LOG = `<log><day n="1"><catch kg="4">cod</catch><catch kg="9">ling</catch></day><!--calm--><day n="2"><catch kg="1">cod</catch></day></log>`
+
+describe('the language', () => {
+  cases('reads literals, comments and names', [
+    ['1, 1.50, .5e1, "a""b", \'it&apos;s &#x1F41F;\'', '1 | 1.5 | 5 | a"b | it\'s 🐟'],
+    ['(: one (: two :) :) 3 (::)', '3'],
+    ['\uFEFF1 +\r\n1', '2'],
+    ['let $for := 6, $div := 2 return $for div $div', '3'],
+    ['let $Q{urn:a}x := 1 return $Q{ urn:a }x', '1'],
+    ['``[`{ 1 to 3 }` nets, `{}`"as is" &amp;]``', '1 2 3 nets, "as is" &amp;'],
+    ['(# Q{urn:a}hint more #) { 1 }, ordered { 2 }, unordered { 3 }', '1 | 2 | 3'],
+    ['10div 3', 'XPST0003'],
+    ['1 = 2 = 3', 'XPST0003'],
+    ['"a & b"', 'XPST0003'],
+    ['"&#0;"', 'XQST0090'],
+    ['$missing +', 'XPST0003'],
+    ['validate { <a/> }', 'XQST0075'],
+  ])
+
+  cases('binds operators by their precedence', [
+    ['1 + 2 * 3 - -1', '8'],
+    ['1 to 2 + 1', '1 | 2 | 3'],
+    ['1 || 2 = "12" and 0 or ()', 'false'],
+    ['-2 => abs() => string() || "!"', '2!'],
+    ['(1, 2) ! (. * position() * last())', '2 | 8'],
+    ['"7" cast as xs:integer treat as xs:decimal instance of xs:integer', 'true'],
+    ['1 treat as xs:string', 'XPDY0050'],
+  ])
+
+  cases(
+    'follows every axis',
+    [
+      ['//catch[1]/string(), (//catch)[last()]/@kg/string()', 'cod | cod | 1'],
+      ['//catch[. = "ling"] ! (ancestor::*[1], ancestor-or-self::*[last()], ..) ! name()', 'day | log | day'],
+      ['//comment()/(preceding::catch[1], following::*) ! string()', 'ling | cod | cod'],
+      ['//day[1]/@n/following::catch[1]/string(@kg)', '4'],
+      ['//day[2]/preceding-sibling::node()[1], count(//day[1]/following-sibling::node())', '<!--calm--> | 2'],
+      [
+        'count(//@*), count(//attribute()), count(//day/attribute::node()), count(//day/child::attribute())',
+        '5 | 5 | 2 | 0',
+      ],
+      ['(//*)/node() ! (name()[.], string())[1]', 'day | catch | cod | catch | ling | calm | day | catch | cod'],
+      ['count(//catch | //day), count(//* intersect //day/*), count(//* except //catch)', '5 | 3 | 3'],
+      ['//day[1] << //day[2], (//catch)[1] is //day[1]/*[1]', 'true | true'],
+      ['//day/(., 1)', 'XPTY0018'],
+      ['(1, 2)/a', 'XPTY0019'],
+      ['1 ! a', 'XPTY0020'],
+      ['<a/>/(/)', 'XPDY0050'],
+    ],
+    LOG,
+  )
+
+  cases('filters by position and by truth', [
+    ['(5 to 9)[2], (5 to 9)[last() - 1], (5 to 9)[2.5], (5 to 9)[0]', '6 | 8'],
+    ['(5 to 9)[position() = 2 to 3], (5 to 9)[position() > 3.5][1], (5 to 9)[. - 4]', '6 | 7 | 8 | 5 | 6 | 7 | 8 | 9'],
+    ['()[1 div 0]', ''],
+    ['(1, 2)[(1, 2)]', 'FORG0006'],
+  ])
+
+  cases(
+    'runs every clause of a FLWOR',
+    [
+      ['for $c at $i in //catch let $kg := +$c/@kg where $kg > 1 return $i * $kg', '4 | 18'],
+      ['for $x allowing empty at $i in () return ($i, count($x))', '0 | 0'],
+      ['for $c in //catch order by $c descending, +$c/@kg count $n return $n || ":" || $c/@kg', '1:9 | 2:1 | 3:4'],
+      ['for $x in (2, 0, 1) order by (xs:double("NaN"), 1e0)[$x] empty greatest return $x', '2 | 1 | 0'],
+      [
+        'for $c in //catch group by $fish := $c/text() return $fish || "=" || string-join($c/@kg, "+")',
+        'cod=4+1 | ling=9',
+      ],
+      ['for $n in 1 to 6 group by $a := $n mod 2, $b := $n[. > 4] idiv 5 return sum($n)', '4 | 6 | 5 | 6'],
+      ['for tumbling window $w in 1 to 7 start $s when $s mod 3 = 1 return sum($w)', '6 | 15 | 7'],
+      [
+        'for tumbling window $w in 1 to 7 start at $s when true() only end at $e when $e - $s = 2 return sum($w)',
+        '6 | 15',
+      ],
+      [
+        'for sliding window $w in 1 to 4 start previous $p when true() end next $n when $n - $p = 3 return sum($w)',
+        '10 | 5 | 7 | 4',
+      ],
+      ['some $c in //catch satisfies $c/@kg > 8, every $a in 1 to 2, $b in $a satisfies $b = 1', 'true | false'],
+      ['for $x as xs:string in 1 return 0', 'XPTY0004'],
+      ['for $x in (1, "a") order by $x return $x', 'XPTY0004'],
+      ['for $x in 1 group by $y return 1', 'XQST0094'],
+    ],
+    LOG,
+  )
+
+  cases('chooses by value, by type and by error', [
+    ['("b", "z") ! (switch (.) case "a" case "b" return 1 default return 2)', '1 | 2'],
+    [
+      '(1, "s", <a/>) ! (typeswitch (.) case $n as xs:integer | xs:string return $n default $d return name($d))',
+      '1 | s | a',
+    ],
+    ['try { 1, 1 div 0 } catch err:XPTY0004 { 1 } catch err:* { $err:code, $err:column-number }', 'err:FOAR0001 | 12'],
+    ['try { error(QName("urn:e", "mine"), "why", 7) } catch *:mine { $err:description, $err:value }', 'why | 7'],
+    ['let $x := 1 div 0 return try { $x } catch * { 0 }', 'FOAR0001'],
+    ['declare variable $x := 1 div 0; try { $x } catch * { 0 }', 'FOAR0001'],
+  ])
+
+  cases('constructs nodes', [
+    ['<a b="x {1, 2}{{}}"> {1, 2}{3} <c/> t <![CDATA[<]]></a>', '<a b="x 1 2{}">1 23<c/> t &lt;</a>'],
+    ['declare boundary-space preserve; <a> {1} </a>', '<a> 1 </a>'],
+    [
+      'element { "e" } { attribute a { 1 }, text { "t" }, [1, [2]], comment { "c" }, processing-instruction p { " d" } }',
+      '<e a="1">t1 2<!--c--><?p d?></e>',
+    ],
+    [
+      '<a x="{ count(<p:b/>) }" xmlns:p="urn:p">{ namespace q { "urn:q" } }</a>',
+      '<a xmlns:p="urn:p" xmlns:q="urn:q" x="1"/>',
+    ],
+    [
+      '<p:a xmlns:p="urn:1">{ attribute { QName("urn:2", "p:b") } { 1 } }</p:a>',
+      '<p:a xmlns:ns1="urn:2" xmlns:p="urn:1" ns1:b="1"/>',
+    ],
+    ['declare copy-namespaces no-preserve, inherit; let $b := <b xmlns:u="urn:u"/> return <a>{$b}</a>', '<a><b/></a>'],
+    ['let $b := <b/> return (<a>{$b}</a>/b is $b, count((1, 2) ! <c/> | ()))', 'false | 2'],
+    ['<a>t{ attribute b {} }</a>', 'XQTY0024'],
+    ['<a b="1">{ attribute b {} }</a>', 'XQDY0025'],
+    ['<a></b>', 'XQST0118'],
+    ['element { "1" } {}', 'XQDY0074'],
+    ['comment { "--" }', 'XQDY0072'],
+  ])
+
+  cases('reads the prolog', [
+    ['xquery version "3.1"; declare default element namespace "urn:d"; <a/>', '<a xmlns="urn:d"/>'],
+    [
+      'declare variable $a := $b + local:f(); declare variable $b external := 1; declare function local:f() { 2 }; $a',
+      '3',
+    ],
+    ['declare context item as xs:integer := 4; . * last()', '4'],
+    ['declare variable $a := local:f(); declare function local:f() { $a }; $a', 'XQDY0054'],
+    ['declare variable $a external; $a', 'XPDY0002'],
+    ['declare function local:f() { . }; local:f()', 'XPDY0002'],
+    ['declare function local:f() { 1 }; declare function local:f() { 2 }; 1', 'XQST0034'],
+    ['declare function f() { 1 }; 1', 'XQST0045'],
+    ['declare ordering ordered; declare ordering ordered; 1', 'XQST0065'],
+    ['declare default collation "urn:none"; 1', 'XQST0038'],
+  ])
+
+  cases('takes functions, maps and arrays as values', [
+    [
+      'declare function local:half($n as xs:double) as xs:double { $n div 2 }; local:half(<n>3</n>), local:half#1(1)',
+      '1.5 | 0.5',
+    ],
+    ['let $adders := for $n in 1 to 2 return function($x) { $x + $n } return $adders ! .(10)', '11 | 12'],
+    ['concat(?, "-", ?)("a", "b"), <n/>/name#0()', 'a-b | n'],
+    ['map { "a": [1, (2, 3)], 4: 5 } ! (?a?2, ?(4), count(?*)), array { 1 to 3 }(2)', '2 | 3 | 5 | 2 | 2'],
+    [
+      'abs#1 instance of function(xs:integer) as item()*, map { 1: "a" } instance of map(xs:integer, xs:string)',
+      'true | true',
+    ],
+    ['function($n as xs:integer) { $n }("1")', 'XPTY0004'],
+    ['map { 1: 0, 1.0: 0 }', 'XQDY0137'],
+    ['[1](2)', 'FOAY0001'],
+  ])
+})

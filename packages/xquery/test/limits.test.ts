@@ -1,0 +1,52 @@
+import assert from 'node:assert/strict'
+import { answer, cases } from './cases.ts'
+import { tryMutations } from './mutations.ts'
+
+const DEEP = 100_000
+const nest = (opening, inner, closing) => opening.repeat(DEEP) + inner + closing.repeat(DEEP)
+
+describe('a query that runs away', () => {
+  cases('is refused if it is nested too deeply', [
+    [nest('(', '1', ')'), 'XPDY0130'],
+    [nest('<a>', '', '</a>'), 'XPDY0130'],
+    [nest('a[', '1', ']'), 'XPDY0130'],
+    [nest('if (1) then 1 else ', '1', ''), 'XPDY0130'],
+    [nest('let $a := 1 ', 'return 1', ''), 'XPDY0130'],
+    [nest('', '1', '+ 1'), 'XPDY0130'],
+    [nest('', 'a', '/a'), 'XPDY0130'],
+    [`1 instance of ${nest('array(', '*', ')')}`, 'XPDY0130'],
+    [nest('(:', '', ':)') + nest('-', '1', ''), '1'],
+  ])
+
+  cases('may recurse deeply, but not without end', [
+    ['declare function local:f($n) { if ($n = 0) then 0 else 1 + local:f($n - 1) }; local:f(50000)', '50000'],
+    ['declare function local:f() { local:f() }; local:f()', 'XPDY0130'],
+    ['let $f := function($g) { try { $g($g) } catch * { $g($g) } } return $f($f)', 'XPDY0130'],
+  ])
+
+  cases('is refused if a value would be too large', [
+    ['1 to 1e15', 'XPTY0004'],
+    ['1 to 1000000000000000', 'XPDY0130'],
+    ['fold-left(1 to 99, "x", function($s, $_) { $s || $s })', 'XPDY0130'],
+    ['fold-left(1 to 99, <a/>, function($a, $_) { <a>{$a, $a}</a> })', 'XPDY0130'],
+    ['fold-left(1 to 99, 2, function($n, $_) { $n * $n })', 'FOAR0002'],
+  ])
+
+  for (const query of [
+    'sum(1 to 1000000000000000)',
+    'declare function local:f($n) { if ($n = 0) then 1 else local:f($n - 1) + local:f($n - 2 + 1) }; local:f(99)',
+    'try { count(for $a in 1 to 1000000, $b in 1 to 1000000 where $a * $b = 0 return 1) } catch * { 0 }',
+  ]) {
+    it(`is stopped by its signal: ${query.slice(0, 30)}`, async () => {
+      const controller = new AbortController()
+      setImmediate(() => controller.abort(new Error('enough')))
+      await assert.rejects(answer(query, undefined, controller.signal), /enough/)
+    })
+  }
+})
+
+describe('a query that is broken at random', () => {
+  it('gives an answer or a clear error', async () => {
+    assert.ok((await tryMutations(3000, 0)).refused > 2000)
+  })
+})
