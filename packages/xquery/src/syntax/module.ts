@@ -2,6 +2,7 @@
 import { OUTPUT_URI, PREDECLARED, XQUERY_URI, type Namespaces, type QName } from '../atomic/qname.ts'
 import { ILLEGAL_CHARACTER } from '../atomic/text.ts'
 import { fail } from '../error.ts'
+import { checkOutputOption } from '../serialize/parameters.ts'
 import { literal, newVariable, reference } from './expression.ts'
 import type { DeclaredFunction, Expression, Focus, Variable } from './expression.ts'
 import { annotations, functionHead, functionName, isReservedUri } from './functions.ts'
@@ -99,8 +100,12 @@ function declaration(p: Parser, focus: Focus, seen: Set<string>): boolean {
   }
   if (p.eat('declare', 'option')) {
     const name = p.qname(XQUERY_URI)
-    if (p.string() === undefined) p.expected('a string')
-    if (name.uri === OUTPUT_URI) once(`the option ${name.local}`, 'XQST0110')
+    const value = p.string() ?? p.expected('a string')
+    if (name.uri === OUTPUT_URI) {
+      once(`the option ${name.local}`, 'XQST0110')
+      const problem = checkOutputOption(name.local, value, p.context.namespaces)
+      if (problem) p.report(problem.code, problem.message, at)
+    }
   } else if (p.eat('declare', 'context', 'item')) {
     once('the context item', 'XQST0099')
     const type = { item: p.eat('as') ? itemType(p) : ({ kind: 'item' } as const), min: 1, max: 1 }
