@@ -4,6 +4,7 @@ import { usesOf } from '../optimise/variables.ts'
 import type { Run } from '../runtime/run.ts'
 import { after, mapAll, type Maybe } from '../runtime/wait.ts'
 import type { Expression, FunctionDefinition, Of } from '../syntax/expression.ts'
+import { invokeUpdating, UpdatingFunction, wrapped } from '../update/function.ts'
 import { eachAtomic } from '../values/atomize.ts'
 import { convert, convertItem } from '../values/convert.ts'
 import { Closure, FunctionItem } from '../values/function.ts'
@@ -62,7 +63,8 @@ export function compileFunction(
     )
   return {
     call,
-    itemIn: (run, outer) => new Closure(signature, (args) => call(run, args, outer), name),
+    itemIn: (run, outer) =>
+      new (definition.isUpdating ? UpdatingFunction : Closure)(signature, (args) => call(run, args, outer), name),
     stream: (run, args, take, skip) =>
       after(frameFor(run, args, undefined), (frame) => {
         if (isAnySequence(resultType)) return body.each(frame, take, skip)
@@ -109,7 +111,7 @@ function inlineFunction(expression: Of<'inlineFunction'>, scope: Scope): Code {
   })
 }
 
-function dynamicCall({ at, operands, gaps }: Of<'dynamicCall'>, scope: Scope): Code {
+function dynamicCall({ at, operands, gaps, isUpdating }: Of<'dynamicCall'>, scope: Scope): Code {
   const parts = scope.compileAll(operands)
   const arity = operands.length - 1 + gaps.length
   return fromAll(at, (frame) =>
@@ -122,6 +124,7 @@ function dynamicCall({ at, operands, gaps }: Of<'dynamicCall'>, scope: Scope): C
         if (callee.arity !== arity)
           fail('XPTY0004', `${callee.description} of arity ${callee.arity} cannot take ${arity} arguments`, at)
         frame.run.at = at
+        if (isUpdating) return invokeUpdating(callee, args, at)
         return gaps.length === 0 ? callee.invoke(args) : partial(callee, args, gaps)
       },
     ),
@@ -135,10 +138,10 @@ function partial(callee: FunctionItem, given: readonly Sequence[], gaps: readonl
   return after(
     mapAll(given, (items) => convert(items, types[next++] ?? ANY_SEQUENCE, 'an argument')),
     (fixed) => [
-      new Closure({ parameters: parameters.filter((_, i) => gaps.includes(i)), result }, (args) => {
+      wrapped(callee, { parameters: parameters.filter((_, i) => gaps.includes(i)), result }, (call) => (args) => {
         const all = [...fixed]
         for (const [i, gap] of gaps.entries()) all.splice(gap, 0, args[i] ?? EMPTY)
-        return callee.invoke(all)
+        return call(all)
       }),
     ],
   )
