@@ -84,7 +84,10 @@ async function attempt({ query, source, namespaces = {}, expect }) {
 }
 
 async function meets(expect, result, ask, asXml) {
-  const { type, text = '', of = [] } = expect
+  const { type, of = [] } = expect
+  // These two are XPath, where an ampersand and a CR stand for themselves.
+  const isXPath = type === 'assert-eq' || type === 'assert-deep-eq'
+  const text = isXPath ? expect.text.replaceAll('&', '&amp;').replaceAll('"\r"', '"&#13;"') : (expect.text ?? '')
   const { items, error } = result
   const holds = async (condition, more) => (await ask(`boolean((${condition}\n))`, more))[0]
   if (type === 'any-of' || type === 'all-of' || type === 'not') {
@@ -121,7 +124,9 @@ async function meets(expect, result, ask, asXml) {
       return normal(actual) === normal(text)
     }
     case 'assert-xml': {
-      const [actual, expected] = [await asXml(), `<xml:w>${text.replace(/^<\?xml .*?\?>\s*/, '')}</xml:w>`]
+      // White space after the last tag is not part of the XML.
+      const markup = text.replace(/^<\?xml .*?\?>\s*/, '').replace(/>\s*\n\s*$/, '>')
+      const [actual, expected] = [await asXml(), `<xml:w>${markup}</xml:w>`]
       if (!expect['ignore-prefixes']) return (await parse(actual)).equals(await parse(expected))
       return holds('deep-equal(parse-xml($a), parse-xml($b))', [
         ['a', [actual]],

@@ -294,10 +294,10 @@ class TreeNode extends TreeValue<XmlNode> implements XmlNode {
   }
 }
 
-const QUERYING = { ...ABORTABLE, namespaces: true, variables: true, onStats: true } as const
+const QUERYING = { ...ABORTABLE, namespaces: true, variables: true, numbersAsText: true, onStats: true } as const
 const OF_VALUES = {
   equals: null,
-  query: [1, { ...QUERYING, numbersAsText: true }],
+  query: [1, QUERYING],
   update: [1, QUERYING],
   lookup: [1, QUERYING],
   append: [2, QUERYING],

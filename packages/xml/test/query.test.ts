@@ -80,6 +80,8 @@ describe('a query', () => {
       'document { <all xmlns:u="urn:u" z="1" u:a="2">{//note, string-join(//note), /*}</all> }',
     )
     assert.ok(made.equals(await parse(await made.serialize())))
+    const defaulted = await parse('<!DOCTYPE r [<!ATTLIST r a CDATA "1">]><r/>')
+    assert.ok((await defaulted.query('. transform with { delete node r/@a }'))[0].equals(defaulted))
     await assert.rejects(document.query('document { <a/>, <b/> }'), /must have one element/)
     await assert.rejects(document.query('<a>{$text}</a>', { variables: { text: '\0' } }), /XML forbids/)
   })

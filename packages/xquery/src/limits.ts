@@ -5,6 +5,9 @@ export const MAX_QUERY_CHARS = 16 * MIB
 export const MAX_NESTING = 500
 export const MAX_CALL_DEPTH = 100_000
 
+/** Of a function item. Each parameter takes memory, and `concat` can have any number. */
+export const MAX_ARITY = 1_000_000
+
 /** Of one sequence, map or array that is held whole. A sequence that streams has no limit. */
 export const MAX_ITEMS = 10_000_000
 
@@ -15,6 +18,9 @@ export const MAX_HELD_WEIGHT = 128 * MIB
 export const MAX_CACHED_WEIGHT = 64 * MIB
 export const MAX_STRING_CHARS = 128 * MIB
 export const MAX_DIGITS = 10_000
+
+/** Of a picture, and of the minimum widths in it taken together. */
+export const MAX_PICTURE_CHARS = 100_000
 
 /** A query is stopped once the process's heap is this full, whatever holds the memory. */
 export const MAX_HEAP_SHARE = 0.75

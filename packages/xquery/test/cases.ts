@@ -26,7 +26,8 @@ export function cases(title, rows, source) {
   it(title, async () => {
     for (const [query, expected] of rows) {
       const actual = await answer(query, source).catch((error) => {
-        if (error instanceof XQueryError) return codeOf(error) === expected ? expected : `${codeOf(error)}: ${error.message}`
+        if (error instanceof XQueryError)
+          return codeOf(error) === expected ? expected : `${codeOf(error)}: ${error.message}`
         throw error
       })
       assert.equal(actual, expected, `${query}\n gives ${actual}\n and not ${expected}`)

@@ -117,6 +117,7 @@ describe('the language', () => {
     ],
     ['declare copy-namespaces no-preserve, inherit; let $b := <b xmlns:u="urn:u"/> return <a>{$b}</a>', '<a><b/></a>'],
     ['let $b := <b/> return (<a>{$b}</a>/b is $b, count((1, 2) ! <c/> | ()))', 'false | 2'],
+    ['declare namespace p = "urn:p"; <a p:n="1"><b/>{<c/>}</a>/* ! count(in-scope-prefixes(.))', '1 | 2'],
     ['<a>t{ attribute b {} }</a>', 'XQTY0024'],
     ['<a b="1">{ attribute b {} }</a>', 'XQDY0025'],
     ['<a></b>', 'XQST0118'],

@@ -84,4 +84,15 @@ describe('functions on nodes', () => {
     ],
     SOURCE,
   )
+
+  cases(
+    'id and idref follow the declarations of a DOCTYPE',
+    [
+      ['id("a b c d") ! name()', 'f | g'],
+      ['idref(("b", "a")) ! name()', 'many | one'],
+      ['idref("b") ! name(), idref("a b")', 'many'],
+    ],
+    `<!--c--><!DOCTYPE r [<!ATTLIST f k ID #IMPLIED one IDREF #IMPLIED many IDREFS #IMPLIED t NMTOKEN #IMPLIED>]>
+<r k="c" one="a"><f k="a" t="d" one="a" many="a b a"/><g xml:id="b"/></r>`,
+  )
 })

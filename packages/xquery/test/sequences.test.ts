@@ -23,6 +23,11 @@ describe('functions on sequences', () => {
 
   cases('they read no more of a sequence than is needed', [
     ['subsequence(1 to 1000000000000000, 999999999999, 1)', '999999999999'],
+    [
+      'count(subsequence(1 to 1000000000000, 3)), count(subsequence(1 to 1000000000000, 3, 5e11))',
+      '999999999998 | 500000000000',
+    ],
+    ['count(subsequence(1 to 2, 5)), count(subsequence(1 to 4, 2, 9)), (tail(1 to 3), 7, 8)[4]', '0 | 3 | 8'],
     ['head(insert-before(1 to 1000000000000000, 1, 0))', '0'],
     ['head(remove(one-or-more(unordered(1 to 1000000000000000)), 1))', '2'],
     ['distinct-values((1 to 1000000000000000) ! (. idiv 3))[2]', '1'],

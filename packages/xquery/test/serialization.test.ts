@@ -175,7 +175,6 @@ describe('serialize', () => {
       ['encoding "EBCDIC"', 'SESU0007'],
       ['constructor "1"', 'XQST0109'],
       ['use-character-maps ""', 'XQST0109'],
-      ['parameter-document "p.xml"', 'XQST0119'],
     ].map(([option, expected]) => [`${OUTPUT} declare option o:${option}; 1`, expected]),
   )
 })

@@ -8,6 +8,8 @@ import { startCluster } from '../rig/cluster.ts'
 import { meanMs } from '../rig/timing.ts'
 
 const JOINS = [8, 9]
+/** Each query is repeated for about this long, since the fastest and the slowest are far apart. */
+const ROUND_MS = 400
 const SCALE = 10
 const LISTS = [
   'africa',
@@ -30,7 +32,7 @@ export async function* measure(bench) {
   const queries = Array.from({ length: 20 }, (_, n) =>
     readFileSync(join(folder, `${String(n + 1).padStart(2, '0')}.xq`), 'utf8'),
   )
-  const runs = bench.sized(30, 1)
+  const runsFor = (ms) => bench.sized(Math.ceil(ROUND_MS / ms), 1)
   const client = await (await startCluster(bench)).connect()
   const load = async (source) => client.xml.load((await client.xml.import(source)).ref)
   const auction = await load(readFileSync(path))
@@ -43,12 +45,19 @@ export async function* measure(bench) {
   }
   const timesMs = async (document, some) => {
     const all = []
-    for (const query of some) all.push(await meanMs(runs, () => textOf(document, query)))
+    for (const query of some) {
+      const run = () => textOf(document, query)
+      all.push(await meanMs(runsFor(await meanMs(2, run)), run))
+    }
     return all
   }
+  let peerMs
   const { shoal, peer } = await bench.inTurns({
     shoal: () => timesMs(auction, queries),
-    peer: basex && (async () => (await basex.timeQueries('xmark', queries, runs)).map(({ ms }) => ms)),
+    peer:
+      basex &&
+      (async () =>
+        (peerMs = (await basex.timeQueries('xmark', queries, peerMs?.map(runsFor) ?? 1)).map(({ ms }) => ms))),
   })
   for (const n of queries.keys())
     yield { work: `Q${n + 1}, ms`, shoal: shoal[n], beside: ['BaseX', peer?.[n]], atMost: 3 }

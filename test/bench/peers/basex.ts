@@ -26,12 +26,15 @@ export class BaseX {
     return this.#bench.path('basex/data', name)
   }
 
-  /** Its own means of parsing, compiling, evaluating and printing, over `runs`. */
+  /** Its own means of parsing, compiling, evaluating and printing, over `runs`, or over each query's own. */
   async timeQueries(name, queries, runs) {
-    const rounds = queries.flatMap((query) => Array(ROUNDS).fill(this.#command(query)))
-    const output = await this.#run(['-V'], [`OPEN ${name}`, 'SET SERIALIZER indent=no', `SET RUNS ${runs}`, ...rounds])
+    const rounds = queries.flatMap((query, n) => [
+      `SET RUNS ${runs[n] ?? runs}`,
+      ...Array(ROUNDS).fill(this.#command(query)),
+    ])
+    const output = await this.#run(['-V'], [`OPEN ${name}`, 'SET SERIALIZER indent=no', ...rounds])
     const reports = [...output.matchAll(/^Total Time: ([\d.]+) ms[^]*?^Hit\(s\): (\d+)/gm)]
-    assert.equal(reports.length, rounds.length)
+    assert.equal(reports.length, ROUNDS * queries.length)
     return reports
       .filter((_, n) => n % ROUNDS === ROUNDS - 1)
       .map(([, ms, hits]) => ({ ms: Number(ms), hits: Number(hits) }))

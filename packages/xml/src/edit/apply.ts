@@ -1,9 +1,7 @@
 /** Makes a batch of edits. The result is the tree that an import of its export would give. */
 import { InvalidInputError } from '@shoal/core'
 import type { Element, Entry, Leaf, Link } from '../form/entry.ts'
-import { readDoctype } from '../syntax/doctype.ts'
-import { Entities } from '../syntax/entities.ts'
-import { Scanner } from '../syntax/scanner.ts'
+import { attributeRulesOf } from '../syntax/doctype.ts'
 import { nodesOf, stringOf } from '../tree/content.ts'
 import type { TreeReader } from '../tree/reader.ts'
 import { run, type Task } from '../tree/task.ts'
@@ -70,9 +68,7 @@ function* rulesOf(doctype: Leaf | undefined): Task<Rules> {
   if (known) return known
   const text = yield* stringOf(doctype.value)
   // An export never says standalone="yes".
-  const { attributeRules } = asInput('invalid DOCTYPE', () =>
-    readDoctype(new Scanner(` ${text}>`), new Entities({ offset: text.length }), false),
-  )
+  const attributeRules = asInput('invalid DOCTYPE', () => attributeRulesOf(text))
   rulesByDoctype.set(doctype, attributeRules)
   return attributeRules
 }

@@ -97,7 +97,7 @@ export class ValuePacker {
   }
 }
 
-function staysInline(text: string): boolean {
+export function staysInline(text: string): boolean {
   // A code unit is at most three bytes, which settles most values without a count.
   return 3 * text.length <= MAX_INLINE_WEIGHT || Buffer.byteLength(text) <= MAX_INLINE_WEIGHT
 }

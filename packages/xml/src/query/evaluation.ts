@@ -7,6 +7,7 @@ import { COUNTED_KINDS } from '../form/summary.ts'
 import type { Entry } from '../form/entry.ts'
 import { isXmlValue, treeOf } from '../node.ts'
 import { parse } from '../operations.ts'
+import { attributeRulesOf } from '../syntax/doctype.ts'
 import { XmlError } from '../syntax/errors.ts'
 import { NO_SCOPE } from '../tree/content.ts'
 import type { TreeReader } from '../tree/reader.ts'
@@ -29,6 +30,7 @@ const compiled = new LRUCache<string, xquery.Query>({
 export class Evaluation implements xquery.Host {
   readonly blocks: StoredBlocks
   readonly reader: TreeReader
+  readonly attributeRulesOf = attributeRulesOf
   /** One value has one tree, so that its nodes are the same nodes by whichever variable they are reached. */
   readonly #roots = new Map<readonly Entry[], xquery.Node>()
   readonly #sources = new Map<xquery.Tree, Tree>()

@@ -1,8 +1,9 @@
 /** A query's items as JavaScript values. */
 import type { ContentKey } from '@shoal/core'
 import { ArrayItem, isAtomic, MapItem, Node, plainValueOf, textOf, type Item, type Sequence } from '@shoal/xquery'
+import { applyEdits } from '../edit/apply.ts'
 import { isResident, resident } from '../edit/detach.ts'
-import { packList } from '../edit/seal.ts'
+import type { Edit, Tree } from '../edit/types.ts'
 import type { XmlDocument } from '../document.ts'
 import { documentOf, nodeOf } from '../node.ts'
 import type { Link } from '../form/entry.ts'
@@ -12,6 +13,8 @@ import { QueryError } from './error.ts'
 import type { Evaluation } from './evaluation.ts'
 import { storedElement, storedLeaf } from './stored-form.ts'
 import type { QueryItem } from './types.ts'
+
+const NO_CHILDREN: Tree = { top: [], scope: NO_SCOPE, isDocument: true }
 
 export class Results {
   readonly #evaluation: Evaluation
@@ -68,6 +71,9 @@ export class Results {
     if (top.filter(({ type }) => type === 'element').length !== 1 || top.some(({ name }) => name.kind === 'text')) {
       throw new QueryError('a document in the result must have one element, and no text outside it', 'SEPM0004')
     }
-    return documentOf({ top: packList(top), scope: NO_SCOPE, isDocument: true }, { key: this.#key })
+    // As an edit, so that a DOCTYPE gives its defaults to the elements.
+    const insert = top.map((entry) => ({ entry, scope: NO_SCOPE }))
+    const edit: Edit = { type: 'splice', parent: [], index: 0, deleteCount: 0, insert }
+    return documentOf(await applyEdits(NO_CHILDREN, [edit], this.#evaluation.reader), { key: this.#key })
   }
 }

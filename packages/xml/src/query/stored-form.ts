@@ -15,6 +15,7 @@ import { changedPrefixes, extended, NO_SCOPE } from '../tree/content.ts'
 import { subtask, type Task } from '../tree/task.ts'
 
 const REWRITER = new Rewriter(new Map())
+const NONE: readonly Leaf[] = []
 const storedNames = new WeakMap<object, Name>()
 
 export function isStored(entry: xquery.Entry): entry is Element | Leaf {
@@ -30,12 +31,7 @@ export function* storedElement(entry: xquery.ElementEntry, outer: Scope, depth: 
   const name = nameOf(entry.name)
   const isPlain = namespaces.size === 0 && outer.size === 0 && name.uri === ''
   const scope = isPlain ? outer : extended(outer, new Map(namespaces).set(prefixOf(name.qname), name.uri))
-  const attributes = [
-    ...changedPrefixes(outer, scope)
-      .map((prefix) => declaration(prefix, scope.get(prefix) ?? ''))
-      .sort(byName),
-    ...(entry.attributes as readonly xquery.LeafEntry[]).map(storedLeaf).sort(byName),
-  ]
+  const attributes = scope === outer && entry.attributes.length === 0 ? NONE : startTagOf(entry, outer, scope)
   if (attributes.length > 0) yield* checkSize(name, attributes)
 
   const children = []
@@ -58,6 +54,11 @@ export function storedLeaf(entry: xquery.LeafEntry): Leaf {
   if (name.kind === 'instruction') return instructionFragment(name.qname, value).entry as Leaf
   checkCharacters(value, 'an attribute')
   return leaf(nameOf(name), packValue('attribute', value))
+}
+
+function startTagOf({ attributes }: xquery.ElementEntry, outer: Scope, scope: Scope): Leaf[] {
+  const declarations = changedPrefixes(outer, scope).map((prefix) => declaration(prefix, scope.get(prefix) ?? ''))
+  return declarations.sort(byName).concat((attributes as readonly xquery.LeafEntry[]).map(storedLeaf).sort(byName))
 }
 
 function declaration(prefix: string, uri: string): Leaf {

@@ -1,7 +1,7 @@
 /** Reads a DOCTYPE as a processor that does not validate must (XML 1.0, 5.1): the internal subset, and nothing else. */
 import { skipContentModel } from './content-model.ts'
-import type { Entities, Entity } from './entities.ts'
-import type { Scanner } from './scanner.ts'
+import { Entities, type Entity } from './entities.ts'
+import { Scanner } from './scanner.ts'
 
 export interface Doctype {
   /** What stands between `<!DOCTYPE ` and `>`: the name and identifiers in one spelling, the subset as written. */
@@ -15,6 +15,8 @@ export interface AttributeRules {
   /** A value of any type but CDATA has its spaces collapsed. */
   readonly types: Map<string, 'cdata' | 'tokens'>
   readonly defaults: Map<string, string>
+  /** IDREFS counts as 'idref'. */
+  readonly ids: Map<string, 'id' | 'idref'>
 }
 
 /** Reads from after `<!DOCTYPE`, and declares what it finds in `entities`. */
@@ -34,6 +36,11 @@ export function readDoctype(scanner: Scanner, entities: Entities, standalone: bo
   }
   scanner.expect('>')
   return { text: parts.join(' '), attributeRules: subset.attributeRules }
+}
+
+/** Reads the `text` of a DOCTYPE again. */
+export function attributeRulesOf(text: string): Doctype['attributeRules'] {
+  return readDoctype(new Scanner(` ${text}>`), new Entities({ offset: text.length }), false).attributeRules
 }
 
 export function collapseSpaces(value: string): string {
@@ -158,7 +165,11 @@ export class SubsetReader {
   #attributeList(scanner: Scanner): void {
     scanner.expectSpace()
     const element = scanner.qualifiedName("an element's name")
-    const rules: AttributeRules = this.attributeRules.get(element) ?? { types: new Map(), defaults: new Map() }
+    const rules: AttributeRules = this.attributeRules.get(element) ?? {
+      types: new Map(),
+      defaults: new Map(),
+      ids: new Map(),
+    }
     this.attributeRules.set(element, rules)
 
     while (scanner.skipSpace() && scanner.peek() !== '>') {
@@ -174,8 +185,9 @@ export class SubsetReader {
 
       const value = literal === undefined ? undefined : this.#entities.attributeValue(literal)
       if (rules.types.has(name)) continue
-      rules.types.set(name, type)
-      if (value !== undefined) rules.defaults.set(name, type === 'tokens' ? collapseSpaces(value) : value)
+      rules.types.set(name, type === 'CDATA' ? 'cdata' : 'tokens')
+      if (type.startsWith('ID')) rules.ids.set(name, type === 'ID' ? 'id' : 'idref')
+      if (value !== undefined) rules.defaults.set(name, type === 'CDATA' ? value : collapseSpaces(value))
     }
   }
 }
@@ -200,10 +212,10 @@ function readExternalId(scanner: Scanner, systemId: 'required' | 'optional'): st
   return literal.includes('"') ? `${keyword} '${literal}'` : `${keyword} "${literal}"`
 }
 
-function readAttributeType(scanner: Scanner): 'cdata' | 'tokens' {
+function readAttributeType(scanner: Scanner): string {
   if (scanner.peek() === '(') {
     skipChoices(scanner, () => scanner.nameToken('a value'))
-    return 'tokens'
+    return 'enumeration'
   }
   const start = scanner.position
   const type = scanner.nameToken("an attribute's type")
@@ -213,7 +225,7 @@ function readAttributeType(scanner: Scanner): 'cdata' | 'tokens' {
   } else if (!/^(CDATA|ID|IDREFS?|ENTITY|ENTITIES|NMTOKENS?)$/.test(type)) {
     scanner.fail(`${type} is not a type of attribute`, start)
   }
-  return type === 'CDATA' ? 'cdata' : 'tokens'
+  return type
 }
 
 function skipChoices(scanner: Scanner, skipChoice: () => void): void {

@@ -35,8 +35,8 @@ export function readExternalSubset(
   { internal, standalone }: { internal: ReadonlyMap<string, AttributeRules> | undefined; standalone: boolean },
 ): ReadonlyMap<string, AttributeRules> {
   const subset = new SubsetReader(entities, standalone, 'external')
-  for (const [element, { types, defaults }] of internal ?? []) {
-    subset.attributeRules.set(element, { types: new Map(types), defaults: new Map(defaults) })
+  for (const [element, { types, defaults, ids }] of internal ?? []) {
+    subset.attributeRules.set(element, { types: new Map(types), defaults: new Map(defaults), ids: new Map(ids) })
   }
   entities.hasDtd = true
   try {

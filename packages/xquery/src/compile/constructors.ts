@@ -6,7 +6,7 @@ import { forEach } from '../runtime/stream.ts'
 import { after, type Maybe } from '../runtime/wait.ts'
 import type { Expression, Of } from '../syntax/expression.ts'
 import { Content, startTagOf } from '../tree/content.ts'
-import { elementEntry, PLAIN, type ElementEntry, type LeafEntry, type NodeName } from '../tree/entry.ts'
+import { elementEntry, PLAIN, type ElementEntry, type LeafEntry, type NodeKind, type NodeName } from '../tree/entry.ts'
 import { checkNamespaceUri, computedName, newLeaf } from '../tree/names.ts'
 import { Tree } from '../tree/node.ts'
 import { EMPTY } from '../values/item.ts'
@@ -16,15 +16,29 @@ import type { Scope } from './scope.ts'
 
 type Build = (frame: Frame, name: NodeName) => Maybe<ElementEntry | LeafEntry | undefined>
 
+type Part = (frame: Frame, content: Content) => Maybe<boolean>
+
 export const CONSTRUCTORS: Compilers<'construct'> = { construct }
 
 function construct(expression: Of<'construct'>, scope: Scope): Code {
   const { at, nodeKind, context } = expression
+  const entryIn = entryBuilder(expression, scope)
+  const origin = { baseUri: hasChildren(nodeKind) ? context.baseUri : undefined }
+  return fromAll(at, (frame) =>
+    after(entryIn(frame), (entry) => (entry ? [new Tree(frame.run.host.blocks, entry, origin).root] : EMPTY)),
+  )
+}
+
+function entryBuilder(expression: Of<'construct'>, scope: Scope): (frame: Frame) => ReturnType<Build> {
+  const { at, nodeKind, context } = expression
   const [named, ...content] = expression.operands as [Expression, ...Expression[]]
-  const [nameCode, parts] = [scope.compile(named), scope.compileAll(content)]
-  const hasChildren = nodeKind === 'element' || nodeKind === 'document'
-  const build = hasChildren ? branch(expression, parts) : leaf(expression, parts)
-  const origin = { baseUri: hasChildren ? context.baseUri : undefined }
+  const nameCode = scope.compile(named)
+  const build = hasChildren(nodeKind)
+    ? branch(
+        expression,
+        content.map((part) => partOf(part, at, scope)),
+      )
+    : leaf(expression, scope.compileAll(content))
   let fixedName: NodeName | undefined
   const nameIn = (frame: Frame): Maybe<NodeName> =>
     after(nameCode.all(frame), (items) => {
@@ -33,22 +47,30 @@ function construct(expression: Of<'construct'>, scope: Scope): Code {
       if (named.kind === 'literal') fixedName = name
       return name
     })
-  return fromAll(at, (frame) =>
-    after(
-      after(fixedName ?? nameIn(frame), (name) => build(frame, name)),
-      (entry) => (entry ? [new Tree(frame.run.host.blocks, entry, origin).root] : EMPTY),
-    ),
-  )
+  return (frame) => after(fixedName ?? nameIn(frame), (name) => build(frame, name))
 }
 
-function branch({ at, nodeKind, context, declared }: Of<'construct'>, parts: readonly Code[]): Build {
-  const usual = { ...PLAIN, namespaces: declared, isAnyType: context.keepsTypes }
+function partOf(part: Expression, at: number, scope: Scope): Part {
+  if (part.kind === 'construct' && part.isNested) {
+    const entryIn = entryBuilder(part, scope)
+    return (frame, content) => after(entryIn(frame), (entry) => entry !== undefined && content.addEntry(entry))
+  }
+  const { each } = scope.compile(part)
+  return (frame, content) => {
+    content.endPart()
+    return each(frame, (item) => ((frame.run.at = at), content.add(item)))
+  }
+}
+
+function hasChildren(kind: NodeKind): boolean {
+  return kind === 'element' || kind === 'document'
+}
+
+function branch({ at, nodeKind, context, declared, isNested = false }: Of<'construct'>, parts: readonly Part[]): Build {
+  const usual = { ...PLAIN, namespaces: declared, isAnyType: context.keepsTypes, isNested }
   return (frame, given) => {
     const content = new Content(context, nodeKind === 'element' ? 'XQTY0024' : 'XPTY0004')
-    const done = forEach(parts, (part) => {
-      content.endPart()
-      return part.each(frame, (item) => ((frame.run.at = at), content.add(item)))
-    })
+    const done = forEach(parts, (part) => part(frame, content))
     return after(done, () => {
       frame.run.at = at
       if (nodeKind === 'document' && content.attributes.length + content.bindings.length > 0) {

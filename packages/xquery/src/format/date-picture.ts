@@ -1,7 +1,7 @@
 /** Reads the picture of a date or a time, such as `[D1o] [MNn,*-3] [Y]`. */
 import { fail, overLimit, quoted } from '../error.ts'
 import { digitPatternOf, type DigitPattern } from './digits.ts'
-import { MAX_PICTURE_CHARS } from './limits.ts'
+import { MAX_PICTURE_CHARS } from '../limits.ts'
 
 /** What stands between two square brackets. */
 export interface Marker {

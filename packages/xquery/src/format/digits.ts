@@ -80,7 +80,7 @@ function written(digits: string, zero: number, grouping: Grouping, positionOf: (
 }
 
 /** Unicode keeps each set of ten digits together, in order, but one set may follow another directly. */
-function zeroOf(digit: string): number {
+export function zeroOf(digit: string): number {
   const codePoint = digit.codePointAt(0) ?? 0
   let before = 0
   while (DIGIT.test(String.fromCodePoint(codePoint - before - 1))) before++

@@ -43,6 +43,8 @@ export interface Flags {
   readonly focus?: 'item' | 'string' | 'position' | 'size' | 'all'
   /** The last parameter may be repeated. */
   readonly isVariadic?: boolean
+  /** It takes all of its optional arguments, or none. */
+  readonly isAllOrNone?: boolean
   /** Two calls give different nodes. This goes without saying for a function that takes a function. */
   readonly makesNodes?: boolean
   /** The result is some of the items of the first argument, in their order. */

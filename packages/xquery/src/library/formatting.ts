@@ -6,7 +6,7 @@ import { calendarNamed, DESIGNATORS, GREGORIAN, type Calendar } from '../format/
 import { formatDateTime } from '../format/date.ts'
 import { parseIetfDate } from '../format/ietf-date.ts'
 import { formatInteger } from '../format/integer.ts'
-import { MAX_PICTURE_CHARS } from '../format/limits.ts'
+import { MAX_PICTURE_CHARS } from '../limits.ts'
 import { formatNumber } from '../format/number.ts'
 import { spend } from '../runtime/wait.ts'
 import type { DecimalFormat, StaticContext } from '../syntax/static-context.ts'
@@ -39,6 +39,7 @@ function dateFormatter(name: string, type: 'xs:dateTime?' | 'xs:date?' | 'xs:tim
     'xs:string?',
     ([value, picture, language = '', calendar, place = ''], { context }) =>
       value && formatDateTime(value, checked(picture), { language, calendar: calendarOf(calendar, context), place }),
+    { isAllOrNone: true },
   )
 }
 

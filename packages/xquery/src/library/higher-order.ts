@@ -4,6 +4,7 @@ import type { Collation } from '../atomic/collation.ts'
 import { compare, isSameValue } from '../atomic/compare.ts'
 import type { QName } from '../atomic/qname.ts'
 import { fail } from '../error.ts'
+import { MAX_ARITY } from '../limits.ts'
 import { sortedBy } from '../runtime/sort.ts'
 import { checkWeight, forEach, slice, streamOf, type Stream, type Take } from '../runtime/stream.ts'
 import { after, type Maybe } from '../runtime/wait.ts'
@@ -12,9 +13,6 @@ import { atomize } from '../values/atomize.ts'
 import type { FunctionItem } from '../values/function.ts'
 import { weightOf, type Item, type Sequence } from '../values/item.ts'
 import { collationOf, define, type Builtin, type Call } from './define.ts'
-
-/** Each parameter of a function item takes memory, and `concat` can have any number. */
-const MAX_ARITY = 65_535
 
 export const HIGHER_ORDER: readonly Builtin[] = [
   define('fn:function-name', ['function(*)'], 'xs:QName?', ([item]) => item.name),

@@ -17,6 +17,7 @@ import { NODES } from './nodes.ts'
 import { NUMBERS } from './numbers.ts'
 import { PARSING } from './parsing.ts'
 import { PATTERNS } from './patterns.ts'
+import { PUT } from './put.ts'
 import { QNAMES } from './qnames.ts'
 import { RESOURCES } from './resources.ts'
 import { SEQUENCES } from './sequences.ts'
@@ -47,19 +48,29 @@ const FAMILIES = [
   PARSING,
   DIAGNOSTICS,
   RESOURCES,
+  PUT,
 ]
 const BY_NAME = new Map(FAMILIES.flat().map((builtin) => [builtin.name.expanded, builtin]))
 
 export function builtinNamed(name: QName, arity: number): Builtin | undefined {
   const builtin = BY_NAME.get(name.expanded)
   if (!builtin || arity < builtin.minArity) return undefined
+  if (builtin.isAllOrNone && arity > builtin.minArity && arity < builtin.parameters.length) return undefined
   return arity <= builtin.parameters.length || builtin.isVariadic ? builtin : undefined
 }
 
 export function whyNoBuiltin(name: QName, arity: number): string {
   const builtin = BY_NAME.get(name.expanded)
-  if (!builtin) return `there is no function ${String(name)}`
+  if (!builtin) {
+    const letters = (local: string): string => Array.from(local.toLowerCase().replaceAll(/[-_]/g, '')).sort().join('')
+    const near = FAMILIES.flat().find((known) => letters(known.name.local) === letters(name.local))?.name
+    return `there is no function ${String(name)}${near ? `. Did you mean ${String(near).replace('fn:', '')}?` : ''}`
+  }
   const [least, most] = [builtin.minArity, builtin.parameters.length]
-  const arities = builtin.isVariadic ? `${least} or more` : least === most ? least : `${least} to ${most}`
+  const arities = builtin.isVariadic
+    ? `${least} or more`
+    : least === most
+      ? least
+      : `${least} ${builtin.isAllOrNone ? 'or' : 'to'} ${most}`
   return `${String(name)} takes ${arities} ${arities === 1 ? 'argument' : 'arguments'}, not ${arity}`
 }

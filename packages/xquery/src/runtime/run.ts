@@ -12,6 +12,8 @@ export interface Host {
   readonly blocks: Blocks
   /** The children of the document node, or the reason why the text is not well-formed. */
   parseXml(text: string): Promise<readonly Entry[] | string>
+  /** What the text of a DOCTYPE declares, by the name of the element. `ids` is by the name of the attribute. */
+  attributeRulesOf(doctype: string): ReadonlyMap<string, { readonly ids: ReadonlyMap<string, 'id' | 'idref'> }>
 }
 
 export interface Inputs {

@@ -61,17 +61,23 @@ export function countOf(stream: Stream<unknown>): Maybe<number> {
 
 /** At most `wanted` items, after the first `skipped`. */
 export function slice<T>(stream: Stream<T>, skipped: number, wanted: number): Stream<T> {
-  return (take) => {
+  return (take, outer) => {
     if (wanted <= 0) return false
-    const skip = { count: skipped, wanted }
-    let left = wanted
+    // The consumer's own skip is passed on, short of the last item, which ends the slice.
+    const ahead = Math.max(0, Math.min(outer?.count ?? 0, wanted - 1, Number.MAX_SAFE_INTEGER - skipped))
+    if (outer) outer.count -= ahead
+    let left = wanted - ahead
+    const skip = { count: skipped + ahead, wanted: Math.min(left, (outer?.count ?? 0) + (outer?.wanted ?? left)) }
     let isStopped = false
     const end = stream((item) => {
       if (skip.count === 0) return after(take(item), (stop) => (isStopped = stop) || --left === 0)
       skip.count--
       return false
     }, skip)
-    return after(end, () => isStopped)
+    return after(end, () => {
+      if (outer) outer.count += Math.min(skip.count, ahead)
+      return isStopped
+    })
   }
 }
 

@@ -88,8 +88,7 @@ export function unsupported(parameters: Parameters): Problem | undefined {
 
 /** For `declare option output:…` in the prolog. */
 export function checkOutputOption(local: string, value: string, namespaces: Namespaces): Problem | undefined {
-  if (local === 'parameter-document')
-    return { code: 'XQST0119', message: `a query cannot read the parameter document ${quoted(value)}` }
+  if (local === 'parameter-document') return undefined
   if (!isParameterName(local))
     return { code: 'XQST0109', message: `${local} is not a serialization parameter that a query can declare` }
   const read = DEFINITIONS[local].read(value, namespaces)

@@ -1,6 +1,6 @@
 /** Reads constructors such as `element a { … }`. */
 import type { NodeKind } from '../tree/entry.ts'
-import { atomized, literal, type Expression } from './expression.ts'
+import { atomized, literal, type Expression, type Of } from './expression.ts'
 import { enclosed } from './operators.ts'
 import type { Parser } from './parser.ts'
 
@@ -31,7 +31,7 @@ export function constructorOf(
   name: Expression,
   parts: Expression[],
   at: number,
-): Expression {
+): Of<'construct'> {
   const content = nodeKind === 'element' || nodeKind === 'document' ? parts : parts.map(atomized)
   return { kind: 'construct', at, operands: [name, ...content], nodeKind, context: p.context, declared: p.declared }
 }

@@ -3,7 +3,7 @@ import { XML_URI, XMLNS_URI } from '../atomic/qname.ts'
 import { normalizeSpace } from '../atomic/text.ts'
 import { fail } from '../error.ts'
 import { constructorOf } from './computed-constructors.ts'
-import { literal, type Expression } from './expression.ts'
+import { literal, type Expression, type Of } from './expression.ts'
 import { enclosed } from './operators.ts'
 import type { Parser } from './parser.ts'
 import type { WrittenName } from './scanner.ts'
@@ -17,7 +17,7 @@ interface Attribute {
   readonly text: string | undefined
 }
 
-export function directConstructor(p: Parser): Expression {
+export function directConstructor(p: Parser): Of<'construct'> {
   const at = p.position
   if (p.eatRaw('<!--')) {
     const text = p.until('--', 'a comment', at)
@@ -32,7 +32,7 @@ export function directConstructor(p: Parser): Expression {
   return constructorOf(p, 'instruction', literal([local], at), [literal([data], at)], at)
 }
 
-function element(p: Parser, at: number): Expression {
+function element(p: Parser, at: number): Of<'construct'> {
   const { context, declared } = p
   p.eatRaw('<')
   const written = tagName(p)
@@ -122,7 +122,7 @@ function attributeConstructors(p: Parser, found: readonly Attribute[]): Expressi
     const name = p.resolve(written, '')
     if (names.has(name.expanded)) p.report('XQST0040', `the attribute ${textOf(written)} is given twice`, written.at)
     names.add(name.expanded)
-    return [constructorOf(p, 'attribute', literal([name], written.at), parts, written.at)]
+    return [{ ...constructorOf(p, 'attribute', literal([name], written.at), parts, written.at), isNested: true }]
   })
 }
 
@@ -147,7 +147,7 @@ function content(p: Parser, parts: Expression[], at: number): void {
     if (p.eatRaw('</')) return
     const next = p.text[p.position] ?? fail('XPST0003', 'an element is not closed', at)
     if (next === '}') fail('XPST0003', 'a brace in an element must be written "}}"', p.position)
-    parts.push(next === '{' ? enclosed(p) : directConstructor(p))
+    parts.push(next === '{' ? enclosed(p) : { ...directConstructor(p), isNested: true })
   }
 }
 

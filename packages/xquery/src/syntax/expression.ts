@@ -122,8 +122,17 @@ interface Forms {
   /** Without a second operand, it is `?*`. */
   lookup: { operands: Many }
 
-  /** The name, then the parts of the content. `declared` are those of this and the enclosing direct constructors. */
-  construct: { operands: Many; nodeKind: NodeKind; context: StaticContext; declared: ReadonlyMap<string, string> }
+  /**
+   * The name, then the parts of the content. `declared` are those of this and the enclosing direct constructors.
+   * One that `isNested` is written straight in an element, which takes its node without copying it.
+   */
+  construct: {
+    operands: Many
+    nodeKind: NodeKind
+    context: StaticContext
+    declared: ReadonlyMap<string, string>
+    isNested?: boolean
+  }
 
   /** The target, then the content, the value or the name. */
   update: { operands: Many; change: Change; context: StaticContext }

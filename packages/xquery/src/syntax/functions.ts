@@ -1,6 +1,7 @@
 /** Reads calls, references to functions, and their definitions. */
 import { FN_URI, PREDECLARED, QName, XQUERY_URI } from '../atomic/qname.ts'
 import { fail } from '../error.ts'
+import { MAX_ARITY } from '../limits.ts'
 import { builtinNamed, whyNoBuiltin } from '../library/index.ts'
 import { ANY_SEQUENCE } from '../values/sequence-type.ts'
 import { literal, type Expression, type FunctionDefinition, type Variable } from './expression.ts'
@@ -16,7 +17,6 @@ const RESERVED_URIS = new Set([
   ...['xml', 'xs', 'xsi', 'fn', 'math', 'map', 'array'].map((prefix) => PREDECLARED.get(prefix)),
 ])
 const KNOWN_ANNOTATIONS = ['public', 'private', 'updating', 'simple']
-const MAX_ARITY = 65_535
 
 /** Undefined stands for `?`. */
 type Argument = Expression | undefined
@@ -97,12 +97,14 @@ export function functionHead(p: Parser, name: QName | undefined, isUpdating: boo
 }
 
 /** Gives the local names of those that the standards define. The others mean nothing here. */
-export function annotations(p: Parser): string[] {
-  const known = []
+export function annotations(p: Parser, clashCode: string = 'XUST0033'): string[] {
+  const known: string[] = []
   for (let { at } = p; p.eat('%'); { at } = p) {
     const name = p.qname(XQUERY_URI)
     if (name.uri === XQUERY_URI && KNOWN_ANNOTATIONS.includes(name.local)) known.push(name.local)
     else if (isReservedUri(name.uri)) p.report('XQST0045', `%${String(name)} is in a reserved namespace`, at)
+    if (known.includes('updating') && known.includes('simple'))
+      p.report(clashCode, 'it cannot be both updating and simple', at)
     if (!p.eat('(')) continue
     p.list(() => constant(p) ?? p.expected('a literal'))
     p.expect(')')

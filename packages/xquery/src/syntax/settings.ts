@@ -1,5 +1,6 @@
 /** Reads the first part of the prolog: the declarations that change the static context. */
 import { XML_URI, XMLNS_URI } from '../atomic/qname.ts'
+import { zeroOf } from '../format/digits.ts'
 import type { Parser } from './parser.ts'
 import { DEFAULT_DECIMAL_FORMAT, type DecimalFormat, type StaticContext } from './static-context.ts'
 
@@ -134,10 +135,6 @@ function decimalFormat(p: Parser, name: string): Change {
   return { decimalFormats: new Map(p.context.decimalFormats).set(name, format) }
 }
 
-/** Unicode keeps each set of ten digits together, in order. */
 function isZeroDigit(text: string): boolean {
-  if (!/^\p{Nd}$/u.test(text)) return false
-  let before = 0
-  while (/\p{Nd}/u.test(String.fromCodePoint((text.codePointAt(0) ?? 0) - before - 1))) before++
-  return before % 10 === 0
+  return /^\p{Nd}$/u.test(text) && zeroOf(text) === text.codePointAt(0)
 }

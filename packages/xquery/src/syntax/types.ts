@@ -121,7 +121,7 @@ function target(p: Parser): string {
 }
 
 function functionTest(p: Parser): ItemType {
-  annotations(p)
+  annotations(p, 'XUST0034')
   p.expect('function', '(')
   if (p.eat('*')) return closed(p, { kind: 'function', signature: undefined })
   const parameters = p.listUntil(')', () => sequenceType(p))

@@ -47,6 +47,18 @@ export class Content {
     return this.#addText(text)
   }
 
+  /** Of any node but a text or a document. */
+  addEntry(entry: ElementEntry | LeafEntry): false {
+    const { kind, local } = entry.name
+    checkWeight((this.#weight += entry.weight))
+    if (entry.type === 'element' || (kind !== 'attribute' && kind !== 'namespace')) this.children().push(entry)
+    else if (this.#text !== '' || this.#children.length > 0)
+      fail(this.#lateCode, `${kind}s must come before all other content`)
+    else if (kind === 'attribute') this.attributes.push(entry)
+    else this.bindings.push([local, entry.value as string])
+    return false
+  }
+
   /** Spaces part the atomic values of one enclosed expression, but not those of two. */
   endPart(): void {
     this.#isAfterAtomic = false
@@ -59,22 +71,10 @@ export class Content {
   }
 
   #addNode(node: Node): Maybe<boolean> {
-    const { entry, kind } = node
+    const { kind } = node
     if (kind === 'text') return after(stringValueOf(node), (text) => this.#addText(text))
     if (kind === 'document') return AXES.child(node, ANY_CHILD, (child) => this.#addNode(child))
-    if (entry.type === 'leaf' && (kind === 'attribute' || kind === 'namespace')) {
-      if (this.#text !== '' || this.#children.length > 0)
-        fail(this.#lateCode, `${kind}s must come before all other content`)
-      if (kind === 'attribute') this.attributes.push(entry)
-      else this.bindings.push([entry.name.local, entry.value as string])
-      checkWeight((this.#weight += entry.weight))
-      return false
-    }
-    return after(copyOf(node, this.#mode), (copy) => {
-      this.children().push(copy)
-      checkWeight((this.#weight += copy.weight))
-      return false
-    })
+    return after(copyOf(node, this.#mode), (copy) => this.addEntry(copy))
   }
 
   #addText(text: string): false {

@@ -5,8 +5,9 @@ import * as xs from '../atomic/types.ts'
 import type { AtomicType } from '../atomic/types.ts'
 import { fail } from '../error.ts'
 import { after, mapAll, spend, type Maybe } from '../runtime/wait.ts'
+import { wrapped } from '../update/function.ts'
 import { atomize } from './atomize.ts'
-import { Closure, FunctionItem } from './function.ts'
+import { FunctionItem } from './function.ts'
 import { isItemInstance } from './instance-of.ts'
 import { describe, isAtomic, type Item, type Sequence } from './item.ts'
 import { ANY_SEQUENCE, isSignatureSubtype, typeText, type SequenceType, type Signature } from './sequence-type.ts'
@@ -46,7 +47,8 @@ export function mismatch(items: Sequence, type: SequenceType, what: string, code
 function promoted(value: Atomic, type: AtomicType): Atomic | undefined {
   if (value instanceof Untyped) {
     if (type === xs.STRING) return value.text
-    if (type === xs.QNAME) fail('XPTY0117', 'the text of a node cannot stand for an xs:QName')
+    if (type === xs.QNAME || type === xs.NOTATION)
+      fail('XPTY0117', `the text of a node cannot stand for an ${String(type)}`)
     return type === xs.ANY_ATOMIC ? value : cast(value, type)
   }
   const from = typeOf(value)
@@ -61,10 +63,13 @@ function promoted(value: Atomic, type: AtomicType): Atomic | undefined {
 function coerced(item: FunctionItem, signature: Signature, what: string): FunctionItem {
   // A function that is passed down a recursion must not gain a wrapper at each level.
   if (isSignatureSubtype(signature, item.signature) && isSignatureSubtype(item.signature, signature)) return item
-  const invoke = (args: readonly Sequence[]): Maybe<Sequence> =>
-    after(
-      after(convertAll(args, signature.parameters, 'a function'), (converted) => item.invoke(converted)),
-      (result) => convert(result, signature.result, `the result of ${what}`),
-    )
-  return new Closure(signature, invoke, item.name)
+  return wrapped(
+    item,
+    signature,
+    (call) => (args) =>
+      after(after(convertAll(args, signature.parameters, 'a function'), call), (result) =>
+        convert(result, signature.result, `the result of ${what}`),
+      ),
+    item.name,
+  )
 }
