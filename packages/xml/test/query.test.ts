@@ -248,6 +248,8 @@ describe('a query of a stored document', () => {
     const variables = { parts: times(130, () => mebibyte) }
     const document = await (await parse('<r/>')).update('insert nodes $parts into /r', { variables })
     assert.deepEqual(await document.query('sum(for $t in /r/t return string-length($t))'), [130 * 2 ** 20])
+    const searches = 'contains(/r, "y"), contains(/r, "xx"), starts-with(/r, "xx"), /r = "x", /r > "x"'
+    assert.deepEqual(await document.query(searches), [false, true, true, false, true])
     await assert.rejects(document.query('/r/t/string()'), { standardCode: 'XPDY0130', message: /limit of 128 MiB/ })
   })
 })

@@ -28,25 +28,8 @@ const SOUND = [
   'copy $c := (//catch)[1] modify replace value of node $c/@kg with 1 mod 3 return deep-equal($c, id("d")/*[1])',
   'compare("a", "B", "http://www.w3.org/2013/collation/UCA?lang=es;strength=primary"), resolve-uri("../a", "file:///x/y")',
 ]
-const PIECES = [
-  ...new Set(SOUND.flatMap(tokensOf)),
-  ...[
-    '\0',
-    '\uD800',
-    '\r',
-    '\\',
-    '#',
-    '%',
-    '(:',
-    ':)',
-    '9'.repeat(25),
-    '1e400',
-    '-0',
-    '()',
-    '__proto__',
-    'constructor',
-  ],
-]
+const ODDITIES = `\0 \uD800 \r \\ # % (: :) ${'9'.repeat(25)} 1e400 -0 () __proto__ constructor`.split(' ')
+const PIECES = [...new Set(SOUND.flatMap(tokensOf)), ...ODDITIES]
 
 /** Gives how many of the queries were refused, and the longest time that one took. */
 export async function tryMutations(count, seed) {

@@ -50,7 +50,7 @@ describe('the optimiser', () => {
   })
 
   it('keeps running totals that equal those of whole groups', async () => {
-    const sources = ['$b in //b', '$b in (//b, //b)', '$a in //a, $b in //b', '$r in /r, $b in $r/b']
+    const sources = ['$b in //b', '$b in (//b, //b)', '$a in //a, $b in //b', '$r in /r, $b in $r/b', '$b in //*']
     const totals = [
       'count(«$b»)',
       'sum(«$b»/k)',
@@ -58,6 +58,8 @@ describe('the optimiser', () => {
       'avg(«$b»/k[1])',
       'min(«$b» ! number(@n))',
       'count(«$b»/..)',
+      'count(«$b»//k)',
+      'count(«$b»[@n > $g ! 3])',
       'count(«$b»[k = 2])',
       '«$b»[1]/@n + 0',
       'count(distinct-values(«$b»/k))',
@@ -79,6 +81,14 @@ describe('the optimiser', () => {
     ],
     SOURCE,
   )
+
+  cases('holds no group that it only counts', [
+    [
+      `let $long := fold-left(1 to 20, "x", function($s, $_) { $s || $s }), $least := string-length($long) return
+      for $n in 1 to 200 let $s := $long || $n group by $k := $n mod 2 order by $k count $i return count($s[$least > 0])`,
+      '100 | 100',
+    ],
+  ])
 
   cases('caches only what stays the same', [
     ['count((for $n in 1 to 3 return <a/>)/.)', '3'],

@@ -4,9 +4,12 @@ import { CODEPOINT } from '../atomic/collation.ts'
 import { adapted, holds, type Comparator } from '../atomic/compare.ts'
 import { fail } from '../error.ts'
 import { shapeOf } from '../optimise/shape.ts'
+import type { Take } from '../runtime/stream.ts'
 import { after, spend, type Maybe } from '../runtime/wait.ts'
 import type { Expression, Of } from '../syntax/expression.ts'
 import { documentOrder, Node } from '../tree/node.ts'
+import { textStartOf } from '../tree/string-value.ts'
+import { typedValueOf } from '../values/atomize.ts'
 import { describe, EMPTY, type Sequence } from '../values/item.ts'
 import { fromAll, fromTest, optionalAtomic, type Code, type Frame } from './code.ts'
 import { KeyIndex } from './key-index.ts'
@@ -56,10 +59,7 @@ function general(written: Of<'compare'>, scope: Scope): Code {
   const comparison =
     costOfHolding(written.operands[0]) < costOfHolding(written.operands[1]) ? mirrored(written) : written
   const { at, operands, comparator, context } = comparison
-  const [streamed, held] = [
-    streamedSide(operands[0], comparator, scope),
-    scope.compile(operands[1], { ignoresOrder: true }),
-  ]
+  const [streamed, held] = [streamedSide(comparison, scope), scope.compile(operands[1], { ignoresOrder: true })]
   const { collation, namespaces } = context
   const test = (a: Atomic, b: Atomic): boolean =>
     holds(adapted(a, b, namespaces), comparator, adapted(b, a, namespaces), collation)
@@ -89,11 +89,26 @@ function general(written: Of<'compare'>, scope: Scope): Code {
 
 type Side = (frame: Frame, others: readonly Atomic[], take: (value: Atomic) => boolean) => Maybe<boolean>
 
-/** Of a range, only its ends and the integers on the other side need to be tried. */
-function streamedSide(operand: Expression, comparator: Comparator, scope: Scope): Side {
+function streamedSide({ operands: [operand], comparator, context }: Of<'compare'>, scope: Scope): Side {
+  if (operand.kind === 'atomize' && shapeOf(operand.operands[0]).items === 'nodes' && context.collation === CODEPOINT) {
+    return nodeSide(scope.compile(operand.operands[0], { ignoresOrder: true }))
+  }
   const { each } = scope.compile(operand, { ignoresOrder: true })
-  const plain: Side = (frame, _, take) => each(frame, take as Parameters<Code['each']>[1])
-  if (operand.kind !== 'range') return plain
+  const plain: Side = (frame, _, take) => each(frame, take as Take)
+  return operand.kind === 'range' ? rangeSide(operand, comparator, plain, scope) : plain
+}
+
+/** To compare a node with one string, it is enough to read a little more of its text than the string has. */
+function nodeSide({ each }: Code): Side {
+  return (frame, others, take) => {
+    const other = others.length === 1 ? others[0] : undefined
+    if (typeof other !== 'string') return each(frame, (node) => after(typedValueOf(node as Node), take))
+    return each(frame, (node) => after(textStartOf(node as Node, other.length + 1), take))
+  }
+}
+
+/** Only its ends, and the integers on the other side, need to be tried. */
+function rangeSide(operand: Of<'range'>, comparator: Comparator, plain: Side, scope: Scope): Side {
   const bounds = boundsOf(operand, scope)
   return (frame, others, take) => {
     if (!others.every((other) => typeof other === 'bigint')) return plain(frame, others, take)
@@ -103,12 +118,13 @@ function streamedSide(operand: Expression, comparator: Comparator, scope: Scope)
   }
 }
 
+/** A sequence that is at hand and stays the same is the best to hold, since it can be hashed. */
 function costOfHolding(operand: Expression): number {
-  if (operand.kind === 'literal') return 0
-  if (operand.kind === 'cached' || operand.kind === 'variable') return shapeOf(operand).order === 'single' ? 1 : 2
-  if (operand.kind === 'range') return 6
-  if (shapeOf(operand).order === 'single') return 3
-  return operand.kind === 'atomize' && operand.operands[0].kind === 'variable' ? 4 : 5
+  const isSingle = shapeOf(operand).order === 'single'
+  if (['literal', 'cached', 'variable'].includes(operand.kind)) return isSingle ? 1 : 0
+  if (isSingle) return 2
+  if (operand.kind === 'range') return 5
+  return operand.kind === 'atomize' && operand.operands[0].kind === 'variable' ? 3 : 4
 }
 
 function ofNodes({ at, operands, comparator }: Of<'nodeCompare'>, scope: Scope): Code {

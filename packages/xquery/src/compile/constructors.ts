@@ -66,8 +66,8 @@ function hasChildren(kind: NodeKind): boolean {
   return kind === 'element' || kind === 'document'
 }
 
-function branch({ at, nodeKind, context, declared, isNested = false }: Of<'construct'>, parts: readonly Part[]): Build {
-  const usual = { ...PLAIN, namespaces: declared, isAnyType: context.keepsTypes, isNested }
+function branch({ at, nodeKind, context, declared, hiddenPrefixes }: Of<'construct'>, parts: readonly Part[]): Build {
+  const usual = { ...PLAIN, namespaces: declared, isAnyType: context.keepsTypes, hiddenPrefixes }
   return (frame, given) => {
     const content = new Content(context, nodeKind === 'element' ? 'XQTY0024' : 'XPTY0004')
     const done = forEach(parts, (part) => part(frame, content))

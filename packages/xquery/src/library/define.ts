@@ -51,6 +51,8 @@ export interface Flags {
   readonly isSubsequence?: boolean
   /** Neither the order of the first argument nor repeats in it change the result. */
   readonly ignoresOrder?: boolean
+  /** Stands for a call by code point whose first of two arguments is a node, and need not read all of its text. */
+  readonly onNode?: Builtin
   /** The same as a call with one argument. With it, `group by` need not hold the items of a group. */
   readonly accumulator?: (call: Call) => Accumulator<never>
 }

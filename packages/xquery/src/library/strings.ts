@@ -9,9 +9,17 @@ import { fail, quoted } from '../error.ts'
 import type { Run } from '../runtime/run.ts'
 import { checkLength, unlessStopped, type Stream, type Take } from '../runtime/stream.ts'
 import { after, paced, type Maybe } from '../runtime/wait.ts'
+import { containsText, textStartOf } from '../tree/string-value.ts'
 import { collationOf, define, type Builtin } from './define.ts'
 
 const PAIR = ['xs:string?', 'xs:string?', '[xs:string]'] as const
+
+const NODE_CONTAINS = define('fn:contains', ['node()?', 'xs:string?'], 'xs:boolean', ([node, part = '']) =>
+  node ? containsText(node, part) : part === '',
+)
+const NODE_STARTS_WITH = define('fn:starts-with', ['node()?', 'xs:string?'], 'xs:boolean', ([node, part = '']) =>
+  after(node ? textStartOf(node, part.length) : '', (text) => text.startsWith(part)),
+)
 
 export const STRINGS: readonly Builtin[] = [
   define('fn:concat', ['xs:anyAtomicType?', 'xs:anyAtomicType?'], 'xs:string', concat, { isVariadic: true }),
@@ -42,14 +50,26 @@ export const STRINGS: readonly Builtin[] = [
   define('fn:translate', ['xs:string?', 'xs:string', 'xs:string'], 'xs:string', ([text = '', from, to]) =>
     translate(text, from, to),
   ),
-  define('fn:contains', PAIR, 'xs:boolean', ([text = '', part = '', uri], call) => {
-    const collation = collationOf(uri, call)
-    return collation === CODEPOINT ? text.includes(part) : after(collation.find(text, part, 'none'), Boolean)
-  }),
-  define('fn:starts-with', PAIR, 'xs:boolean', ([text = '', part = '', uri], call) => {
-    const collation = collationOf(uri, call)
-    return collation === CODEPOINT ? text.startsWith(part) : after(collation.find(text, part, 'start'), Boolean)
-  }),
+  define(
+    'fn:contains',
+    PAIR,
+    'xs:boolean',
+    ([text = '', part = '', uri], call) => {
+      const collation = collationOf(uri, call)
+      return collation === CODEPOINT ? text.includes(part) : after(collation.find(text, part, 'none'), Boolean)
+    },
+    { onNode: NODE_CONTAINS },
+  ),
+  define(
+    'fn:starts-with',
+    PAIR,
+    'xs:boolean',
+    ([text = '', part = '', uri], call) => {
+      const collation = collationOf(uri, call)
+      return collation === CODEPOINT ? text.startsWith(part) : after(collation.find(text, part, 'start'), Boolean)
+    },
+    { onNode: NODE_STARTS_WITH },
+  ),
   define('fn:ends-with', PAIR, 'xs:boolean', ([text = '', part = '', uri], call) => {
     const collation = collationOf(uri, call)
     return collation === CODEPOINT ? text.endsWith(part) : after(collation.find(text, part, 'end'), Boolean)

@@ -3,8 +3,7 @@
  * the clauses before it as one array each.
  */
 import { literal, reference, type Clause, type Expression, type Variable } from '../syntax/expression.ts'
-import { withAggregates } from './grouping.ts'
-import { countUses, substitute, usesOf } from './variables.ts'
+import { countUses, substitute, usesOf, variablesOf } from './variables.ts'
 
 /** A chain of steps is cheaper to walk again than to hold, up to this many times. */
 const MAX_WALKS = 4
@@ -57,31 +56,18 @@ function overTuples(
     return nested(before, { kind: 'array', at, operands, isCurly: false })
   }
   if (clause.kind === 'groupBy') {
-    const { body, aggregates, addends } = withAggregates(rest, clause.grouped, before)
-    const grouped = [...clause.grouped].filter(([to]) => [body, ...addends].some((part) => usesOf(part).has(to)))
-    const operands = [tuples(grouped.map(([, from]) => from)), body, ...addends]
+    const [aggregates, addends] = [
+      clause.totals.map(({ aggregate }) => aggregate),
+      clause.totals.map(({ addend }) => addend),
+    ]
+    const grouped = [...clause.grouped].filter(([to]) => [rest, ...addends].some((part) => usesOf(part).has(to)))
+    const operands = [tuples(grouped.map(([, from]) => from)), rest, ...addends]
     return { kind: 'groupBy', at, operands, keys: clause.keys, carried: grouped.map(([to]) => to), aggregates }
   }
   const carried = before.flatMap(variablesOf).filter((variable) => usesOf(rest).has(variable))
   const operands = [tuples(carried), rest] as const
   if (clause.kind === 'count') return { kind: 'count', at, operands, counter: clause.variable, carried }
   return { kind: 'orderBy', at, operands, keys: clause.keys, carried }
-}
-
-function variablesOf(clause: Clause): Variable[] {
-  switch (clause.kind) {
-    case 'for':
-      return clause.position ? [clause.item, clause.position] : [clause.item]
-    case 'let':
-    case 'count':
-      return [clause.variable]
-    case 'window':
-      return [clause.window.variable, ...clause.window.start, ...clause.window.end]
-    case 'groupBy':
-      return [...clause.grouped.keys(), ...clause.keys.map(({ variable }) => variable)]
-    default:
-      return []
-  }
 }
 
 function isPlainWalk(value: Expression): boolean {

@@ -2,46 +2,42 @@
 import { FN_URI, QName } from '../atomic/qname.ts'
 import { builtinNamed } from '../library/index.ts'
 import { mapOperands, newVariable, reference } from '../syntax/expression.ts'
-import type { Aggregate, Clause, Expression, Of, Variable } from '../syntax/expression.ts'
+import type { Clause, Expression, Of, Total, Variable } from '../syntax/expression.ts'
 import { DEFAULT_CONTEXT } from '../syntax/static-context.ts'
-import { goesOnly, isAtomicShape, isPositional, shapeOf } from './shape.ts'
-import { hasEffects, usesAny, usesOf } from './variables.ts'
+import { isDownward } from '../tree/axes.ts'
+import { goesOnly, isAtomicShape, isDisjoint, isPositional, shapeOf } from './shape.ts'
+import { hasEffects, usesAny, usesOf, variablesOf } from './variables.ts'
 
-interface Grouping {
-  readonly body: Expression
-  readonly aggregates: readonly Aggregate[]
-  /** For each aggregate, its argument. It is evaluated for each tuple, with that tuple's share of the group. */
-  readonly addends: readonly Expression[]
-}
+type Steps = (step: Of<'step'>) => boolean
 
-export function withAggregates(
-  body: Expression,
-  grouped: ReadonlyMap<Variable, Variable>,
-  before: readonly Clause[],
-): Grouping {
-  const aggregates: Aggregate[] = []
-  const addends: Expression[] = []
-  const distinct = distinctNodeIn(before)
-  const replace = (expression: Expression): Expression => {
-    const call = asAggregate(expression)
-    const [addend] = call?.operands ?? []
-    const [group, other] = addend && !hasEffects(addend) ? usesOf(addend).keys() : []
-    if (
-      !call ||
-      !addend ||
-      !group ||
-      other ||
-      !grouped.has(group) ||
-      !distributes(addend, group, grouped.get(group) === distinct)
-    ) {
-      return usesAny(expression, [...grouped.keys()]) ? mapOperands(expression, replace) : expression
+/** The same FLWOR expression, with the aggregates of its last `group by` moved into that clause. */
+export function withAggregates(clauses: readonly Clause[], result: Expression): [readonly Clause[], Expression] {
+  const index = clauses.findLastIndex(({ kind }) => kind === 'groupBy')
+  const grouping = clauses[index]
+  if (grouping?.kind !== 'groupBy') return [clauses, result]
+  const { grouped } = grouping
+  const [before, own] = [clauses.slice(0, index), clauses.flatMap(variablesOf)]
+  const totals: Total[] = []
+
+  const inWhole = (whole: Expression): Expression => {
+    const isFromOutside = (variable: Variable): boolean => usesOf(whole).has(variable) && !own.includes(variable)
+    const replace = (expression: Expression): Expression => {
+      const call = asAggregate(expression)
+      const [addend] = call?.operands ?? []
+      const [group, other] =
+        addend && !hasEffects(addend) ? [...usesOf(addend).keys()].filter((used) => !isFromOutside(used)) : []
+      const from = group && !other ? grouped.get(group) : undefined
+      if (!call || !addend || !group || !from || !distributes(addend, group, distinctSteps(from, before))) {
+        return usesAny(expression, [...grouped.keys()]) ? mapOperands(expression, replace) : expression
+      }
+      const variable = newVariable(String(call.builtin.name), true)
+      totals.push({ aggregate: { variable, builtin: call.builtin, context: call.context }, addend })
+      return { kind: 'dynamicCall', at: call.at, operands: [reference(variable, call.at)], gaps: [] }
     }
-    const variable = newVariable(String(call.builtin.name), true)
-    aggregates.push({ variable, builtin: call.builtin, context: call.context })
-    addends.push(addend)
-    return { kind: 'dynamicCall', at: call.at, operands: [reference(variable, call.at)], gaps: [] }
+    return replace(whole)
   }
-  return { body: replace(body), aggregates, addends }
+  const later = clauses.slice(index + 1).map((clause) => mapOperands(clause, inWhole))
+  return [[...before, { ...grouping, totals }, ...later], inWhole(result)]
 }
 
 function asAggregate(expression: Expression): Of<'builtinCall'> | undefined {
@@ -59,45 +55,46 @@ function asAggregate(expression: Expression): Of<'builtinCall'> | undefined {
 }
 
 /** Whether its items for a whole group are those for each of the tuples, together. */
-function distributes(expression: Expression, group: Variable, isDistinct: boolean): boolean {
+function distributes(expression: Expression, group: Variable, steps: Steps | undefined): boolean {
   const [source, body] = expression.operands
-  if (!source) return expression.kind === 'variable'
+  if (!source) return expression.kind === 'variable' && expression.variable === group
   if (body && usesOf(body).has(group)) return false
   // A path drops repeats, so no two tuples may lead to one node.
-  const givesDistinctNodes = (part: Expression): boolean => isDistinct && goesOnly(part, group, isOneLevel)
+  const givesDistinctNodes = (part: Expression): boolean => steps !== undefined && goesOnly(part, group, steps)
   switch (expression.kind) {
     case 'atomize':
-      return distributes(source, group, isDistinct)
+      return distributes(source, group, steps)
     case 'filter':
-      return !isPositional(expression) && distributes(source, group, isDistinct)
+      return !isPositional(expression) && distributes(source, group, steps)
     case 'for': {
       const places = [expression.position, expression.size].filter((variable) => variable !== undefined)
-      return (
-        !expression.allowsEmpty && !usesAny(expression.operands[1], places) && distributes(source, group, isDistinct)
-      )
+      return !expression.allowsEmpty && !usesAny(expression.operands[1], places) && distributes(source, group, steps)
     }
     case 'step':
-      return givesDistinctNodes(expression) && distributes(source, group, isDistinct)
+      return givesDistinctNodes(expression) && distributes(source, group, steps)
     case 'path':
       if (usesAny(expression.operands[1], [expression.focus.position, expression.focus.size])) return false
       if (!givesDistinctNodes(isAtomicShape(shapeOf(expression)) ? source : expression)) return false
-      return distributes(source, group, isDistinct)
+      return distributes(source, group, steps)
     default:
       return false
   }
 }
 
-/** The variable, if there is one, that is a different node in each tuple. */
-function distinctNodeIn(clauses: readonly Clause[]): Variable | undefined {
-  let distinct: Variable | undefined
+/** The steps from `variable` by which no two tuples can reach one node. Undefined if it may itself be one node twice. */
+function distinctSteps(variable: Variable, clauses: readonly Clause[]): Steps | undefined {
+  let last: Variable | undefined
+  let isApart = true
   for (const clause of clauses) {
     if (clause.kind === 'window' || clause.kind === 'groupBy') return undefined
     if (clause.kind !== 'for') continue
     const [source] = clause.operands
-    if (shapeOf(source).order === 'any' || (distinct && !goesOnly(source, distinct, isOneLevel))) return undefined
-    distinct = clause.item
+    if (shapeOf(source).order === 'any' || (last && !goesOnly(source, last, isOneLevel))) return undefined
+    isApart &&= isDisjoint(shapeOf(source))
+    last = clause.item
   }
-  return distinct
+  if (last !== variable) return undefined
+  return isApart ? ({ axis }) => isDownward(axis) : isOneLevel
 }
 
 function isOneLevel({ axis }: Of<'step'>): boolean {

@@ -1,14 +1,16 @@
 /** Rewrites a tree from the bottom up, and notes the shape of each variable on the way down. */
+import { CODEPOINT } from '../atomic/collation.ts'
 import { atomized, mapOperands } from '../syntax/expression.ts'
 import type { Clause, Expression, Focus, Variable } from '../syntax/expression.ts'
 import { letOf, nested } from './flwor.ts'
+import { withAggregates } from './grouping.ts'
 import { simplifyPath, simplifyStep } from './paths.ts'
 import { isAtomicShape, setShape, shapeOf, shapeOfVariable } from './shape.ts'
 
 export function simplify(expression: Expression): Expression {
   if (expression.kind === 'flwor') {
     const clauses = expression.clauses.map(simplifyClause)
-    return nested(clauses, simplify(expression.operands.at(-1) as Expression))
+    return nested(...withAggregates(clauses, simplify(expression.operands.at(-1) as Expression)))
   }
   return rewrite(
     mapOperands(expression, (operand, i) => {
@@ -54,8 +56,12 @@ function rewrite(expression: Expression): Expression {
       return { kind: 'literal', at: expression.at, operands: [], value: parts.flat() }
     }
     case 'builtinCall': {
-      const [argument] = expression.operands
-      return argument && String(expression.builtin.name) === 'fn:data' ? rewrite(atomized(argument)) : expression
+      const { operands, builtin, context } = expression
+      const [first] = operands
+      if (first && String(builtin.name) === 'fn:data') return rewrite(atomized(first))
+      const isOnNode =
+        first && shapeOf(first).items === 'nodes' && operands.length === 2 && context.collation === CODEPOINT
+      return isOnNode && builtin.onNode ? { ...expression, builtin: builtin.onNode } : expression
     }
     default:
       return expression

@@ -1,5 +1,5 @@
 /** Which variables an expression depends on, and whether it may be evaluated more or less often than it is written. */
-import { mapOperands, type Expression, type Variable } from '../syntax/expression.ts'
+import { mapOperands, type Clause, type Expression, type Variable } from '../syntax/expression.ts'
 
 /** 'root' says that only the tree of the variable's node matters. Global variables never change, and are left out. */
 export type Uses = ReadonlyMap<Variable, 'value' | 'root'>
@@ -53,6 +53,26 @@ export function boundBy(expression: Expression): readonly Variable[] {
       return expression.variables
     case 'inlineFunction':
       return expression.definition.parameters
+    default:
+      return []
+  }
+}
+
+/** The variables that a clause binds for those after it. */
+export function variablesOf(clause: Clause): Variable[] {
+  switch (clause.kind) {
+    case 'for':
+      return clause.position ? [clause.item, clause.position] : [clause.item]
+    case 'let':
+    case 'count':
+      return [clause.variable]
+    case 'window':
+      return [clause.window.variable, ...clause.window.start, ...clause.window.end]
+    case 'groupBy':
+      return [
+        ...clause.grouped.keys(),
+        ...[...clause.keys, ...clause.totals.map(({ aggregate }) => aggregate)].map(({ variable }) => variable),
+      ]
     default:
       return []
   }

@@ -36,11 +36,14 @@ function element(p: Parser, at: number): Of<'construct'> {
   const { context, declared } = p
   p.eatRaw('<')
   const written = tagName(p)
-  const parts = attributeConstructors(p, attributesInScope(p))
+  const found = attributesInScope(p)
+  const parts = attributeConstructors(p, found)
+  const prefixes = [written, ...found.map((attribute) => attribute.name)].map(({ prefix }) => prefix)
+  const hiddenPrefixes = prefixes.filter((prefix) => !['', 'xml', 'xmlns'].includes(prefix) && !p.declared.has(prefix))
   const name = literal([p.resolve(written, p.elementNamespace)], at)
   if (!p.eatRaw('/>')) {
     if (!p.eatRaw('>')) p.expected('">" or "/>"', p.position)
-    content(p, parts, at)
+    content(p, parts, hiddenPrefixes, at)
     const end = tagName(p)
     p.match(SPACE)
     if (!p.eatRaw('>')) p.expected('">"', p.position)
@@ -127,7 +130,7 @@ function attributeConstructors(p: Parser, found: readonly Attribute[]): Expressi
 }
 
 /** Up to and including the "</". White space that stands alone between other parts is dropped. */
-function content(p: Parser, parts: Expression[], at: number): void {
+function content(p: Parser, parts: Expression[], hiddenPrefixes: readonly string[], at: number): void {
   let [text, isBoundary] = ['', true]
   for (;;) {
     const plain = p.match(/[^{}<&]+/y)
@@ -147,7 +150,7 @@ function content(p: Parser, parts: Expression[], at: number): void {
     if (p.eatRaw('</')) return
     const next = p.text[p.position] ?? fail('XPST0003', 'an element is not closed', at)
     if (next === '}') fail('XPST0003', 'a brace in an element must be written "}}"', p.position)
-    parts.push(next === '{' ? enclosed(p) : { ...directConstructor(p), isNested: true })
+    parts.push(next === '{' ? enclosed(p) : { ...directConstructor(p), isNested: true, hiddenPrefixes })
   }
 }
 

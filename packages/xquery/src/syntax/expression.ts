@@ -132,6 +132,7 @@ interface Forms {
     context: StaticContext
     declared: ReadonlyMap<string, string>
     isNested?: boolean
+    hiddenPrefixes?: readonly string[]
   }
 
   /** The target, then the content, the value or the name. */
@@ -161,7 +162,13 @@ export type Clause = { readonly at: number } & (
   | { kind: 'count'; operands: Many; variable: Variable }
   | { kind: 'orderBy'; operands: Many; keys: readonly OrderKey[] }
   /** `grouped` gives, for each variable that holds a group's values, the variable that held one tuple's. */
-  | { kind: 'groupBy'; operands: Many; keys: readonly GroupKey[]; grouped: ReadonlyMap<Variable, Variable> }
+  | {
+      kind: 'groupBy'
+      operands: Many
+      keys: readonly GroupKey[]
+      grouped: ReadonlyMap<Variable, Variable>
+      totals: readonly Total[]
+    }
 )
 
 export interface OrderKey {
@@ -180,6 +187,12 @@ export interface Aggregate {
   readonly variable: Variable
   readonly builtin: Builtin
   readonly context: StaticContext
+}
+
+/** `addend` is the aggregate's argument. It is evaluated for each tuple, with that tuple's share of the group. */
+export interface Total {
+  readonly aggregate: Aggregate
+  readonly addend: Expression
 }
 
 export interface Window {

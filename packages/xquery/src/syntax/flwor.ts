@@ -89,7 +89,7 @@ function groupBy(p: Parser, firstBinding: number, at: number): Clause[] {
   })
   const grouped = new Map(Array.from(own.values(), ({ name, variable }) => [p.bind(name), variable]))
   const keys = specs.map(({ name, collation }) => ({ variable: p.bind(name), collation }))
-  return [...clauses, { kind: 'groupBy', at, operands, keys, grouped }]
+  return [...clauses, { kind: 'groupBy', at, operands, keys, grouped, totals: [] }]
 }
 
 function window(p: Parser, at: number): Clause[] {

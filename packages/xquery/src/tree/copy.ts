@@ -15,7 +15,7 @@ export function copyOf(node: Node, mode: CopyMode): Maybe<ElementEntry | LeafEnt
   if (!mode.keepsNamespaces) return withUsedNamespaces(node, mode)
   if (!node.parent && entry.construction && mode.inheritsNamespaces) return entry
   return after(namespacesOf(node), (namespaces) => {
-    if (namespaces.size === 0 && mode.inheritsNamespaces && !entry.construction?.isNested) return entry
+    if (namespaces.size === 0 && mode.inheritsNamespaces && !entry.construction?.hiddenPrefixes?.length) return entry
     const { name, attributes, children, construction } = entry
     return elementEntry(name, attributes, children, {
       namespaces,

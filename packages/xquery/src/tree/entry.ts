@@ -35,8 +35,8 @@ export interface Construction {
   readonly namespaces: Namespaces
   readonly inherits: boolean
   readonly isAnyType: boolean
-  /** It was written straight in its parent's constructor, and so inherits no prefix that only the parent's names use. */
-  readonly isNested?: boolean
+  /** It does not inherit these. Its parent's constructor used them in names, and did not declare them. */
+  readonly hiddenPrefixes?: readonly string[] | undefined
   /** The stored element, if this is one with nothing changed but its namespaces. */
   readonly original: ElementEntry | undefined
 }

@@ -31,22 +31,16 @@ export function withBinding(scope: Namespaces, prefix: string, uri: string): Nam
   return changed
 }
 
-function inside({ entry, tree, parent }: Node, outer: Namespaces): Maybe<Namespaces> {
+function inside({ entry, tree }: Node, outer: Namespaces): Maybe<Namespaces> {
   if (entry.type !== 'element' || entry.name.kind !== 'element') return outer
   const { name, attributes, construction } = entry
   let scope = construction?.inherits === false ? NO_NAMESPACES : outer
-  if (construction?.isNested && parent)
-    for (const prefix of usedPrefixes(parent)) scope = withBinding(scope, prefix, '')
+  for (const prefix of construction?.hiddenPrefixes ?? []) scope = withBinding(scope, prefix, '')
   for (const [prefix, uri] of construction?.namespaces ?? NO_NAMESPACES) scope = withBinding(scope, prefix, uri)
   scope = withBinding(scope, prefixOf(name), name.uri)
   if (attributes.length === 0) return scope
   const done = eachDeclaration(attributes, tree, (prefix, uri) => (scope = withBinding(scope, prefix, uri)))
   return after(done, () => scope)
-}
-
-function usedPrefixes({ entry, attributeEntries }: Node): string[] {
-  const names = attributeEntries.flatMap((held) => (held.type === 'leaf' && held.name.uri !== '' ? [held.name] : []))
-  return [entry.name, ...names].map(prefixOf)
 }
 
 /** Declarations come before all other attributes, so it stops at the first of those. */

@@ -1,6 +1,6 @@
 /** The text of a node, wherever its blocks are. */
 import { checkStringLength } from '../atomic/text.ts'
-import { spend, Wait, type Maybe } from '../runtime/wait.ts'
+import { after, spend, Wait, type Maybe } from '../runtime/wait.ts'
 import { nodeTest, type Entry, type Link } from './entry.ts'
 import type { Node, Tree } from './node.ts'
 
@@ -8,40 +8,72 @@ const TEXT = nodeTest('text')
 const ANY_NODE = nodeTest()
 const LOOKAHEAD_ENTRIES = 256
 
-export function stringValueOf({ entry, tree }: Node): Maybe<string> {
-  if (entry.type === 'leaf') return valueOf(entry.value, tree)
-  const only = entry.children.length === 1 ? entry.children[0] : undefined
-  if (only?.type === 'leaf' && only.name.kind === 'text') return valueOf(only.value, tree)
-  return textIn(entry.children.toReversed(), tree, '')
+/** Takes the next piece of a text, and returns true if it wants no more. */
+type TakeText = (piece: string) => boolean
+
+export function stringValueOf(node: Node): Maybe<string> {
+  return textStartOf(node, Infinity)
+}
+
+/** The string value, or a start of it with at least `enoughChars`. */
+export function textStartOf(node: Node, enoughChars: number): Maybe<string> {
+  return plainTextOf(node) ?? joined((take) => eachText(node, take), enoughChars)
 }
 
 export function valueOf(value: string | Link, tree: Tree): Maybe<string> {
-  return typeof value === 'string' ? value : textIn([value], tree, '')
+  return typeof value === 'string' ? value : joined((take) => textsIn([value], tree, take), Infinity)
+}
+
+/** It holds only the piece at hand, and reads no further than the first match. */
+export function containsText(node: Node, part: string): Maybe<boolean> {
+  const plain = plainTextOf(node)
+  if (plain !== undefined || part === '') return (plain ?? '').includes(part)
+  let tail = ''
+  return eachText(node, (piece) => {
+    const text = tail + piece
+    tail = text.slice(Math.max(0, text.length - part.length + 1))
+    spend(text.length >> 6)
+    return text.includes(part)
+  })
+}
+
+/** Of the commonest nodes, which need no walk. */
+function plainTextOf({ entry }: Node): string | undefined {
+  const only = entry.type === 'leaf' ? entry : entry.children.length === 1 ? entry.children[0] : undefined
+  const isPlain = only?.type === 'leaf' && (only === entry || only.name.kind === 'text')
+  return isPlain && typeof only.value === 'string' ? only.value : undefined
+}
+
+function joined(pieces: (take: TakeText) => Maybe<boolean>, enoughChars: number): Maybe<string> {
+  let text = ''
+  const done = pieces((piece) => {
+    checkStringLength((text += piece).length)
+    return text.length >= enoughChars
+  })
+  return after(done, () => text)
+}
+
+function eachText({ entry, tree }: Node, take: TakeText): Maybe<boolean> {
+  if (entry.type === 'element') return textsIn(entry.children.toReversed(), tree, take)
+  return typeof entry.value === 'string' ? take(entry.value) : textsIn([entry.value], tree, take)
 }
 
 /** `pending` has the next entry last. */
-function textIn(pending: Entry[], tree: Tree, before: string): Maybe<string> {
-  let text = before
+function textsIn(pending: Entry[], tree: Tree, take: TakeText): Maybe<boolean> {
   for (let entry = pending.pop(); entry; entry = pending.pop()) {
     if (entry.type === 'element') pushReversed(pending, entry.children)
     else if (entry.type === 'link') {
       if (!holdsText(entry, tree)) continue
       const entries = tree.open(entry, linksAhead(pending, tree))
-      if (entries instanceof Wait) return goOn(entries, pending, tree, text)
+      if (entries instanceof Wait)
+        return entries.next((late) => (pushReversed(pending, late), textsIn(pending, tree, take)))
       pushReversed(pending, entries)
     } else if (entry.name.kind === 'text' || entry.name.kind.endsWith('-piece')) {
-      if (typeof entry.value === 'string') checkStringLength((text += entry.value).length)
-      else pending.push(entry.value)
+      if (typeof entry.value !== 'string') pending.push(entry.value)
+      else if (take(entry.value)) return true
     }
   }
-  return text
-}
-
-function goOn(entries: Wait<readonly Entry[]>, pending: Entry[], tree: Tree, text: string): Wait<string> {
-  return entries.next((late) => {
-    pushReversed(pending, late)
-    return textIn(pending, tree, text)
-  })
+  return false
 }
 
 function pushReversed(pending: Entry[], entries: readonly Entry[]): void {
