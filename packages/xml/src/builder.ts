@@ -3,12 +3,11 @@ import { invariant, type Block } from '@shoal/core'
 import { encodeBlock } from './form/encode.ts'
 import { element, leaf, link, type Entry } from './form/entry.ts'
 import { XML_DOCUMENT_KIND, XML_PART_KIND } from './form/envelope.ts'
-import { Name, type Kind } from './form/name.ts'
+import { Name, sharedName } from './form/name.ts'
 import { ListPacker, ValuePacker, type Seal } from './form/packers.ts'
 import { summarise } from './form/summary.ts'
 import { XMLNS_URI } from './syntax/namespaces.ts'
 import type { ContentHandler } from './syntax/parser.ts'
-import { detached } from './syntax/scanner.ts'
 import type { Attribute } from './syntax/start-tag.ts'
 
 const TEXT = new Name('text')
@@ -18,9 +17,6 @@ const NO_ENTRIES: readonly Entry[] = []
 
 export class DocumentBuilder implements ContentHandler {
   readonly #seal: Seal
-  readonly #elementNames = new NameCache('element')
-  readonly #attributeNames = new NameCache('attribute')
-  readonly #targets = new NameCache('instruction')
   readonly #text: ValuePacker
   readonly #attributeValues: ValuePacker
   readonly #verbatimValues: ValuePacker
@@ -47,7 +43,7 @@ export class DocumentBuilder implements ContentHandler {
 
   startElement(qname: string, uri: string, attributes: readonly Attribute[]): void {
     this.#endText()
-    const name = this.#elementNames.get(qname, uri)
+    const name = sharedName('element', qname, uri)
     this.#open.push({ name, attributes: this.#packAttributes(attributes), siblings: this.#children })
     this.#children = new ListPacker(this.#seal)
   }
@@ -69,7 +65,7 @@ export class DocumentBuilder implements ContentHandler {
   }
 
   instruction(target: string, data: string): void {
-    this.#addVerbatim(this.#targets.get(target, ''), data)
+    this.#addVerbatim(sharedName('instruction', target, ''), data)
   }
 
   /** The root block. */
@@ -91,7 +87,7 @@ export class DocumentBuilder implements ContentHandler {
     if (attributes.length === 0) return NO_ENTRIES
     const list = new ListPacker(this.#seal)
     for (const { qname, uri, value } of sorted(attributes)) {
-      list.add(leaf(this.#attributeNames.get(qname, uri), this.#attributeValues.pack(value)))
+      list.add(leaf(sharedName('attribute', qname, uri), this.#attributeValues.pack(value)))
     }
     return list.finish()
   }
@@ -109,30 +105,4 @@ function sorted(attributes: readonly Attribute[]): readonly Attribute[] {
 
 function declarationsThenByName(a: Attribute, b: Attribute): number {
   return Number(b.uri === XMLNS_URI) - Number(a.uri === XMLNS_URI) || (a.qname < b.qname ? -1 : 1)
-}
-
-const MAX_CACHED_CHARS = 256 * 1024
-
-/** Saves measuring a name at each use. Real documents have few, so a full cache is simply emptied. */
-class NameCache {
-  readonly #kind: Kind
-  readonly #byQname = new Map<string, Name>()
-  #cachedChars = 0
-
-  constructor(kind: Kind) {
-    this.#kind = kind
-  }
-
-  get(qname: string, uri: string): Name {
-    const cached = this.#byQname.get(qname)
-    if (cached?.uri === uri) return cached
-    if (this.#cachedChars > MAX_CACHED_CHARS) {
-      this.#byQname.clear()
-      this.#cachedChars = 0
-    }
-    const name = new Name(this.#kind, cached?.qname ?? detached(qname), uri)
-    this.#byQname.set(name.qname, name)
-    this.#cachedChars += name.key.length
-    return name
-  }
 }

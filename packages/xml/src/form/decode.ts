@@ -1,10 +1,10 @@
 /** Reads a block's list of entries. It mirrors encode.ts. */
-import { CorruptError, requireVersion, type Envelope, type Ref } from '@shoal/core'
+import { CorruptError, detached, requireVersion, type Envelope, type Ref } from '@shoal/core'
 import { BadBody, BodyReader } from './body.ts'
 import { MAX_INLINE_WEIGHT } from './cuts.ts'
-import { element, homeAt, leaf, link, type Entry, type Link, type LinkHomes } from './entry.ts'
+import { element, homeAt, leaf, link, type Entry, type Leaf, type Link, type LinkHomes } from './entry.ts'
 import { FORMAT_VERSION, type BlockKind } from './envelope.ts'
-import { KINDS, Name } from './name.ts'
+import { KINDS, sharedName, type Name } from './name.ts'
 import { COUNTED_KINDS, FILTER_BYTES, type Tally } from './summary.ts'
 
 export function decodeBlock(kind: BlockKind, ref: Ref, envelope: Envelope, homes?: LinkHomes): Entry[] {
@@ -21,6 +21,10 @@ export function decodeBlock(kind: BlockKind, ref: Ref, envelope: Envelope, homes
 }
 
 const NO_ENTRIES: readonly Entry[] = []
+const MAX_INDENT_CHARS = 64
+
+/** The latest of each length. */
+const indents = Array.from({ length: MAX_INDENT_CHARS + 1 }, (): Leaf | undefined => undefined)
 
 /** An element whose attributes and children are still being read. */
 interface Unfinished {
@@ -71,7 +75,7 @@ class Decoder {
     if (head === 0) return this.#link()
     const name = this.#name(head)
     const flag = head % 2 === 1
-    if (name.kind !== 'element') return leaf(name, flag ? this.#link() : this.#body.string())
+    if (name.kind !== 'element') return flag ? leaf(name, this.#link()) : leafOf(name, this.#body.string())
     const attributeCount = flag ? this.#body.number() : 0
     const entryCount = attributeCount + this.#body.number()
     if (entryCount > 2 * MAX_INLINE_WEIGHT) throw new BadBody('an element holds more entries than can be inline')
@@ -82,7 +86,7 @@ class Decoder {
     const index = Math.floor(head / 2) - 1
     if (index === this.#names.length) {
       const kind = present(KINDS[this.#body.number()], 'kind of node')
-      this.#names.push(new Name(kind, this.#body.string(), this.#uri()))
+      this.#names.push(sharedName(kind, this.#body.string(), this.#uri()))
     }
     return present(this.#names[index], 'name')
   }
@@ -114,6 +118,13 @@ class Decoder {
     }
     return tally.length > 0 ? tally : undefined
   }
+}
+
+/** In an indented document, every other child is one of a few line breaks. They share their entries. */
+function leafOf(name: Name, value: string): Leaf {
+  if (value.length > MAX_INDENT_CHARS || !value.startsWith('\n') || name.kind !== 'text') return leaf(name, value)
+  const known = indents[value.length]
+  return known?.value === value ? known : (indents[value.length] = leaf(name, detached(value)))
 }
 
 /** An array that was pushed to has room to spare, which a cache of blocks would hold. A slice has none. */

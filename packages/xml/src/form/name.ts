@@ -1,3 +1,4 @@
+import { detached } from '@shoal/core'
 import { fold, foldText, SEED } from './fingerprint.ts'
 
 /** A kind's place in this list is its stored code. The last three are the pieces of long values. */
@@ -58,4 +59,22 @@ export class Name {
   get tags(): Tags {
     return (this.#tags ??= { start: `<${this.qname}>`, end: `</${this.qname}>` })
   }
+}
+
+const MAX_SHARED_CHARS = 256 * 1024
+const namesByQname = new Map<string, Name[]>()
+let sharedChars = 0
+
+/** Saves measuring and holding a name at each use. Real documents have few, so a full cache is simply emptied. */
+export function sharedName(kind: Kind, qname: string, uri: string): Name {
+  const known = namesByQname.get(qname) ?? []
+  for (const name of known) if (name.kind === kind && name.uri === uri) return name
+  if (sharedChars > MAX_SHARED_CHARS) {
+    namesByQname.clear()
+    sharedChars = 0
+  }
+  const name = new Name(kind, detached(qname), detached(uri))
+  namesByQname.set(name.qname, [name, ...known.slice(0, KINDS.length)])
+  sharedChars += name.key.length
+  return name
 }

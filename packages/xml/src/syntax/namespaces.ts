@@ -1,7 +1,7 @@
 /** The prefixes in scope, as Namespaces in XML 1.0 defines them. Look-ups take the same time at any depth. */
+import { detached } from '@shoal/core'
 import { Malformed } from './errors.ts'
 import { MAX_NAME_CHARS, overLimit } from './limits.ts'
-import { detached } from './scanner.ts'
 
 const XML_URI = 'http://www.w3.org/XML/1998/namespace'
 export const XMLNS_URI = 'http://www.w3.org/2000/xmlns/'

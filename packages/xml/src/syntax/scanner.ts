@@ -1,4 +1,5 @@
 /** A cursor over text, with the small productions that the document and its DOCTYPE share. */
+import { detached } from '@shoal/core'
 import { isLegalCharacter, withUnixLineEnds } from './characters.ts'
 import { describeCharacter, Malformed } from './errors.ts'
 import { MAX_NAME_CHARS, overLimit } from './limits.ts'
@@ -214,11 +215,6 @@ export class Scanner {
     if (this.position === this.text.length && !this.complete) throw INCOMPLETE
     return word
   }
-}
-
-/** A copy of `text`. V8's slices keep the whole string that they were cut from alive. */
-export function detached(text: string): string {
-  return Buffer.from(text).toString()
 }
 
 function isSpace(code: number): boolean {

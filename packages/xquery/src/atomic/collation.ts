@@ -1,7 +1,7 @@
 /** The orders in which strings can be compared. */
+import { detached } from '@shoal/core'
 import { perform, spend, type Maybe } from '../runtime/wait.ts'
 import { FN_URI } from './qname.ts'
-import { detached } from './text.ts'
 import { keyTable } from '../uca/keys.ts'
 import { comparisonsFor } from '../uca/parameters.ts'
 import { search } from '../uca/search.ts'

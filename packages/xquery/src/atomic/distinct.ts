@@ -1,9 +1,9 @@
+import { detached } from '@shoal/core'
 import { checkLength, checkWeight } from '../runtime/stream.ts'
 import { isNumeric, unrestricted, Untyped, type Atomic } from './atomic.ts'
 import { CODEPOINT, type Collation } from './collation.ts'
 import { familyOf, hashOf, isSameValue } from './compare.ts'
 import { Float, floatOf } from './number.ts'
-import { detached } from './text.ts'
 import { STRING } from './types.ts'
 
 /** Numbers the distinct values that it is shown, from 0 in the order of their first appearance. */

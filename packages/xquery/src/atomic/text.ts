@@ -15,8 +15,3 @@ export function normalizeSpace(text: string): string {
 export function checkStringLength(chars: number): void {
   if (chars > MAX_STRING_CHARS) overLimit('a string', MAX_STRING_CHARS, 'characters')
 }
-
-/** V8 keeps the whole of a block's text alive for as long as a slice of it is. This copy is no such slice. */
-export function detached(text: string): string {
-  return ` ${text}`.slice(1)
-}

@@ -1,5 +1,5 @@
 /** What `Intl` needs round it: its formatters are slow to make, and it throws at a name that it does not know. */
-import { detached } from '../atomic/text.ts'
+import { detached } from '@shoal/core'
 import { spend } from '../runtime/wait.ts'
 
 const MAX_REMEMBERED = 500

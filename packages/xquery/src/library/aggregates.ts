@@ -1,11 +1,11 @@
 /** Functions that fold a sequence into one value. None of them holds the sequence. */
+import { detached } from '@shoal/core'
 import { calculate } from '../atomic/arithmetic.ts'
 import { isNotANumber, typeOf, Untyped, type Atomic } from '../atomic/atomic.ts'
 import { cast, untypedToDouble } from '../atomic/cast.ts'
 import type { Collation } from '../atomic/collation.ts'
 import { compare, familyOf, isOrdered } from '../atomic/compare.ts'
 import { Duration } from '../atomic/duration.ts'
-import { detached } from '../atomic/text.ts'
 import * as xs from '../atomic/types.ts'
 import type { AtomicType } from '../atomic/types.ts'
 import { fail } from '../error.ts'

@@ -1,5 +1,5 @@
 /** A compiled pattern. One search cannot be interrupted, but a query can pause between two matches. */
-import { detached } from '../atomic/text.ts'
+import { detached } from '@shoal/core'
 import { errorOf, fail, overLimit, quoted } from '../error.ts'
 import { unlessStopped, type Stream, type Take } from '../runtime/stream.ts'
 import { paced, spend, type Maybe } from '../runtime/wait.ts'

@@ -1,7 +1,7 @@
 /** `Intl` gives no sort keys, so strings get theirs as they come, from a sorted table of those seen so far. */
+import { detached } from '@shoal/core'
 import { checkLength, checkWeight } from '../runtime/stream.ts'
 import { spend } from '../runtime/wait.ts'
-import { detached } from '../atomic/text.ts'
 import type { Compare } from './parameters.ts'
 
 interface Row {
