@@ -4,19 +4,14 @@ import { decodeBlock } from '../form/decode.ts'
 import type { Entry, Link, StoredHome } from '../form/entry.ts'
 import { XML_PART_KIND } from '../form/envelope.ts'
 import { getStored, openStored } from './fetch.ts'
+import { LongScan } from './long-scan.ts'
 
 /** Counted in stored bytes. Decoded, a block takes four to ten times as much. */
 const CACHE_BYTES = 24 * 1024 * 1024
 
-/**
- * An operation is a long scan once it has read this many blocks of a list that is far too large for the cache. It then
- * keeps only its latest blocks, and leaves those that it fetches ahead as bytes. Decoded nodes so die young, where a stay
- * in the cache would fill the old generation.
- */
-const LONG_SCAN_BLOCKS = 256
+/** An operation is a long scan once it has met a list this large, and has read so many blocks. */
 const LARGE_LIST_BYTES = 2 * CACHE_BYTES
-const LATEST_BLOCKS = 16
-const MAX_WAITING_BLOCKS = 256
+const LONG_SCAN_BLOCKS = 64
 
 interface Cache {
   readonly blocks: LRUCache<string, readonly Entry[]>
@@ -31,7 +26,7 @@ export class TreeReader {
   blocksRead = 0
   readonly signal: AbortSignal | undefined
   #hasMetLargeList = false
-  #scan: { latest: Map<string, readonly Entry[]>; waiting: Map<string, Promise<Uint8Array | undefined>> } | undefined
+  #scan: LongScan | undefined
   #fetchingAhead: Set<string> | undefined
 
   constructor({ signal }: Abortable = {}) {
@@ -47,7 +42,7 @@ export class TreeReader {
     if (!home || 'entries' in home) return home?.entries
     this.#hasMetLargeList ||= exportedBytes > LARGE_LIST_BYTES
     const key = cacheKeyOf(ref, home)
-    return cacheOf(home).blocks.get(key) ?? this.#scan?.latest.get(key)
+    return cacheOf(home).blocks.get(key) ?? this.#scan?.peek(key)
   }
 
   async open(link: Link): Promise<readonly Entry[]> {
@@ -55,14 +50,11 @@ export class TreeReader {
     const { ref, home } = link
     invariant(home, 'a link that is followed has a home')
     if ('entries' in home) return home.entries
+    const known = this.peek(link)
+    if (known) return known
     const key = cacheKeyOf(ref, home)
-    return (
-      this.peek(link) ??
-      abortable(
-        cacheOf(home).fetches.run(key, () => this.#load(ref, home, key)),
-        this.signal,
-      )
-    )
+    const load = (): Promise<readonly Entry[]> => this.#load(ref, home, key)
+    return abortable(this.#scan ? load() : cacheOf(home).fetches.run(key, load), this.signal)
   }
 
   /** Starts to get a block that is likely to be opened soon. If that fails, opening it asks again. */
@@ -71,35 +63,28 @@ export class TreeReader {
     if (!home || 'entries' in home || this.peek(link)) return
     const key = cacheKeyOf(ref, home)
     const fetching = (this.#fetchingAhead ??= new Set())
-    if (fetching.has(key) || this.#scan?.waiting.has(key)) return
+    if (fetching.has(key) || this.#scan?.isWaiting(key)) return
     fetching.add(key)
     const settle = (): undefined => void fetching.delete(key)
     if (!this.#scan) return void this.open(link).then(settle, settle)
     const bytes = this.#get(ref, home).then((got) => settle() ?? got, settle)
-    keepLatest(this.#scan.waiting.set(key, bytes), MAX_WAITING_BLOCKS)
+    this.#scan.wait(key, bytes)
   }
 
   async #load(ref: Ref, home: StoredHome, key: string): Promise<readonly Entry[]> {
-    const waiting = this.#scan?.waiting.get(key)
-    this.#scan?.waiting.delete(key)
+    const waiting = this.#scan?.take(key)
     const bytes = (waiting && (await waiting)) ?? (await this.#get(ref, home))
     const { envelope, homes } = openStored(ref, home, bytes)
     const entries = decodeBlock(XML_PART_KIND, ref, envelope, homes)
-    if (this.#scan) keepLatest(this.#scan.latest.set(key, entries), LATEST_BLOCKS)
+    if (this.#scan) this.#scan.keep(key, entries)
     else cacheOf(home).blocks.set(key, entries, { size: bytes.length })
     return entries
   }
 
   #get(ref: Ref, home: StoredHome): Promise<Uint8Array> {
-    if (++this.blocksRead > LONG_SCAN_BLOCKS && this.#hasMetLargeList)
-      this.#scan ??= { latest: new Map(), waiting: new Map() }
+    if (++this.blocksRead > LONG_SCAN_BLOCKS && this.#hasMetLargeList) this.#scan ??= new LongScan()
     return getStored(ref, home)
   }
-}
-
-function keepLatest(map: Map<string, unknown>, count: number): void {
-  const [oldest] = map.keys()
-  if (oldest !== undefined && map.size > count) map.delete(oldest)
 }
 
 export interface ReadOptions extends Abortable {
