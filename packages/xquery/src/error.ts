@@ -3,6 +3,8 @@ import { ERR_URI, QName } from './atomic/qname.ts'
 import type { Sequence } from './values/item.ts'
 
 const MAX_QUOTED_CHARS = 60
+const MAX_MESSAGE_CHARS = 1000
+const INVISIBLE = /(?! )[\p{Z}\p{C}]/gu
 
 export class XQueryError extends Error {
   readonly code: QName
@@ -27,8 +29,10 @@ export interface Place {
   readonly column: number
 }
 
+/** A message may hold a user's names and URIs, so it is cut, and its line breaks and invisible characters are escaped. */
 export function errorOf(code: string, message: string, at?: number): XQueryError {
-  const error = new XQueryError(new QName(ERR_URI, code, 'err'), message)
+  const line = shortened(message, MAX_MESSAGE_CHARS).replaceAll(INVISIBLE, escaped)
+  const error = new XQueryError(new QName(ERR_URI, code, 'err'), line)
   error.at = at
   return error
 }
@@ -56,10 +60,19 @@ export function isCatchable(error: unknown): error is XQueryError {
 
 /** A user's text for a message: in quotes, on one line, and short. */
 export function quoted(text: string): string {
-  return JSON.stringify(text.length > MAX_QUOTED_CHARS ? `${text.slice(0, MAX_QUOTED_CHARS)}…` : text)
+  return JSON.stringify(shortened(text, MAX_QUOTED_CHARS))
 }
 
 export function placeOf(text: string, at: number): Place {
   const lines = text.slice(0, at).split('\n')
   return { line: lines.length, column: Array.from(lines.at(-1) ?? '').length + 1 }
+}
+
+function shortened(text: string, chars: number): string {
+  return text.length > chars ? `${text.slice(0, chars)}…` : text
+}
+
+function escaped(character: string): string {
+  const hex = (character.codePointAt(0) ?? 0).toString(16).padStart(4, '0')
+  return hex.length > 4 ? `\\u{${hex}}` : `\\u${hex}`
 }

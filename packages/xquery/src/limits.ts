@@ -5,6 +5,9 @@ export const MAX_QUERY_CHARS = 16 * MIB
 export const MAX_NESTING = 500
 export const MAX_CALL_DEPTH = 100_000
 
+/** Each declaration of a prefix or a decimal format copies those in scope. This bounds the copies of one query. */
+export const MAX_NAMES_IN_SCOPES = 2_000_000
+
 /** Of a function item. Each parameter takes memory, and `concat` can have any number. */
 export const MAX_ARITY = 1_000_000
 

@@ -1,4 +1,5 @@
-import { cases } from './cases.ts'
+import assert from 'node:assert/strict'
+import { answer, cases } from './cases.ts'
 
 const LOG = `<log><day n="1"><catch kg="4">cod</catch><catch kg="9">ling</catch></day><!--calm--><day n="2"><catch kg="1">cod</catch></day></log>`
 
@@ -13,6 +14,10 @@ describe('the language', () => {
     ['(# Q{urn:a}hint more #) { 1 }, ordered { 2 }, unordered { 3 }', '1 | 2 | 3'],
     ['10div 3', 'XPST0003'],
     ['1 = 2 = 3', 'XPST0003'],
+    ['[4]?1div 2', 'XPST0003'],
+    ['abs#1instance of item()', 'XPST0003'],
+    ['<a/>/Q{http://www.w3.org/2000/xmlns/}*', 'XQST0070'],
+    ['let $a := 1 return ((let $a := 2, $a := $a + 1 return $a), $a)', '3 | 1'],
     ['"a & b"', 'XPST0003'],
     ['"&#0;"', 'XQST0090'],
     ['$missing +', 'XPST0003'],
@@ -120,6 +125,11 @@ describe('the language', () => {
     ['declare namespace p = "urn:p"; <a p:n="1"><b/>{<c/>}</a>/* ! count(in-scope-prefixes(.))', '1 | 2'],
     ['<a>t{ attribute b {} }</a>', 'XQTY0024'],
     ['<a b="1">{ attribute b {} }</a>', 'XQDY0025'],
+    [
+      '<a b="{ <c d="{ p:int(1), q:abs(-2) }" xmlns:q="http://www.w3.org/2005/xpath-functions"/>/@d }" xmlns:p="http://www.w3.org/2001/XMLSchema"/>/string(@b)',
+      '1 2',
+    ],
+    ['declare variable $Q{urn:p}v := 1; <a b="{ <c d="{ $p:v }" xmlns:p="urn:p"/>/@d }"/>', '<a b="1"/>'],
     ['<a></b>', 'XQST0118'],
     ['element { "1" } {}', 'XQDY0074'],
     ['comment { "--" }', 'XQDY0072'],
@@ -137,8 +147,18 @@ describe('the language', () => {
     ['declare function local:f() { . }; local:f()', 'XPDY0002'],
     ['declare function local:f() { 1 }; declare function local:f() { 2 }; 1', 'XQST0034'],
     ['declare function f() { 1 }; 1', 'XQST0045'],
+    ['import module namespace m = "urn:m" at "m.xq"; 1', 'XQST0016'],
+    ['import module namespace m = ""; 1', 'XQST0088'],
+    ['import schema namespace s = ""; 1', 'XQST0057'],
+    ['import schema default element namespace ""; 1', 'XQST0009'],
+    ['import module namespace xmlns = "urn:m"; 1', 'XQST0070'],
     ['declare ordering ordered; declare ordering ordered; 1', 'XQST0065'],
     ['declare default collation "urn:none"; 1', 'XQST0038'],
+    [
+      'declare default collation "codepoint"; declare base-uri "http://www.w3.org/2005/xpath-functions/collation/"; 1',
+      '1',
+    ],
+    ['declare decimal-format p:f digit = "x"; declare namespace p = "urn:p"; format-number(1, "xx", "p:f")', '1'],
   ])
 
   cases('takes functions, maps and arrays as values', [
@@ -157,4 +177,47 @@ describe('the language', () => {
     ['map { 1: 0, 1.0: 0 }', 'XQDY0137'],
     ['[1](2)', 'FOAY0001'],
   ])
+
+  cases(
+    'orders the types of nodes',
+    [
+      ['attribute(a, xs:integer)', 'attribute(*, xs:decimal)', 'true'],
+      ['attribute(a, xs:decimal)', 'attribute(a, xs:integer)', 'false'],
+      ['attribute(a, xs:IDREFS)', 'attribute(a, xs:anySimpleType)', 'true'],
+      ['element(a, xs:untyped)', 'element(a, xs:anySimpleType)', 'false'],
+      ['element(a, xs:int)', 'element(a, xs:long?)', 'true'],
+      ['element(a, xs:int?)', 'element(a, xs:int)', 'false'],
+      ['element(a)', 'element(a, xs:anyType?)', 'true'],
+      ['element(a)', 'element(a, xs:anyType)', 'false'],
+    ].map(([a, b, isSubtype]) => [`function() as ${a} { error() } instance of function() as ${b}`, isSubtype]),
+  )
+
+  it('names the cause and the place of an error, on one line', async () => {
+    for (const [query, expected] of [
+      ['a[b\u00A0= 1]', /^1:4 .* found "\\u00a0". Use a plain space$/],
+      ['1,\r\n “a”', /^2:2 .* Use straight quotes$/],
+      ['<a b=“c”/>', /^1:6 .* Use straight quotes$/],
+      ['2 – 1', /^1:3 .* Use a plain "-"$/],
+      ['xs:int("1\u202F000")', /^1:1 "1\\u202f000" is not/],
+      ['1 < 2 < 3', /^1:7 "<" cannot follow .* without parentheses$/],
+      ['1 + for $a in 1 return $a', /^1:5 .* "for" needs parentheses here$/],
+      ['declare variable $a := 1; declare namespace p = "u"; 1', /^1:27 the prefix p must be declared before/],
+      ['declare varable $a := 1; 1', /^1:9 expected a kind of declaration, but found "varable"$/],
+      ['<p><br></p>', /^1:10 <br> is closed by <\/p>$/],
+      ['namespace::*', /^1:1 XQuery has no namespace axis/],
+      [`1 + ${'9'.repeat(10_001)}`, /^1:5 a number passes the limit/],
+      [`$${'a'.repeat(5000)}`, /^1:1 the variable \$a{900,1000}…$/],
+      [
+        'copy $c := <a xmlns:p="u"/> modify rename node $c as QName("v&#10;w", "p:a") return $c',
+        /^1:36 .* v\\u000aw, .*$/,
+      ],
+      ['<a/> treat as element(Q{u}a)', /must be element\(Q\{u\}a\), but is an element node named a$/],
+      ['concat#2 treat as function(item()) as item()', /but is a function of arity 2$/],
+    ]) {
+      assert.match(
+        await answer(query).catch(({ place, message }) => `${place.line}:${place.column} ${message}`),
+        expected,
+      )
+    }
+  })
 })

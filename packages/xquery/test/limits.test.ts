@@ -18,6 +18,10 @@ describe('a query that runs away', () => {
     [nest('(:', '', ':)') + nest('-', '1', ''), '1'],
   ])
 
+  cases('is refused if it declares too much', [
+    [`${Array.from({ length: 2100 }, (_, i) => `declare namespace p${i} = "u";`).join('')} 1`, 'XPDY0130'],
+  ])
+
   cases('may recurse deeply, but not without end', [
     ['declare function local:f($n) { if ($n = 0) then 0 else 1 + local:f($n - 1) }; local:f(50000)', '50000'],
     ['declare function local:f() { local:f() }; local:f()', 'XPDY0130'],

@@ -118,6 +118,6 @@ export function shortestOf({ value }: Float): number {
   return value === 0 ? value : Number(value.toPrecision(9))
 }
 
-export function tooManyDigits(code: string = 'FOAR0002'): never {
-  fail(code, `a number passes the limit of ${MAX_DIGITS.toLocaleString('en-US')} digits`)
+export function tooManyDigits(code: string = 'FOAR0002', at?: number): never {
+  fail(code, `a number passes the limit of ${MAX_DIGITS.toLocaleString('en-US')} digits`, at)
 }

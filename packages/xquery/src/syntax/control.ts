@@ -63,7 +63,7 @@ function switchOnType(p: Parser, at: number): Expression {
   const resultWith = (name: QName | undefined): Expression =>
     p.scoped(() => {
       p.expect('return')
-      if (name) p.bindings.push({ name, variable })
+      if (name) p.bindTo(name, variable)
       return single(p)
     })
   const cases: Case[] = []

@@ -15,15 +15,14 @@ export class Declarations {
   readonly globals = new Map<string, Named<Variable>>()
   /** By `functionKey`. */
   readonly functions = new Map<string, Named<DeclaredFunction> & { readonly arity: number }>()
+  /** The keys of both tables, in the order of their first use. No key can be in both. */
+  readonly #keys: string[] = []
 
   useGlobal(name: QName, at: number): Variable {
-    const named = this.globals.get(name.expanded) ?? { name, at, value: newVariable(`$${String(name)}`) }
-    this.globals.set(name.expanded, named)
-    return named.value
+    return this.#use(this.globals, name.expanded, { name, at, value: newVariable(`$${String(name)}`) }).value
   }
 
   useFunction(name: QName, arity: number, at: number): DeclaredFunction {
-    const key = functionKey(name, arity)
     // It has no name until it is declared.
     const definition = {
       name: undefined,
@@ -32,17 +31,23 @@ export class Declarations {
       isUpdating: false,
     }
     const value = { definition, body: literal([], at), makesNodes: true, isRecursive: true }
-    const named = this.functions.get(key) ?? { name, arity, at, value }
-    this.functions.set(key, named)
-    return named.value
+    return this.#use(this.functions, functionKey(name, arity), { name, arity, at, value }).value
   }
 
   /** Returns a function that forgets the names that are first used from now on. */
   mark(): () => void {
-    const tables = [this.globals, this.functions].map((table) => ({ table, size: table.size }))
+    const { length } = this.#keys
     return () => {
-      for (const { table, size } of tables) for (const key of [...table.keys()].slice(size)) table.delete(key)
+      for (const key of this.#keys.splice(length)) if (!this.globals.delete(key)) this.functions.delete(key)
     }
+  }
+
+  #use<T>(table: Map<string, T>, key: string, first: T): T {
+    const known = table.get(key)
+    if (known) return known
+    table.set(key, first)
+    this.#keys.push(key)
+    return first
   }
 }
 

@@ -10,7 +10,7 @@ import type { WrittenName } from './scanner.ts'
 
 const SPACE = /[ \t\n]+/y
 
-interface Attribute {
+export interface Attribute {
   readonly name: WrittenName
   readonly parts: Expression[]
   /** Undefined if it has an enclosed expression. */
@@ -55,27 +55,38 @@ function element(p: Parser, at: number): Of<'construct'> {
   return constructor
 }
 
-/** A declaration applies to the attributes before it too, so they are read once to find the declarations, then again. */
+/**
+ * A declaration applies to the expressions before it too. So if one is found beside an expression, in this tag or in a
+ * tag within it, the outermost tag is read once more, with all the declarations known.
+ */
 function attributesInScope(p: Parser): Attribute[] {
-  const { position, firstError, isLookingAhead } = p
+  const { position, firstError, isInStartTag, tagDeclarations } = p
+  const known = tagDeclarations.get(position)
+  if (known) {
+    declare(p, known)
+    return attributes(p)
+  }
+  const { size } = tagDeclarations
   const forgetNames = p.declarations.mark()
-  p.isLookingAhead = true
+  p.isInStartTag = true
   const found = attributes(p)
-  p.isLookingAhead = isLookingAhead
-  if (isLookingAhead || found.every(({ text }) => text !== undefined)) {
-    declare(p, found)
+  p.isInStartTag = isInStartTag
+  const own = found.filter(({ name }) => declaredPrefix(name) !== undefined)
+  if (own.length > 0 && found.some(({ text }) => text === undefined)) tagDeclarations.set(position, own)
+  if (isInStartTag || tagDeclarations.size === size) {
+    declare(p, own)
     return found
   }
   Object.assign(p, { position, firstError })
   forgetNames()
-  declare(p, found)
-  return attributes(p)
+  return attributesInScope(p)
 }
 
 function attributes(p: Parser): Attribute[] {
   const found = []
   for (let name = p.match(SPACE) && p.rawQName(); name; name = p.match(SPACE) && p.rawQName()) {
-    const quote = p.match(/[ \t\n]*=[ \t\n]*["']/y)?.at(-1) ?? p.expected('"=" and a value in quotes', p.position)
+    if (!p.match(/[ \t\n]*=[ \t\n]*/y)) p.expected('"="', p.position)
+    const quote = p.match(/["']/y) ?? p.expected('a value in quotes', p.position)
     found.push({ name, ...attributeValue(p, quote) })
   }
   return found
@@ -99,11 +110,10 @@ function attributeValue(p: Parser, quote: string): Omit<Attribute, 'name'> {
   }
 }
 
-function declare(p: Parser, found: readonly Attribute[]): void {
+function declare(p: Parser, declarations: readonly Attribute[]): void {
   const own = new Map<string, string>()
-  for (const { name, text } of found) {
-    const prefix = declaredPrefix(name)
-    if (prefix === undefined) continue
+  for (const { name, text } of declarations) {
+    const prefix = declaredPrefix(name) ?? ''
     const uri = normalizeSpace(text ?? '')
     if (text === undefined) p.report('XQST0022', 'a namespace declaration cannot be computed', name.at)
     if (own.has(prefix)) p.report('XQST0071', `${textOf(name)} is given twice`, name.at)
@@ -114,8 +124,8 @@ function declare(p: Parser, found: readonly Attribute[]): void {
     own.set(prefix, uri)
   }
   if (own.size === 0) return
-  p.context = { ...p.context, namespaces: new Map([...p.context.namespaces, ...own]) }
-  p.declared = new Map([...p.declared, ...own])
+  p.context = { ...p.context, namespaces: p.extended(p.context.namespaces, [...own]) }
+  p.declared = p.extended(p.declared, [...own])
 }
 
 function attributeConstructors(p: Parser, found: readonly Attribute[]): Expression[] {
@@ -148,10 +158,16 @@ function content(p: Parser, parts: Expression[], hiddenPrefixes: readonly string
     text = ''
     isBoundary = true
     if (p.eatRaw('</')) return
-    const next = p.text[p.position] ?? fail('XPST0003', 'an element is not closed', at)
+    const next = p.text[p.position] ?? notClosed(p, at)
     if (next === '}') fail('XPST0003', 'a brace in an element must be written "}}"', p.position)
     parts.push(next === '{' ? enclosed(p) : { ...directConstructor(p), isNested: true, hiddenPrefixes })
   }
+}
+
+/** If an end tag closed the wrong element, the cause is there. */
+function notClosed({ firstError }: Parser, at: number): never {
+  if (firstError?.code.local === 'XQST0118') fail('XPST0003', firstError.message, firstError.at)
+  fail('XPST0003', 'an element is not closed', at)
 }
 
 function tagName(p: Parser): WrittenName {

@@ -7,11 +7,12 @@ import { ANY_SEQUENCE } from '../values/sequence-type.ts'
 import { literal, type Expression, type FunctionDefinition, type Variable } from './expression.ts'
 import { enclosed, single } from './operators.ts'
 import type { Parser } from './parser.ts'
-import { constant, variableReference } from './primaries.ts'
+import { constant, integer, variableReference } from './primaries.ts'
 import type { WrittenName } from './scanner.ts'
 import { declaredType, isKindTestName } from './types.ts'
 
 const KEYWORDS = ['array', 'empty-sequence', 'function', 'if', 'item', 'map', 'switch', 'typeswitch']
+const BINDING_WORDS = ['for', 'let', 'some', 'every', 'copy']
 const RESERVED_URIS = new Set([
   XQUERY_URI,
   ...['xml', 'xs', 'xsi', 'fn', 'math', 'map', 'array'].map((prefix) => PREDECLARED.get(prefix)),
@@ -31,8 +32,10 @@ export function namedFunction(p: Parser): Expression | undefined {
   const written = p.name()
   if (written && p.sees('(') && !p.sees('(#')) return staticCall(p, functionName(p, written), argumentsOf(p), at)
   if (written && p.eat('#')) {
-    p.position = p.at
-    return functionReference(p, functionName(p, written), Number(p.match(/\d+/y) ?? p.expected('an arity')), at)
+    return functionReference(p, functionName(p, written), Number(integer(p, 'an arity')), at)
+  }
+  if (written && BINDING_WORDS.includes(written.local) && p.sees('$')) {
+    fail('XPST0003', `an expression that starts with "${written.local}" needs parentheses here`, at)
   }
   p.position = at
   return undefined
@@ -98,17 +101,18 @@ export function functionHead(p: Parser, name: QName | undefined, isUpdating: boo
 
 /** Gives the local names of those that the standards define. The others mean nothing here. */
 export function annotations(p: Parser, clashCode: string = 'XUST0033'): string[] {
+  const start = p.at
   const known: string[] = []
   for (let { at } = p; p.eat('%'); { at } = p) {
     const name = p.qname(XQUERY_URI)
     if (name.uri === XQUERY_URI && KNOWN_ANNOTATIONS.includes(name.local)) known.push(name.local)
     else if (isReservedUri(name.uri)) p.report('XQST0045', `%${String(name)} is in a reserved namespace`, at)
-    if (known.includes('updating') && known.includes('simple'))
-      p.report(clashCode, 'it cannot be both updating and simple', at)
     if (!p.eat('(')) continue
     p.list(() => constant(p) ?? p.expected('a literal'))
     p.expect(')')
   }
+  if (known.includes('updating') && known.includes('simple'))
+    p.report(clashCode, 'it cannot be both updating and simple', start)
   return known
 }
 

@@ -1,14 +1,14 @@
 /** Reads a whole query: its version, its prolog and its body. */
 import { OUTPUT_URI, PREDECLARED, XQUERY_URI, type Namespaces, type QName } from '../atomic/qname.ts'
 import { ILLEGAL_CHARACTER } from '../atomic/text.ts'
-import { fail } from '../error.ts'
+import { fail, quoted } from '../error.ts'
 import { checkOutputOption } from '../serialize/parameters.ts'
 import { literal, newVariable, reference } from './expression.ts'
 import type { DeclaredFunction, Expression, Focus, Variable } from './expression.ts'
 import { annotations, functionHead, functionName, isReservedUri } from './functions.ts'
 import { enclosed, expression, single } from './operators.ts'
 import { Parser } from './parser.ts'
-import { settings } from './settings.ts'
+import { refuseLateSetting, settings } from './settings.ts'
 import { declaredType, itemType } from './types.ts'
 
 export interface Module {
@@ -38,14 +38,19 @@ export function parseModule(text: string, { namespaces, variableNames }: Environ
   settings(p)
   const seen = new Set<string>()
   while (declaration(p, focus, seen)) p.expect(';')
+  refuseLateSetting(p)
+  const start = p.at
   const body = expression(p)
-  if (p.at < text.length) p.expected('an operator or the end of the query')
+  if (p.at < text.length) {
+    const isDeclaration = text.slice(start, p.at).trimEnd() === 'declare'
+    p.expected(isDeclaration ? 'a kind of declaration' : 'an operator or the end of the query')
+  }
 
   const { globals, functions } = p.declarations
+  const given = new Set(variableNames)
   for (const { name, value, at } of globals.values()) {
     if (value.global) continue
-    if (!variableNames.includes(inputNameOf(name)))
-      p.report('XPST0008', `the variable ${value.name} is not in scope`, at)
+    if (!given.has(inputNameOf(name))) p.report('XPST0008', `the variable ${value.name} is not in scope`, at)
     value.global = { inputName: inputNameOf(name), type: undefined, value: undefined }
   }
   for (const { name, arity, at, value } of functions.values()) {
@@ -84,7 +89,7 @@ function version(p: Parser): void {
   if (!p.sees('xquery', 'version') && !p.sees('xquery', 'encoding')) return
   p.expect('xquery')
   const number = p.eat('version') ? (p.string() ?? p.expected('a version in quotes')) : '3.1'
-  if (!['1.0', '3.0', '3.1'].includes(number)) p.report('XQST0031', `XQuery ${number} is not supported`, at)
+  if (!['1.0', '3.0', '3.1'].includes(number)) p.report('XQST0031', `XQuery ${quoted(number)} is not supported`, at)
   if (p.eat('encoding') && !/^[A-Za-z][\w.-]*$/.test(p.string() ?? p.expected('an encoding in quotes'))) {
     p.report('XQST0087', 'that is not the name of an encoding', at)
   }

@@ -1,6 +1,7 @@
 /** Reads expressions, from the comma down to the sign. */
 import type { Operator } from '../atomic/arithmetic.ts'
 import type { Comparator } from '../atomic/compare.ts'
+import { fail } from '../error.ts'
 import { controlExpression } from './control.ts'
 import { atomized, literal, newFocus, type Expression } from './expression.ts'
 import { arrowCall, callOf } from './functions.ts'
@@ -60,7 +61,9 @@ function binary(p: Parser, loosest: number): Expression {
     const operator = p.match(OPERATOR) ?? ''
     const level = LEVEL_OF.get(operator) ?? -1
     p.position = at
-    if (level < loosest || level > tightest || !p.eat(operator)) return left
+    if (level < loosest || !p.eat(operator)) return left
+    if (level > tightest)
+      fail('XPST0003', `"${operator}" cannot follow an operator of its kind without parentheses`, at)
     const operands: [Expression, Expression, ...Expression[]] = [left, binary(p, level + 1)]
     if (['or', 'and', '||'].includes(operator)) while (p.eat(operator)) operands.push(binary(p, level + 1))
     left = combined(p, operator, operands, at)
@@ -146,7 +149,8 @@ function extension(p: Parser): Expression {
     p.match(/[ \t\n]*/y)
     if (p.position !== p.at) p.expected('a name')
     p.qname('')
-    if (!p.eatRaw('#)') && (p.match(/[ \t\n]/y) ?? p.expected('a space or "#)"'))) p.until('#)', 'a pragma', at)
+    if (!p.eatRaw('#)') && (p.match(/[ \t\n]/y) ?? p.expected('a space or "#)"', p.position)))
+      p.until('#)', 'a pragma', at)
   }
   if (p.sees('{', '}')) p.report('XQST0079', 'the pragma is not known, and nothing stands in its place', at)
   return enclosed(p)

@@ -3,9 +3,10 @@ import { collationNamed, type Collation } from '../atomic/collation.ts'
 import { QName, XMLNS_URI, type Namespaces } from '../atomic/qname.ts'
 import { normalizeSpace } from '../atomic/text.ts'
 import { errorOf, overLimit, type XQueryError } from '../error.ts'
-import { MAX_NESTING } from '../limits.ts'
+import { MAX_NAMES_IN_SCOPES, MAX_NESTING } from '../limits.ts'
 import { NO_NAMESPACES } from '../tree/entry.ts'
 import { Declarations } from './declarations.ts'
+import type { Attribute } from './direct-constructors.ts'
 import { newVariable, reference, type Expression, type Focus, type Variable } from './expression.ts'
 import { Scanner, type WrittenName } from './scanner.ts'
 import { DEFAULT_CONTEXT, type StaticContext } from './static-context.ts'
@@ -13,6 +14,8 @@ import { DEFAULT_CONTEXT, type StaticContext } from './static-context.ts'
 export interface Binding {
   readonly name: QName
   readonly variable: Variable
+  /** The outer variable of the same name. */
+  readonly hidden: Variable | undefined
 }
 
 export class Parser extends Scanner {
@@ -26,9 +29,13 @@ export class Parser extends Scanner {
   declared: Namespaces = NO_NAMESPACES
   /** It is raised at the end, so that a syntax error comes before it. */
   firstError: XQueryError | undefined
-  /** True while a start tag is read only to find its namespace declarations. */
-  isLookingAhead = false
+  isInStartTag = false
+  /** By their offsets, the namespace declarations of the start tags that also have enclosed expressions. */
+  readonly tagDeclarations = new Map<number, readonly Attribute[]>()
+  /** By expanded name. */
+  readonly #visible = new Map<string, Variable | undefined>()
   #nesting = 0
+  #namesInScopes = 0
 
   report(code: string, message: string, at: number): void {
     this.firstError ??= errorOf(code, message, at)
@@ -45,7 +52,7 @@ export class Parser extends Scanner {
   scoped<T>(read: () => T): T {
     const { length } = this.bindings
     const result = read()
-    this.bindings.length = length
+    for (const { name, hidden } of this.bindings.splice(length).reverse()) this.#visible.set(name.expanded, hidden)
     return result
   }
 
@@ -64,13 +71,31 @@ export class Parser extends Scanner {
 
   bind(name: QName, isItem: boolean = false): Variable {
     const variable = newVariable(`$${String(name)}`, isItem)
-    this.bindings.push({ name, variable })
+    this.bindTo(name, variable)
     return variable
   }
 
+  bindTo(name: QName, variable: Variable): void {
+    this.bindings.push({ name, variable, hidden: this.#visible.get(name.expanded) })
+    this.#visible.set(name.expanded, variable)
+  }
+
   variableNamed(name: QName, at: number): Variable {
-    const binding = this.bindings.findLast((bound) => bound.name.local === name.local && bound.name.uri === name.uri)
-    return binding?.variable ?? this.declarations.useGlobal(name, at)
+    return this.#visible.get(name.expanded) ?? this.declarations.useGlobal(name, at)
+  }
+
+  /** `scope` with more entries. Expressions that were read before keep the old one. */
+  extended<T>(scope: ReadonlyMap<string, T>, entries: readonly [string, T][]): ReadonlyMap<string, T> {
+    if (entries.every(([name, value]) => scope.get(name) === value)) return scope
+    if ((this.#namesInScopes += scope.size) > MAX_NAMES_IN_SCOPES) {
+      overLimit(
+        'the sum of the namespaces and formats in scope at each declaration',
+        MAX_NAMES_IN_SCOPES,
+        'names',
+        this.position,
+      )
+    }
+    return new Map([...scope, ...entries])
   }
 
   variableName(): QName {

@@ -1,5 +1,6 @@
 /** Reads paths, their steps and their predicates. */
 import { NAME_START_CHARS } from '../atomic/qname.ts'
+import { fail } from '../error.ts'
 import { AXES, isReverse, type Axis } from '../tree/axes.ts'
 import { nodeTest, type NodeTest } from '../tree/entry.ts'
 import { newFocus, reference, type Expression } from './expression.ts'
@@ -80,6 +81,7 @@ function axisName(p: Parser): Axis | undefined {
   const { at } = p
   const word = p.ncName()
   if (word !== undefined && p.eat('::')) {
+    if (word === 'namespace') fail('XPST0003', 'XQuery has no namespace axis. Use in-scope-prefixes', at)
     return Object.hasOwn(AXES, word) && word !== 'descendant-attribute' ? (word as Axis) : p.expected('an axis', at)
   }
   p.position = at

@@ -1,7 +1,9 @@
 /** Reads literals, variables and the other expressions that stand alone, with what may follow them. */
 import { cast } from '../atomic/cast.ts'
+import { tooManyDigits } from '../atomic/number.ts'
 import { NAME_START_CHARS } from '../atomic/qname.ts'
 import { DECIMAL, DOUBLE, INTEGER } from '../atomic/types.ts'
+import { MAX_DIGITS } from '../limits.ts'
 import { computedConstructor } from './computed-constructors.ts'
 import { directConstructor } from './direct-constructors.ts'
 import { atomized, literal, reference, type Expression } from './expression.ts'
@@ -37,7 +39,16 @@ export function constant(p: Parser): Expression | undefined {
   const digits = p.match(NUMBER)
   if (digits === undefined) return undefined
   if (p.match(AFTER_NUMBER)) p.expected('a space after the number', at + digits.length)
-  return literal([cast(digits, /e/i.test(digits) ? DOUBLE : digits.includes('.') ? DECIMAL : INTEGER)], at)
+  const type = /e/i.test(digits) ? DOUBLE : digits.includes('.') ? DECIMAL : INTEGER
+  if (type !== DOUBLE && digits.length > MAX_DIGITS) tooManyDigits('FOAR0002', at)
+  return literal([cast(digits, type)], at)
+}
+
+export function integer(p: Parser, what: string): bigint {
+  const { at } = p
+  const found = constant(p)
+  const value = found?.kind === 'literal' ? found.value[0] : undefined
+  return typeof value === 'bigint' ? value : p.expected(what, at)
 }
 
 export function primary(p: Parser): Expression | undefined {
@@ -72,8 +83,7 @@ function lookup(p: Parser, source: Expression): Expression {
   p.expect('?')
   if (p.eat('*')) return { kind: 'lookup', at, operands: [source] }
   if (p.sees('(')) return { kind: 'lookup', at, operands: [source, atomized(enclosed(p, '(', ')'))] }
-  const key = p.ncName() ?? BigInt(p.match(/\d+(?![.\d])/y) ?? p.expected('a key'))
-  return { kind: 'lookup', at, operands: [source, literal([key], at)] }
+  return { kind: 'lookup', at, operands: [source, literal([p.ncName() ?? integer(p, 'a key')], at)] }
 }
 
 function stringConstructor(p: Parser, at: number): Expression {

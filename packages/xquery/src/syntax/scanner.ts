@@ -17,6 +17,13 @@ const REST_OF_NAME = new RegExp(`[${NAME_CHARS}]|:[${NAME_START_CHARS}]`, 'uy')
 const REFERENCE = /&(?:(lt|gt|amp|quot|apos)|#(\d+)|#x([\da-fA-F]+));/y
 const ENTITIES: Readonly<Record<string, string>> = { lt: '<', gt: '>', amp: '&', quot: '"', apos: "'" }
 
+/** What word processors and web pages put in a query that is pasted from them. */
+const LOOKALIKES = [
+  [/^(?![ ])[\p{Z}\u200B]/u, '. Use a plain space'],
+  [/^[‘’‚“”„«»]/, '. Use straight quotes'],
+  [/^[‐-―−]/, '. Use a plain "-"'],
+] as const
+
 export class Scanner {
   readonly text: string
   position = 0
@@ -65,7 +72,9 @@ export class Scanner {
 
   expected(what: string, at: number = this.at): never {
     const found = /^(?:[\p{L}\p{N}_-]+|[^])/u.exec(this.text.slice(at, at + 40))?.[0]
-    fail('XPST0003', `expected ${what}, but ${found ? `found ${quoted(found)}` : 'the query ends'}`, at)
+    if (!found) fail('XPST0003', `expected ${what}, but the query ends`, at)
+    const advice = LOOKALIKES.find(([pattern]) => pattern.test(found))?.[1] ?? ''
+    fail('XPST0003', `expected ${what}, but found ${quoted(found)}${advice}`, at)
   }
 
   /** One or more, with commas between. */
@@ -157,7 +166,8 @@ export class Scanner {
     if (this.text[at] !== '&') return undefined
     REFERENCE.lastIndex = at
     const [whole, entity, decimal, hex] =
-      REFERENCE.exec(this.text) ?? fail('XPST0003', 'an ampersand must be written "&amp;"', at)
+      REFERENCE.exec(this.text) ??
+      fail('XPST0003', 'an ampersand must be written "&amp;", or start a reference such as "&lt;" or "&#160;"', at)
     this.position += whole.length
     if (entity) return ENTITIES[entity]
     const codePoint = Number(decimal ?? `0x${hex}`)

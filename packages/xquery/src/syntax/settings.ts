@@ -1,5 +1,6 @@
 /** Reads the first part of the prolog: the declarations that change the static context. */
 import { XML_URI, XMLNS_URI } from '../atomic/qname.ts'
+import { fail, quoted } from '../error.ts'
 import { zeroOf } from '../format/digits.ts'
 import type { Parser } from './parser.ts'
 import { DEFAULT_DECIMAL_FORMAT, type DecimalFormat, type StaticContext } from './static-context.ts'
@@ -42,7 +43,22 @@ const SETTINGS: readonly Setting[] = [
 const FORMAT_PROPERTIES = Object.keys(DEFAULT_DECIMAL_FORMAT) as (keyof DecimalFormat)[]
 const FORMAT_TEXTS = ['infinity', 'NaN']
 
+/** A prefix or a base URI applies to the settings before it too, so they are read twice. */
 export function settings(p: Parser): void {
+  const { position, context, firstError } = p
+  readSettings(p)
+  const { namespaces, baseUri } = p.context
+  Object.assign(p, { position, firstError, context: { ...context, namespaces, baseUri } })
+  readSettings(p)
+}
+
+export function refuseLateSetting(p: Parser): void {
+  const { at } = p
+  const late = setting(p)
+  if (late) fail('XPST0003', `${late.what} must be declared before all variables, functions and options`, at)
+}
+
+function readSettings(p: Parser): void {
   const seen = new Set<string>()
   for (let { at } = p; ; { at } = p) {
     const next = setting(p)
@@ -59,9 +75,7 @@ function setting(p: Parser): { what: string; code: string; change: Change } | un
   if (p.eat('import', 'module') || p.eat('import', 'schema')) return refuseImport(p, at)
   if (!p.sees('declare')) return undefined
   if (p.eat('declare', 'namespace')) {
-    const prefix = p.ncName() ?? p.expected('a prefix')
-    if (prefix === 'xml' || prefix === 'xmlns') p.report('XQST0070', `the prefix ${prefix} cannot be declared`, at)
-    p.expect('=')
+    const prefix = declaredPrefix(p, at)
     return { what: `the prefix ${prefix}`, code: 'XQST0033', change: binding(p, prefix) }
   }
   if (p.eat('declare', 'decimal-format')) {
@@ -73,13 +87,24 @@ function setting(p: Parser): { what: string; code: string; change: Change } | un
 }
 
 function refuseImport(p: Parser, at: number): { what: string; code: string; change: Change } {
-  const code = p.text.endsWith('schema', p.position) ? 'XQST0009' : 'XQST0016'
-  if (p.eat('namespace') && (p.ncName() ?? p.expected('a prefix'))) p.expect('=')
-  else p.eat('default', 'element', 'namespace')
-  p.uri()
+  const isSchema = p.text.endsWith('schema', p.position)
+  const code = isSchema ? 'XQST0009' : 'XQST0016'
+  const prefix = p.eat('namespace') ? declaredPrefix(p, at) : undefined
+  if (isSchema && !prefix) p.eat('default', 'element', 'namespace')
+  if (p.uri() === '' && (prefix || !isSchema)) {
+    p.report(isSchema ? 'XQST0057' : 'XQST0088', 'the namespace of an import cannot be empty', at)
+  }
   if (p.eat('at')) p.list(() => p.uri())
   p.report(code, 'a query never reads a file, so it cannot import a module or a schema', at)
   return { what: 'an import', code, change: {} }
+}
+
+/** Up to and including the "=". */
+function declaredPrefix(p: Parser, at: number): string {
+  const prefix = p.ncName() ?? p.expected('a prefix')
+  if (prefix === 'xml' || prefix === 'xmlns') p.report('XQST0070', `the prefix ${prefix} cannot be declared`, at)
+  p.expect('=')
+  return prefix
 }
 
 function choice(p: Parser, yes: string, no: string): boolean {
@@ -100,9 +125,9 @@ function revalidation(p: Parser): Change {
 }
 
 function binding(p: Parser, prefix: string): Change {
-  const namespaces = new Map(p.context.namespaces).set(prefix, namespaceUri(p))
-  if (namespaces.get(prefix) === '') namespaces.delete(prefix)
-  return { namespaces }
+  const uri = namespaceUri(p)
+  const namespaces = p.extended(p.context.namespaces, [[prefix, uri]])
+  return { namespaces: uri === '' ? new Map([...namespaces].filter(([name]) => name !== prefix)) : namespaces }
 }
 
 function namespaceUri(p: Parser): string {
@@ -121,7 +146,7 @@ function decimalFormat(p: Parser, name: string): Change {
     if (property in given) p.report('XQST0114', `${property} is given twice`, at)
     const isValid =
       property === 'zero-digit' ? isZeroDigit(value) : FORMAT_TEXTS.includes(property) || /^.$/su.test(value)
-    if (!isValid) p.report('XQST0097', `${property} cannot be "${value}"`, at)
+    if (!isValid) p.report('XQST0097', `${property} cannot be ${quoted(value)}`, at)
     given[property] = value
   }
   const format = { ...DEFAULT_DECIMAL_FORMAT, ...given }
@@ -132,7 +157,7 @@ function decimalFormat(p: Parser, name: string): Change {
     ...Array.from({ length: 9 }, (_, i) => zero + i + 1),
   ]
   if (new Set(marks).size < marks.length) p.report('XQST0098', 'two signs of the decimal format are the same', at)
-  return { decimalFormats: new Map(p.context.decimalFormats).set(name, format) }
+  return { decimalFormats: p.extended(p.context.decimalFormats, [[name, format]]) }
 }
 
 function isZeroDigit(text: string): boolean {

@@ -91,7 +91,8 @@ export function nameTest(p: Parser, kind: NodeKind): NodeTest | undefined {
     return nodeTest(kind, local)
   }
   const uri = p.bracedUri()
-  if (uri !== undefined && p.eatRaw('*')) return nodeTest(kind, undefined, uri)
+  if (uri !== undefined && p.eatRaw('*'))
+    return nodeTest(kind, undefined, p.resolve({ prefix: '', uri, local: '*', at }, '').uri)
   p.position = at
   const written = p.name()
   if (!written) return undefined
@@ -109,8 +110,7 @@ function namedTest(p: Parser, kind: NodeKind, defaultUri: string): NodeType {
   const { at } = p
   const type = p.qname(p.elementNamespace)
   if (!isSchemaType(type)) p.report('XPST0008', `there is no type ${String(type)}`, at)
-  if (kind === 'element') p.eat('?')
-  return { kind: 'node', test, annotation: type.local }
+  return { kind: 'node', test, annotation: type.local, excludesNil: kind === 'element' && !p.eat('?') }
 }
 
 function target(p: Parser): string {

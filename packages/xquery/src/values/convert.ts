@@ -5,6 +5,7 @@ import * as xs from '../atomic/types.ts'
 import type { AtomicType } from '../atomic/types.ts'
 import { fail } from '../error.ts'
 import { after, mapAll, spend, type Maybe } from '../runtime/wait.ts'
+import { Node } from '../tree/node.ts'
 import { wrapped } from '../update/function.ts'
 import { atomize } from './atomize.ts'
 import { FunctionItem } from './function.ts'
@@ -41,7 +42,17 @@ export function convertItem(item: Item, type: SequenceType, what: string): Item 
 }
 
 export function mismatch(items: Sequence, type: SequenceType, what: string, code: string = 'XPTY0004'): never {
-  fail(code, `${what} must be ${typeText(type)}, but is ${describe(items)}`)
+  fail(code, `${what} must be ${typeText(type)}, but is ${describe(items)}${detailOf(items, type)}`)
+}
+
+/** What sets an item apart from a type of its own kind. */
+function detailOf([item, second]: Sequence, { item: wanted }: SequenceType): string {
+  if (second !== undefined) return ''
+  if (item instanceof FunctionItem && wanted.kind === 'function') return ` of arity ${item.arity}`
+  if (!(item instanceof Node && wanted.kind === 'node' && wanted.test.local && wanted.test.kind === item.kind))
+    return ''
+  const { uri, local } = item.entry.name
+  return ` named ${uri === '' ? local : `Q{${uri}}${local}`}`
 }
 
 function promoted(value: Atomic, type: AtomicType): Atomic | undefined {

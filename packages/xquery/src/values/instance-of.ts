@@ -7,10 +7,8 @@ import { ArrayItem } from './array.ts'
 import { FunctionItem } from './function.ts'
 import { isAtomic, type Item, type Sequence } from './item.ts'
 import { MapItem } from './map.ts'
-import { acceptsAll, isAnySequence, isSignatureSubtype } from './sequence-type.ts'
+import { acceptsAll, derivesFrom, isAnySequence, isSignatureSubtype } from './sequence-type.ts'
 import type { ItemType, NodeType, SequenceType, Signature } from './sequence-type.ts'
-
-const ATTRIBUTE_TYPES = ['untypedAtomic', 'anyAtomicType', 'anySimpleType', 'anyType']
 
 export function isInstance(items: Sequence, { item: type, min, max }: SequenceType): boolean {
   if (items.length < min || items.length > max) return false
@@ -47,8 +45,8 @@ function hasSignature(item: FunctionItem, signature: Signature): boolean {
 
 function isOfNodeType(entry: ElementEntry | LeafEntry, { test, annotation, root }: NodeType): boolean {
   if (test.kind !== undefined && !matches(test, entry.name)) return false
-  if (entry.type === 'leaf') return annotation === undefined || ATTRIBUTE_TYPES.includes(annotation)
-  if (annotation) return annotation === 'anyType' || (annotation === 'untyped' && !entry.construction?.isAnyType)
+  if (entry.type === 'leaf') return annotation === undefined || derivesFrom('untypedAtomic', annotation)
+  if (annotation) return derivesFrom(entry.construction?.isAnyType ? 'anyType' : 'untyped', annotation)
   if (!root) return true
   const [only, other] = entry.children.filter(
     (child) => child.type === 'element' || (child.type === 'leaf' && child.name.kind === 'text'),

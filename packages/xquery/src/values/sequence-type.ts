@@ -1,5 +1,5 @@
 /** Sequence types, and which of them include which. */
-import { ANY_ATOMIC, ERROR, INTEGER, type AtomicType } from '../atomic/types.ts'
+import { ANY_ATOMIC, ATOMIC_TYPES, ERROR, INTEGER, type AtomicType } from '../atomic/types.ts'
 import type { NodeTest } from '../tree/entry.ts'
 
 export interface SequenceType {
@@ -21,6 +21,8 @@ export interface NodeType {
   readonly test: NodeTest
   /** The local name of the type in `element(a, xs:untyped)`. */
   readonly annotation?: string | undefined
+  /** True for an element test with a type and no "?". */
+  readonly excludesNil?: boolean
   /** The inner test of `document-node(element(a))`. */
   readonly root?: NodeType | undefined
 }
@@ -28,6 +30,12 @@ export interface NodeType {
 export interface Signature {
   readonly parameters: readonly SequenceType[]
   readonly result: SequenceType
+}
+
+const KIND_WORDS: Readonly<Record<string, string>> = {
+  document: 'document-node',
+  instruction: 'processing-instruction',
+  namespace: 'namespace-node',
 }
 
 export const ANY_ITEM: ItemType = { kind: 'item' }
@@ -58,6 +66,14 @@ export function acceptsAll(parameters: readonly SequenceType[], signature: Signa
   )
 }
 
+/** Both are local names of XML Schema's types. */
+export function derivesFrom(type: string, base: string): boolean {
+  if (type === base || base === 'anyType') return true
+  if (base === 'anySimpleType') return type !== 'anyType' && type !== 'untyped'
+  const atomicBase = ATOMIC_TYPES.get(base)
+  return atomicBase !== undefined && ATOMIC_TYPES.get(type)?.isA(atomicBase) === true
+}
+
 function isItemSubtype(a: ItemType, b: ItemType): boolean {
   switch (b.kind) {
     case 'item':
@@ -86,7 +102,8 @@ function signatureOf(type: Extract<ItemType, { kind: 'function' | 'map' | 'array
 function isNodeSubtype(a: NodeType, b: NodeType): boolean {
   return (
     (['kind', 'local', 'uri'] as const).every((part) => b.test[part] === undefined || b.test[part] === a.test[part]) &&
-    (b.annotation === undefined || b.annotation === 'anyType' || b.annotation === a.annotation) &&
+    derivesFrom(a.annotation ?? 'anyType', b.annotation ?? 'anyType') &&
+    (!b.excludesNil || a.excludesNil === true) &&
     (!b.root || (a.root !== undefined && isNodeSubtype(a.root, b.root)))
   )
 }
@@ -104,9 +121,10 @@ function itemTypeText(type: ItemType): string {
     case 'atomic':
       return String(type.type)
     case 'node': {
-      const { kind = 'node', local = '' } = type.test
-      const words: Record<string, string> = { document: 'document-node', instruction: 'processing-instruction' }
-      return `${words[kind] ?? kind}(${type.root ? itemTypeText(type.root) : local})`
+      const { kind = 'node', local, uri } = type.test
+      const name = uri ? `Q{${uri}}${local}` : local
+      const inside = type.annotation ? `${name ?? '*'}, xs:${type.annotation}` : (name ?? '')
+      return `${KIND_WORDS[kind] ?? kind}(${type.root ? itemTypeText(type.root) : inside})`
     }
     case 'map':
       return `map(${String(type.key)}, ${typeText(type.value)})`
