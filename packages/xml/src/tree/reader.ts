@@ -9,7 +9,10 @@ import { LongScan } from './long-scan.ts'
 /** Counted in stored bytes. Decoded, a block takes four to ten times as much. */
 const CACHE_BYTES = 24 * 1024 * 1024
 
-/** An operation is a long scan once it has met a list this large, and has read so many blocks. */
+/**
+ * An operation that fetches ahead is a long scan once it has met a list this large, and has read so many blocks. Edits,
+ * diffs and merges come back to their blocks, so they stay with the cache.
+ */
 const LARGE_LIST_BYTES = 2 * CACHE_BYTES
 const LONG_SCAN_BLOCKS = 64
 
@@ -66,6 +69,7 @@ export class TreeReader {
     if (fetching.has(key) || this.#scan?.isWaiting(key)) return
     fetching.add(key)
     const settle = (): undefined => void fetching.delete(key)
+    if (this.blocksRead >= LONG_SCAN_BLOCKS && this.#hasMetLargeList) this.#scan ??= new LongScan()
     if (!this.#scan) return void this.open(link).then(settle, settle)
     const bytes = this.#get(ref, home).then((got) => settle() ?? got, settle)
     this.#scan.wait(key, bytes)
@@ -82,7 +86,7 @@ export class TreeReader {
   }
 
   #get(ref: Ref, home: StoredHome): Promise<Uint8Array> {
-    if (++this.blocksRead > LONG_SCAN_BLOCKS && this.#hasMetLargeList) this.#scan ??= new LongScan()
+    this.blocksRead++
     return getStored(ref, home)
   }
 }
