@@ -176,12 +176,12 @@ abstract class TreeValue<Self> implements XmlValue<Self> {
     return reading(options, async (reader) => {
       const matches = await (await queries()).select(tree, path, options, reader)
       const edits = await run(editsAt(tree, matches, edit, new Map(Object.entries(options.namespaces ?? {}))), reader)
-      return this.edited(await applyEdits(tree, edits, reader), keyAmong([this, added]), reader)
+      return this.edited(await applyEdits(tree, edits, reader), this.#keyWith(options, added), reader)
     })
   }
 
-  #keyWith({ variables }: QueryOptions): ContentKey | undefined {
-    return keyAmong([this, ...Object.values(variables ?? {}).flat()])
+  #keyWith({ variables }: QueryOptions, added?: XmlContent): ContentKey | undefined {
+    return keyAmong([this, added, ...Object.values(variables ?? {}).flat()])
   }
 }
 

@@ -149,6 +149,8 @@ describe('encrypted documents', () => {
       ...nodes.map((node) => documentOf(node)),
       (await document.query('/'))[0] as XmlDocument,
       await plain.append('/a', root),
+      await plain.setAttribute('/a[$v//b]', 'found', 'yes', { variables: { v: root } }),
+      (await document.query('document { <c>{/*}</c> }'))[0] as XmlDocument,
       await plain.update('insert node $v into /a', { variables: { v: root } }),
     ]
     for (const [index, each] of made.entries())

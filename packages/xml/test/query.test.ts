@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict'
 import { NotFoundError } from '@shoal/core'
-import { isXmlValue, itemText, loadXml, parse, QueryError } from '../src/index.ts'
+import { isXmlValue, itemText, loadXml, merge, parse, QueryError, saveXml } from '../src/index.ts'
+import { NumberText } from '../src/query/item-text.ts'
 import { answers, coldCopies } from './query-samples.ts'
 import { logbook, record, stored, times } from './samples.ts'
 
@@ -60,13 +61,23 @@ describe('a query', () => {
     const variables = { big: 2n ** 64n }
     const exact = [0.3, 9007199254740991, 9007199254740993n, '1.00000000000000000001', 0.1, 1e21, [2n ** 64n + 1n]]
     await assertGives(THREE, query, exact, { variables })
-    await assertGives(THREE, '1e21, 1 div 0e0, 0.5, true(), [1]', ['1.0E21', 'INF', '0.5', true, [1]], {
-      numbersAsText: true,
-    })
+    await assertGives(
+      THREE,
+      '1e21, 1 div 0e0, 0.5, true(), [1]',
+      ['1.0E21', 'INF', '0.5', true, [new NumberText('1')]],
+      {
+        numbersAsText: true,
+      },
+    )
     const [list] = await (
       await parse(THREE)
-    ).query('[9007199254740993, -1 div 0e0, (), (1, "a"), map { "i": /r/i[1] }]')
-    assert.equal(await itemText(list), '[9007199254740993,"-INF",null,[1,"a"],{"i":"<i>1</i>"}]')
+    ).query('[9007199254740993, -1 div 0e0, (), (1, "a"), map { "i": /r/i[1] }, 2 div 3, 1e21, "1"]', {
+      numbersAsText: true,
+    })
+    assert.equal(
+      await itemText(list),
+      '[9007199254740993,"-INF",null,[1,"a"],{"i":"<i>1</i>"},0.66666666666666666667,1.0E21,"1"]',
+    )
   })
 
   it('keeps the namespaces of an element that it copies', async () => {
@@ -121,6 +132,8 @@ describe('a query', () => {
     await assertGives(THREE, '1 to $n, count($list), $other//i, $other ! /o/i', [1, 2, 2, '<i>9</i>', '<i>9</i>'], {
       variables,
     })
+    await assertGives(THREE, '$zero', [-0], { variables: { zero: -0 } })
+    await assertGives(THREE, '1', [1], { variables: null, namespaces: null })
     await assert.rejects(answers(THREE, '$v', { variables: { v: {} as string } }), /\$v must be/)
   })
 
@@ -228,6 +241,23 @@ describe('a query of a stored document', () => {
     assert.equal(reads, store.blocks.size - 1)
   })
 
+  it('leaves the cache to a merge, however large the document is', async () => {
+    const { store, ref } = await stored(logbook(times(6000, record)))
+    const variables = { parts: Array(30).fill(await (await loadXml(store, ref)).root()) }
+    const large = await (await parse('<r/>')).update('insert nodes $parts into /r', { variables })
+    const changed = await large.setAttribute('/r/*[1]/catch[position() mod 20 = 0]', 'kg', 'none')
+    const refs = [(await saveXml(store, large)).ref, (await saveXml(store, changed)).ref]
+    const reads: string[] = []
+    const counting = {
+      put: (block) => store.put(block),
+      get: (wanted) => (reads.push(String(wanted)), store.get(wanted)),
+    }
+    const [before, after] = await Promise.all(refs.map((one) => loadXml(counting, one)))
+    await merge(before, after, await before.delete('/r/*[1]/catch[1]'))
+    assert.ok(reads.length > 300)
+    assert.equal(reads.length, new Set(reads).size)
+  })
+
   it('stops when its signal fires', async () => {
     const { document } = await cold()
     const controller = new AbortController()
@@ -289,6 +319,24 @@ describe('a wrong query', () => {
       await assert.rejects(answers(THREE, query), /never reads a file/, query)
     }
     await assertGives(THREE, 'doc-available("package.json"), environment-variable("PATH")', [false])
+  })
+
+  it('is refused if the arrays in its result are too deep or too many', async () => {
+    for (const [query, message] of [
+      ['fold-left(1 to 100000, [], function($a, $i) { [$a] })', /nesting of maps and arrays .* 1,000 levels/],
+      ['let $a := [1 to 100000] return (1 to 101) ! $a', /maps and arrays .* 10,000,000 items/],
+    ] as const) {
+      await assert.rejects(answers(THREE, query), { name: 'QueryError', standardCode: 'XPDY0130', message })
+    }
+  })
+
+  it('can be stopped while it builds a result that repeats one value', async () => {
+    for (const query of [
+      'fold-left(1 to 60, [], function($a, $i) { [$a, $a] })',
+      'let $a := <a>{(1 to 2000) ! <b/>}</a> return (1 to 10000) ! $a',
+    ]) {
+      await assert.rejects(answers(THREE, query, { signal: AbortSignal.timeout(50) }), { name: 'TimeoutError' })
+    }
   })
 
   it('is refused if it updates, recurses without end or gives a function', async () => {

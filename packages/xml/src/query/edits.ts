@@ -4,9 +4,9 @@ import type { Address, Edit, Fragment, Scope, Tree } from '../edit/types.ts'
 import type { Link } from '../form/entry.ts'
 import { overLimit } from '../syntax/limits.ts'
 import { NO_SCOPE, stringOf } from '../tree/content.ts'
-import { run, type Task } from '../tree/task.ts'
+import type { Task } from '../tree/task.ts'
 import { QueryError } from './error.ts'
-import { asQueryError, type Evaluation } from './evaluation.ts'
+import type { Evaluation } from './evaluation.ts'
 import { storedElement, storedLeaf } from './stored-form.ts'
 
 /** Each edit has its whole address, so many edits deep down cost their number times their depth. */
@@ -33,7 +33,7 @@ export async function editsFrom({ updates }: xquery.Outcome, tree: Tree, evaluat
     }
     return edits
   }
-  return run(all(), reader)
+  return xquery.drive(() => evaluation.perform(all()), reader.signal)
 }
 
 /** A lone node is the first of the nodes at its tree's top. */
@@ -47,16 +47,12 @@ async function planFor(
   tree: Tree,
   evaluation: Evaluation,
 ): Promise<xquery.Plan | undefined> {
-  try {
-    const stray = updates.find(({ target }) => (evaluation.sourceOf(target) ?? tree) !== tree)
-    if (stray) {
-      xquery.refuse(stray, 'XUDY0014', 'it changes a node of a variable. Only the document itself can be changed')
-    }
-    const plans = await xquery.drive(() => xquery.plansOf(updates), evaluation.reader.signal)
-    return plans.get((await evaluation.rootOf(tree)).tree)
-  } catch (error) {
-    throw asQueryError(error)
+  const stray = updates.find(({ target }) => (evaluation.sourceOf(target) ?? tree) !== tree)
+  if (stray) {
+    xquery.refuse(stray, 'XUDY0014', 'it changes a node of a variable. Only the document itself can be changed')
   }
+  const plans = await xquery.drive(() => xquery.plansOf(updates), evaluation.reader.signal)
+  return plans.get((await evaluation.rootOf(tree)).tree)
 }
 
 function loneLeafEdit(leaf: xquery.LeafEntry): Edit {

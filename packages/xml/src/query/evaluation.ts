@@ -11,7 +11,7 @@ import { attributeRulesOf } from '../syntax/doctype.ts'
 import { XmlError } from '../syntax/errors.ts'
 import { NO_SCOPE } from '../tree/content.ts'
 import type { TreeReader } from '../tree/reader.ts'
-import { run } from '../tree/task.ts'
+import { advance, type Task } from '../tree/task.ts'
 import { StoredBlocks } from './blocks.ts'
 import { QueryError } from './error.ts'
 import { isStored, storedElement, storedLeaf } from './stored-form.ts'
@@ -47,29 +47,22 @@ export class Evaluation implements xquery.Host {
     options: QueryOptions,
     kind: 'query' | 'update',
   ): Promise<xquery.Outcome> {
-    try {
-      const query = compile(text, options)
-      if (query.isUpdating && kind === 'query') {
-        throw new QueryError('it changes the document, so it must be run as an update, not as a query', 'XUST0001')
-      }
-      if (!query.isUpdating && kind === 'update') {
-        throw new QueryError(
-          'it changes nothing. An update needs an insert, a delete, a replace or a rename',
-          'XUST0002',
-        )
-      }
-      const contextItem = tree && (await this.rootOf(tree))
-      const variables = new Map<string, xquery.Item[]>()
-      for (const [name, value] of Object.entries(options.variables ?? {})) {
-        const items = []
-        for (const one of [value].flat())
-          items.push(isXmlValue(one) ? await this.rootOf(treeOf(one)) : atomicOf(name, one))
-        variables.set(name, items)
-      }
-      return await query.evaluate({ host: this, contextItem, variables, signal: this.reader.signal })
-    } catch (error) {
-      throw asQueryError(error)
+    const query = compile(text, options)
+    if (query.isUpdating && kind === 'query') {
+      throw new QueryError('it changes the document, so it must be run as an update, not as a query', 'XUST0001')
     }
+    if (!query.isUpdating && kind === 'update') {
+      throw new QueryError('it changes nothing. An update needs an insert, a delete, a replace or a rename', 'XUST0002')
+    }
+    const contextItem = tree && (await this.rootOf(tree))
+    const variables = new Map<string, xquery.Item[]>()
+    for (const [name, value] of Object.entries(options.variables ?? {})) {
+      const items = []
+      for (const one of [value].flat())
+        items.push(isXmlValue(one) ? await this.rootOf(treeOf(one)) : atomicOf(name, one))
+      variables.set(name, items)
+    }
+    return query.evaluate({ host: this, contextItem, variables, signal: this.reader.signal })
   }
 
   async rootOf(tree: Tree): Promise<xquery.Node> {
@@ -90,17 +83,25 @@ export class Evaluation implements xquery.Host {
   }
 
   /** For any node but a document or a namespace node. */
-  async fragmentOf(node: xquery.Node): Promise<Fragment> {
+  fragmentOf(node: xquery.Node): xquery.Maybe<Fragment> {
     const { entry, parent, tree } = node
     const around = parent ? xquery.namespacesOf(parent) : (tree.origin.namespaces ?? NO_SCOPE)
-    const scope = around instanceof xquery.Wait ? await xquery.drive(() => around, this.reader.signal) : around
-    if (isStored(entry) && this.#sources.has(tree)) return { entry, scope }
-    if (entry.type === 'element') return { entry: await run(storedElement(entry, scope, 0), this.reader), scope }
-    const prefix = xquery.prefixOf(entry.name)
-    return {
-      entry: storedLeaf(entry),
-      scope: parent || prefix === '' || prefix === 'xml' ? scope : new Map([[prefix, entry.name.uri]]),
-    }
+    return xquery.after(around, (scope): xquery.Maybe<Fragment> => {
+      if (isStored(entry) && this.#sources.has(tree)) return { entry, scope }
+      if (entry.type === 'element') {
+        return xquery.after(this.perform(storedElement(entry, scope, 0)), (stored) => ({ entry: stored, scope }))
+      }
+      const prefix = xquery.prefixOf(entry.name)
+      return {
+        entry: storedLeaf(entry),
+        scope: parent || prefix === '' || prefix === 'xml' ? scope : new Map([[prefix, entry.name.uri]]),
+      }
+    })
+  }
+
+  /** Runs a task as work of the engine, which counts its steps and watches the heap. */
+  perform<T>(task: Task<T>): xquery.Maybe<T> {
+    return xquery.perform(paced(task, this.reader))
   }
 
   async parseXml(text: string): Promise<readonly Entry[] | string> {
@@ -121,13 +122,30 @@ export class Evaluation implements xquery.Host {
   }
 }
 
-export function asQueryError(error: unknown): unknown {
-  return error instanceof xquery.XQueryError ? new QueryError(error.message, xquery.codeOf(error), error.place) : error
+function* paced<T>(task: Task<T>, reader: TreeReader): xquery.Task<T> {
+  const stack: Task<unknown>[] = [task]
+  let answer: unknown
+  for (let top = stack.at(-1); top; top = stack.at(-1)) {
+    const request = advance(stack, top, answer)
+    answer = yield* xquery.awaited(
+      'link' in request ? (reader.peek(request.link) ?? new xquery.Wait(reader.open(request.link))) : request.answer,
+    )
+  }
+  return answer as T
 }
 
-function compile(text: unknown, { namespaces = {}, variables = {} }: QueryOptions): xquery.Query {
+/** The engine's errors become `QueryError` here, and nowhere else. */
+export async function evaluating<T>(reader: TreeReader, work: (evaluation: Evaluation) => Promise<T>): Promise<T> {
+  try {
+    return await work(new Evaluation(reader))
+  } catch (error) {
+    throw error instanceof xquery.XQueryError ? new QueryError(error.message, xquery.codeOf(error), error.place) : error
+  }
+}
+
+function compile(text: unknown, { namespaces, variables }: QueryOptions): xquery.Query {
   if (typeof text !== 'string') throw new InvalidInputError('a query must be a string')
-  const [bindings, variableNames] = [Object.entries(namespaces), Object.keys(variables)]
+  const [bindings, variableNames] = [Object.entries(namespaces ?? {}), Object.keys(variables ?? {})]
   for (const [prefix, uri] of bindings) {
     if (typeof uri !== 'string') throw new InvalidInputError(`the namespace of the prefix "${prefix}" must be a string`)
   }
@@ -138,7 +156,7 @@ function compile(text: unknown, { namespaces = {}, variables = {} }: QueryOption
 }
 
 function atomicOf(name: string, value: unknown): xquery.Atomic {
-  if (typeof value === 'number') return Number.isSafeInteger(value) ? BigInt(value) : value
+  if (typeof value === 'number') return Number.isSafeInteger(value) && !Object.is(value, -0) ? BigInt(value) : value
   if (typeof value === 'string' || typeof value === 'boolean' || typeof value === 'bigint') return value
   throw new InvalidInputError(
     `the variable $${name} must be a string, a number, a boolean, an XML value or an array of those`,

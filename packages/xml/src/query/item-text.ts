@@ -1,7 +1,17 @@
-/** A query's result as the command and the HTTP API show it. */
+/** A result of a query with `numbersAsText`, as the command and the HTTP API show it. */
 import type { XmlDocument, XmlNode } from '../document.ts'
 import { isXmlValue } from '../node.ts'
 import type { QueryItem } from './types.ts'
+
+/** A number in a map or an array, as XQuery writes it. Unlike a string, it has no quotes in JSON. */
+export class NumberText {
+  readonly [key: string]: string
+  readonly text: string
+
+  constructor(text: string) {
+    this.text = text
+  }
+}
 
 /**
  * A text or an attribute is shown as its value, any other node as markup, and a map or an array as JSON. `onPiece` is told
@@ -28,7 +38,7 @@ async function markupOf(node: XmlNode | XmlDocument, onPiece: (length: number) =
 async function jsonOf(item: QueryItem | null, onPiece: (length: number) => void): Promise<string> {
   if (typeof item === 'string' || isXmlValue(item)) return JSON.stringify(await itemText(item, onPiece))
   // JSON has no such numbers.
-  if (typeof item === 'number' && !Number.isFinite(item)) return `"${String(item).replace('Infinity', 'INF')}"`
+  if (item instanceof NumberText) return /INF|NaN/.test(item.text) ? `"${item.text}"` : item.text
   if (typeof item !== 'object' || item === null) return String(item)
   const isArray = Array.isArray(item)
   const members = []

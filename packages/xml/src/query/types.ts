@@ -9,7 +9,7 @@ export interface QueryOptions extends Abortable {
   readonly namespaces?: Readonly<Record<string, string>>
   /** Values by name, without the `$`. An array is a sequence. Pass what users type here, never in the query's text. */
   readonly variables?: Readonly<Record<string, QueryVariable | readonly QueryVariable[]>>
-  /** Gives each number of the result as XQuery writes it, such as `1.0E21` or `INF`. Those in maps and arrays stay. */
+  /** Gives each number of the result as XQuery writes it, such as `1.0E21` or `INF`. In a map or an array it is `{ text }`. */
   readonly numbersAsText?: boolean
   /** Told how many blocks had to be fetched. */
   readonly onStats?: (stats: { readonly blocksRead: number }) => void

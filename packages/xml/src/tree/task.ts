@@ -56,7 +56,12 @@ export function entriesAtHand(link: Link): readonly Entry[] | undefined {
   return bytes && decodeBlock(XML_PART_KIND, ref, openEnvelope({ ref, bytes }), home)
 }
 
-function advance(stack: Task<unknown>[], top: Task<unknown>, answer: unknown): { link: Link } | { answer: unknown } {
+/** One step of the task on top of the stack. It asks for a block, or gives the answer for the next step. */
+export function advance(
+  stack: Task<unknown>[],
+  top: Task<unknown>,
+  answer: unknown,
+): { link: Link } | { answer: unknown } {
   const step = top.next(answer)
   if (step.done) {
     stack.pop()
