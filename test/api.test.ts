@@ -288,7 +288,8 @@ describe('the JSON API', () => {
     const runaways = [
       'declare function local:f($n) { 1 + local:f($n + 1) }; local:f(1)',
       'count((1 to 1000000000000)[. < 0])',
-      'count(string-to-codepoints(fold-left(1 to 27, "a", function($s, $i) { concat($s, $s) })))',
+      `matches("${'a'.repeat(60)}!", "^(a|aa)+$")`,
+      'let $s := fold-left(1 to 26, "Жж", function($s, $i) { $s || $s }) return upper-case($s) lt lower-case($s)',
     ]
     const deep = await query('land/a', runaways[0])
     assert.ok([400, 422].includes(deep.http), JSON.stringify(deep))
