@@ -1,5 +1,7 @@
 import assert from 'node:assert/strict'
+import { setImmediate } from 'node:timers/promises'
 import { randomInt, seededRandom } from '@shoal/core'
+import { Wait } from '../src/index.ts'
 import { answer, cases } from './cases.ts'
 
 const random = seededRandom('optimiser')
@@ -59,6 +61,9 @@ describe('the optimiser', () => {
       'min(«$b» ! number(@n))',
       'count(«$b»/..)',
       'count(«$b»//k)',
+      'count(«$b»/(k | */k))',
+      'count(«$b»/(k | @n))',
+      'count(«$b»[1, 2])',
       'count(«$b»[@n > $g ! 3])',
       'count(«$b»[k = 2])',
       '«$b»[1]/@n + 0',
@@ -81,6 +86,57 @@ describe('the optimiser', () => {
     ],
     SOURCE,
   )
+
+  it('steps sideways from many nodes as it does from each', async () => {
+    for (const axis of ['following', 'preceding', 'following-sibling', 'preceding-sibling']) {
+      for (const starts of ['//k', '//*[@g = "x"]', '//(b | b/k)', '//a/(@n | k)', '(//a, <c><d/><d/></c>/d)']) {
+        const each = await answer(`(${starts} ! ${axis}::*)/. ! (name() || @n)`, SOURCE)
+        assert.equal(await answer(`${starts}/${axis}::* ! (name() || @n)`, SOURCE), each, `${starts}/${axis}::*`)
+      }
+    }
+  })
+
+  cases('drops repeated nodes before it takes their values', [
+    ['<r>t<a/><a/></r> ! (if (data(a/..)) then 1 else 2)', '1'],
+    ['<r x="1"/> ! boolean(data(@x | @x))', 'true'],
+  ])
+
+  cases(
+    'passes over no block that has what a step needs',
+    [['count(//a/attribute::node()), count(/r/a/attribute::node()[1])', '3000 | 3000']],
+    `<r>${Array.from({ length: 3000 }, (_, n) => `<a n="${n}"/>`).join('')}</r>`,
+  )
+
+  cases(
+    'puts the nodes of a deep document in order',
+    [['count(//a | //*), count(//* except //a), count((//a, //a)/*)', '30001 | 1 | 30000']],
+    `${'<a>'.repeat(30_000)}<b/>${'</a>'.repeat(30_000)}`,
+  )
+
+  cases('does not double its work at each level of a query', [
+    [`(1, 2)${'[last()]'.repeat(40)}`, '2'],
+    [`let $a := (1, 1) return ${'$a['.repeat(40)}1${']'.repeat(40)}`, '1'],
+    [`for $a in <a/> return count($a${'//(a | b)'.repeat(40)})`, '0'],
+  ])
+
+  cases('forgets the calls that a spared error has ended', [
+    [
+      `declare function local:f($n) { if ($n = 0) then error() else local:f($n - 1) };
+      count(for $n in 60000 to 60001 return ()[local:f($n)])`,
+      '0',
+    ],
+  ])
+
+  it('leaves no rejection unhandled when a wait is abandoned', async () => {
+    const unhandled = []
+    const note = (error) => unhandled.push(error)
+    process.on('unhandledRejection', note)
+    const abandon = () => new Wait(Promise.reject(new Error('a missing block')))
+    abandon()
+    await setImmediate()
+    process.off('unhandledRejection', note)
+    assert.deepEqual(unhandled, [])
+  })
 
   cases('holds no group that it only counts', [
     [
@@ -114,6 +170,16 @@ describe('the optimiser', () => {
       'let $all := (1 to 30000) ! (. * 2) return count(for $a in 1 to 30000, $b in $all where $a = $b return 1)',
       '15000',
     ],
+    [
+      `declare function local:find($all, $n) { $all[. = $n] };
+      let $all := (1 to 30000) ! (. * 2) return count($all) + count((1 to 30000) ! local:find($all, .))`,
+      '45000',
+    ],
+    [
+      'let $r := <r>{(1 to 20000) ! <a n="{.}"/>}</r> return count(for $n in 1 to 20000 return $r/a[@n = $n][1])',
+      '20000',
+    ],
+    ['<r>{(1 to 20000) ! <a/>}</r> ! (count(a/following-sibling::a), count(a/preceding::a))', '19999 | 19999'],
     ['let $all := (1 to 30000) ! (. * 2) return (count((1 to 30000)[. = $all]), count($all))', '15000 | 30000'],
     [
       'deep-equal(for $n in 1 to 20000 order by $n mod 2, -$n return $n, (reverse(1 to 10000) ! (. * 2), reverse(1 to 10000) ! (. * 2 - 1)))',

@@ -3,11 +3,10 @@
  * variables, so that a single pass over a large document holds nothing.
  */
 import type { Atomic } from '../atomic/atomic.ts'
-import { isCatchable } from '../error.ts'
 import { MAX_CACHED_WEIGHT } from '../limits.ts'
 import { usesOf } from '../optimise/variables.ts'
 import { forEach } from '../runtime/stream.ts'
-import { after, rescue, type Maybe } from '../runtime/wait.ts'
+import { after, type Maybe } from '../runtime/wait.ts'
 import type { Of, Variable } from '../syntax/expression.ts'
 import { Node } from '../tree/node.ts'
 import { weightOf, type Item, type Sequence } from '../values/item.ts'
@@ -70,7 +69,7 @@ function recorded(memo: Memo<Sequence>, code: Code, frame: Frame): Maybe<Sequenc
   let weight = 0
   const fill = (): Maybe<boolean> =>
     code.each(frame, (item) => items.push(item) > 0 && (weight += ITEM_WEIGHT + weightOf(item)) > MAX_CACHED_WEIGHT)
-  return attempt(memo, fill, () => items)
+  return attempt(frame, memo, fill, () => items)
 }
 
 function indexed({ at, operands, item, isGeneral }: Of<'indexed'>, scope: Scope): Code {
@@ -92,13 +91,14 @@ function indexed({ at, operands, item, isGeneral }: Of<'indexed'>, scope: Scope)
       })
     }
     return attempt(
+      frame,
       memo,
       () => source.each(frame, add),
       () => ({ items, keys: new KeyIndex(keys, isGeneral), owners }),
     )
   }
   const candidates = (frame: Frame, { items, keys, owners }: Index): Maybe<Sequence> =>
-    rescue(
+    frame.run.recover(
       () =>
         after(probe.all(frame), (values) => {
           const found = values.map((value) => keys.find(value as Atomic))
@@ -106,7 +106,7 @@ function indexed({ at, operands, item, isGeneral }: Of<'indexed'>, scope: Scope)
           const places = [...new Set(found.flat().map((place) => owners[place] as number))]
           return (found.length > 1 ? places.sort((a, b) => a - b) : places).map((place) => items[place] as Item)
         }),
-      (error) => (isCatchable(error) ? items : raise(error)),
+      () => items,
     )
 
   return fromEach(at, (frame, take) => {
@@ -119,16 +119,12 @@ function indexed({ at, operands, item, isGeneral }: Of<'indexed'>, scope: Scope)
 }
 
 /** `fill` says whether it gave up. Its errors are left to the plain evaluation, which may never get to them. */
-function attempt<T>(memo: Memo<T>, fill: () => Maybe<boolean>, value: () => T): Maybe<T | undefined> {
+function attempt<T>({ run }: Frame, memo: Memo<T>, fill: () => Maybe<boolean>, value: () => T): Maybe<T | undefined> {
   memo.isGivenUp = true
   return after(
-    rescue(fill, (error) => isCatchable(error) || raise(error)),
+    run.recover(fill, () => true),
     (hasFailed) => (hasFailed ? undefined : (memo.value = value())),
   )
-}
-
-function raise(error: unknown): never {
-  throw error
 }
 
 /** Makes a function that gives the memo for the present values of some variables. Only the latest is kept. */

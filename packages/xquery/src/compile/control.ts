@@ -1,8 +1,8 @@
 /** Variables, sequences, conditions and loops. */
-import { fail, isCatchable, placeOf, type XQueryError } from '../error.ts'
-import { hasEffects, usesOf } from '../optimise/variables.ts'
+import { fail, placeOf, type XQueryError } from '../error.ts'
+import { isRepeatable, usesOf } from '../optimise/variables.ts'
 import { countOf, forEach, type Stream } from '../runtime/stream.ts'
-import { after, rescue, spend, type Maybe } from '../runtime/wait.ts'
+import { after, spend, type Maybe } from '../runtime/wait.ts'
 import type { Expression, Of } from '../syntax/expression.ts'
 import { EMPTY, type Item, type Sequence } from '../values/item.ts'
 import { fromAll, fromEach, fromTest, type Code, type Frame, type Hints } from './code.ts'
@@ -31,7 +31,7 @@ export function measured(
   source: Expression,
   code: Code,
 ): (frame: Frame, use: (items: Stream, size: number) => Maybe<boolean>) => Maybe<boolean> {
-  if (hasEffects(source) || !['step', 'path', 'filter', 'range', 'variable'].includes(source.kind)) {
+  if (!isRepeatable(source) || !['step', 'path', 'filter', 'range', 'variable'].includes(source.kind)) {
     return (frame, use) =>
       after(code.all(frame), (items) => use((take, skip) => forEach(items, take, skip), items.length))
   }
@@ -138,14 +138,14 @@ function tryCatch({ at, operands, clauses, variables }: Of<'try'>, scope: Scope)
 
   return fromAll(at, (frame) => {
     const { run } = frame
-    const { callDepth, updates } = run
+    const { updates } = run
     const { length } = updates
-    return rescue(
+    return run.recover(
       () => body.all(frame),
       (error) => {
-        const handler = isCatchable(error) && handlerOf(error)
+        const handler = handlerOf(error)
         if (!handler) throw error
-        Object.assign(run, { callDepth, updates })
+        run.updates = updates
         updates.length = length
         spend(STEPS_PER_ERROR)
         const place = isPlaceUsed ? Object.values({ ...placeOf(text, error.at ?? run.at) }) : []

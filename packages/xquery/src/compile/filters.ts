@@ -2,11 +2,10 @@
 import { isNumeric, unrestricted, type Atomic } from '../atomic/atomic.ts'
 import { compareNumbers, type Comparator } from '../atomic/compare.ts'
 import { doubleOf, type Numeric } from '../atomic/number.ts'
-import { isCatchable } from '../error.ts'
 import { isPositional, shapeOf } from '../optimise/shape.ts'
-import { hasEffects, usesAny, usesOf } from '../optimise/variables.ts'
+import { isRepeatable, usesAny, usesOf } from '../optimise/variables.ts'
 import { slice, type Stream, type Take } from '../runtime/stream.ts'
-import { after, mapAll, rescue, type Maybe } from '../runtime/wait.ts'
+import { after, mapAll, type Maybe } from '../runtime/wait.ts'
 import type { Expression, Focus, Of } from '../syntax/expression.ts'
 import { isAtomic, type Item, type Sequence } from '../values/item.ts'
 import { startOf } from '../values/truth.ts'
@@ -90,7 +89,7 @@ function judgeOf(predicate: Expression, scope: Scope): (frame: Frame, position: 
 }
 
 function boundsIn(predicate: Expression, focus: Focus, isWhole: boolean): Bound[] {
-  const isFixed = (value: Expression): boolean => !usesAny(value, [focus.item, focus.position]) && !hasEffects(value)
+  const isFixed = (value: Expression): boolean => !usesAny(value, [focus.item, focus.position]) && isRepeatable(value)
   if (isWhole && isFixed(predicate)) return [{ comparator: 'eq', value: predicate }]
   if (predicate.kind === 'and') return predicate.operands.flatMap((operand) => boundsIn(operand, focus, false))
   if (predicate.kind !== 'compare') return []
@@ -109,12 +108,9 @@ function windowOf(bounds: readonly Bound[], scope: Scope): (frame: Frame) => May
   const codes = scope.compileAll(bounds.map(({ value }) => value))
   // An error is raised only if the predicate has an item to be evaluated for.
   const evaluate = (frame: Frame, { each }: Code): Maybe<Sequence> =>
-    rescue(
+    frame.run.recover(
       () => startOf((take) => each(frame, take)),
-      (error) => {
-        if (isCatchable(error)) return []
-        throw error
-      },
+      () => [],
     )
   return (frame) =>
     after(

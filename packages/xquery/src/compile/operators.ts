@@ -13,7 +13,7 @@ import { EMPTY, type Item, type Sequence } from '../values/item.ts'
 import { oneOf } from '../values/sequence-type.ts'
 import { INTEGER } from '../atomic/types.ts'
 import { unrestricted, type Atomic } from '../atomic/atomic.ts'
-import { fromAll, fromEach, optionalAtomic, type Code, type Frame, type Hints } from './code.ts'
+import { fromAll, fromEach, optionalAtomic, type Code, type Frame } from './code.ts'
 import type { Compilers } from './program.ts'
 import type { Scope } from './scope.ts'
 
@@ -43,8 +43,9 @@ export function boundsOf({ at, operands }: Of<'range'>, scope: Scope): (frame: F
     )
 }
 
-function atomization({ at, operands: [operand] }: Of<'atomize'>, scope: Scope, { ignoresOrder }: Hints): Code {
-  const source = scope.compile(operand, { ignoresOrder })
+function atomization({ at, operands: [operand] }: Of<'atomize'>, scope: Scope): Code {
+  // It passes on no hint: one node twice is true, but its value twice is an error.
+  const source = scope.compile(operand)
   const code = fromEach(at, (frame, take) =>
     source.each(frame, (item) => ((frame.run.at = at), eachAtomic(item, take))),
   )

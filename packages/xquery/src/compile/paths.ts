@@ -1,6 +1,6 @@
 /** Steps, paths, and the operators on sets of nodes. */
 import { fail } from '../error.ts'
-import { goesOnly, isAtomicShape, isDisjoint, isOrderedAsItComes, shapeOf } from '../optimise/shape.ts'
+import { goesDown, goesOnly, isAtomicShape, isDisjoint, isOrderedAsItComes, shapeOf } from '../optimise/shape.ts'
 import { usesAny } from '../optimise/variables.ts'
 import { forEach, Held, type Skip, type Stream, type Take } from '../runtime/stream.ts'
 import { after, type Maybe } from '../runtime/wait.ts'
@@ -8,7 +8,7 @@ import type { Expression, Of } from '../syntax/expression.ts'
 import { AXES, isDownward, isReverse, type AxisWalk } from '../tree/axes.ts'
 import type { NodeTest } from '../tree/entry.ts'
 import { documentOrder, inDocumentOrder, Node } from '../tree/node.ts'
-import { childrenOfAll, forwardResults, outermost, sorted } from '../tree/order.ts'
+import { childrenOfAll, forwardResults, outermost, sorted, widest } from '../tree/order.ts'
 import { describe, type Item } from '../values/item.ts'
 import { fromEach, type Code, type Frame, type Hints } from './code.ts'
 import { loop } from './control.ts'
@@ -69,7 +69,16 @@ function step(expression: Of<'step'>, scope: Scope, hints: Hints): Code {
       ),
     )
   }
-  return codeOf(at, hints.ignoresOrder ? joined : inOrder(joined))
+  const isSideways = shape.order !== 'single' && (axis.startsWith('following') || axis.startsWith('preceding'))
+  const found: Nodes = isSideways
+    ? (frame, take) =>
+        widest(
+          (next) => starts(frame, next),
+          axis,
+          (node) => walk(node, search, take),
+        )
+    : joined
+  return codeOf(at, hints.ignoresOrder ? found : inOrder(found))
 }
 
 /** What the nodes that a step starts from must have below them. */
@@ -87,7 +96,11 @@ function path(expression: Of<'path'>, scope: Scope, hints: Hints): Code {
   const starts = nodesOf(source, scope, { goal }, 'XPTY0019', at)
 
   const isOrdered = isOrderedAsItComes(expression)
-  const goesForward = goesOnly(body, focus.item, ({ axis }) => isDownward(axis) || axis.startsWith('following'))
+  const goesForward = goesOnly(
+    body,
+    focus.item,
+    (move) => goesDown(move) || (move.kind === 'step' && move.axis.startsWith('following')),
+  )
   if (!isOrdered && !isCounted && goesForward && shapeOf(source).order !== 'any') {
     const [slot, { all }] = [scope.slotOf(focus.item), scope.compile(body)]
     return codeOf(at, (frame, take) =>

@@ -2,12 +2,12 @@
 import { isNotANumber, Untyped, type Atomic } from '../atomic/atomic.ts'
 import { compare } from '../atomic/compare.ts'
 import { DistinctValues } from '../atomic/distinct.ts'
-import { isCatchable, type XQueryError } from '../error.ts'
+import type { XQueryError } from '../error.ts'
 import type { Accumulator } from '../library/define.ts'
 import { usesOf } from '../optimise/variables.ts'
 import { sortedBy } from '../runtime/sort.ts'
 import { checkLength, checkWeight, forEach } from '../runtime/stream.ts'
-import { after, rescue, type Maybe } from '../runtime/wait.ts'
+import { after, type Maybe } from '../runtime/wait.ts'
 import type { Expression, Of, OrderKey } from '../syntax/expression.ts'
 import type { ArrayItem } from '../values/array.ts'
 import { Closure } from '../values/function.ts'
@@ -107,10 +107,9 @@ function groupBy({ at, operands, keys, carried, aggregates }: Of<'groupBy'>, sco
       const addend = addends[i++] as Code['each']
       return (
         !total.error &&
-        rescue(
+        frame.run.recover(
           () => addend(frame, (item) => (total.accumulator.add(item), false)),
           (error) => {
-            if (!isCatchable(error)) throw error
             error.at ??= frame.run.at
             total.error = error
             return false

@@ -4,11 +4,10 @@ import { builtinNamed } from '../library/index.ts'
 import { mapOperands, newVariable, reference } from '../syntax/expression.ts'
 import type { Clause, Expression, Of, Total, Variable } from '../syntax/expression.ts'
 import { DEFAULT_CONTEXT } from '../syntax/static-context.ts'
-import { isDownward } from '../tree/axes.ts'
-import { goesOnly, isAtomicShape, isDisjoint, isPositional, shapeOf } from './shape.ts'
+import { goesDown, goesOnly, isAtomicShape, isDisjoint, isPositional, shapeOf, type Move } from './shape.ts'
 import { hasEffects, usesAny, usesOf, variablesOf } from './variables.ts'
 
-type Steps = (step: Of<'step'>) => boolean
+type Steps = (move: Move) => boolean
 
 /** The same FLWOR expression, with the aggregates of its last `group by` moved into that clause. */
 export function withAggregates(clauses: readonly Clause[], result: Expression): [readonly Clause[], Expression] {
@@ -50,7 +49,8 @@ function asAggregate(expression: Expression): Of<'builtinCall'> | undefined {
   if (expression.kind !== 'filter') return undefined
   const [source, predicate] = expression.operands
   const builtin = builtinNamed(new QName(FN_URI, 'head'), 1)
-  if (!builtin || predicate.kind !== 'literal' || predicate.value[0] !== 1n) return undefined
+  if (!builtin || predicate.kind !== 'literal' || predicate.value.length > 1 || predicate.value[0] !== 1n)
+    return undefined
   return asAggregate({ kind: 'builtinCall', at: expression.at, operands: [source], builtin, context: DEFAULT_CONTEXT })
 }
 
@@ -94,9 +94,13 @@ function distinctSteps(variable: Variable, clauses: readonly Clause[]): Steps | 
     last = clause.item
   }
   if (last !== variable) return undefined
-  return isApart ? ({ axis }) => isDownward(axis) : isOneLevel
+  return isApart ? goesDown : isOneLevel
 }
 
-function isOneLevel({ axis }: Of<'step'>): boolean {
-  return axis === 'child' || axis === 'attribute'
+/** The sides of a union must go equally far down: by `b | a/b`, an `a` and its parent reach the same node. */
+function isOneLevel(move: Move): boolean {
+  if (move.kind === 'step') return move.axis === 'child' || move.axis === 'attribute'
+  return move.operands.every(
+    (side) => side.kind === 'set' || (side.kind === 'step' && side.operands[0].kind === 'variable'),
+  )
 }

@@ -50,10 +50,13 @@ class Loops {
     return { ...loop, operands: [this.#indexed(source, loop.item, conditionsOf(body), depth), body] }
   }
 
-  /** The conditions are still tested, so the index only has to leave out items that cannot pass. */
+  /**
+   * The conditions are still tested, so the index only has to leave out items that cannot pass. A source such as a
+   * parameter need not be known to stay the same, since an index is made only once it has been seen to.
+   */
   #indexed(source: Expression, item: Variable, conditions: readonly Expression[], depth: number): Expression {
-    if (!this.#isSteady(source, depth)) {
-      if (source.kind !== 'filter' || isPositional(source)) return source
+    if (source.kind === 'indexed' || hasEffects(source)) return source
+    if (source.kind === 'filter' && !isPositional(source) && !this.#isSteady(source, depth)) {
       return { ...source, operands: [this.#indexed(source.operands[0], item, conditions, depth), source.operands[1]] }
     }
     this.#depths.set(item, 0)
@@ -61,15 +64,11 @@ class Loops {
       .flatMap(joinsOf)
       .find(
         ({ key, probe }) =>
-          usesOf(key).get(item) === 'value' && this.#isSteady(key, depth) && this.#isProbe(probe, item),
+          usesOf(key).get(item) === 'value' && this.#isSteady(key, depth) && isProbe(probe, item, source),
       )
     return join
       ? { kind: 'indexed', at: source.at, operands: [source, join.key, join.probe], item, isGeneral: join.isGeneral }
       : source
-  }
-
-  #isProbe(probe: Expression, item: Variable): boolean {
-    return usesOf(probe).size > 0 && !usesOf(probe).has(item) && !hasEffects(probe)
   }
 
   #isSteady(expression: Expression, depth: number): boolean {
@@ -84,6 +83,12 @@ class Loops {
     }
     return deepest
   }
+}
+
+/** It must be able to change while the source does not. */
+function isProbe(probe: Expression, item: Variable, source: Expression): boolean {
+  const uses = usesOf(probe)
+  return [...uses.keys()].some((used) => usesOf(source).get(used) !== 'value') && !uses.has(item) && !hasEffects(probe)
 }
 
 /** Conditions that must hold for the body of a loop to give anything, in terms of the variables outside it. */

@@ -2,7 +2,7 @@
 import type { Expression, Of } from '../syntax/expression.ts'
 import { nodeTest } from '../tree/entry.ts'
 import { isPositional, shapeOf } from './shape.ts'
-import { hasEffects, usesAny } from './variables.ts'
+import { hasEffects, isRepeatable, usesAny } from './variables.ts'
 
 export function simplifyPath(path: Of<'path'>): Expression {
   const { at, focus } = path
@@ -38,7 +38,7 @@ export function simplifyPath(path: Of<'path'>): Expression {
     body.kind === 'set' &&
     body.operator === 'union' &&
     isAnyNodeOn('descendant-or-self', source) &&
-    !hasEffects(source)
+    isRepeatable(source)
   ) {
     const [left, right] = body.operands
     if (givesNodes(left) && givesNodes(right)) return { ...body, operands: [through(left), through(right)] }

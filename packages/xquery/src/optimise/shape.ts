@@ -13,6 +13,8 @@ export interface Shape {
   readonly order: 'any' | 'ordered' | 'disjoint' | 'single'
 }
 
+export type Move = Of<'step' | 'set'>
+
 const UNKNOWN: Shape = { items: 'any', order: 'any' }
 const BOOLEAN: Shape = { items: 'non-numbers', order: 'single' }
 const known = new WeakMap<Expression | Variable, Shape>()
@@ -52,8 +54,8 @@ export function isPositional({ operands: [, predicate], focus }: Of<'filter'>): 
   return items === 'atomics' || items === 'any' || usesAny(predicate, [focus.position, focus.size])
 }
 
-/** Whether all that it finds is reached from `start` by the axes that `allows`. */
-export function goesOnly(expression: Expression, start: Variable, allows: (step: Of<'step'>) => boolean): boolean {
+/** Whether all that it finds is reached from `start` by the steps and the operators on sets that `allows`. */
+export function goesOnly(expression: Expression, start: Variable, allows: (move: Move) => boolean): boolean {
   switch (expression.kind) {
     case 'variable':
       return expression.variable === start
@@ -69,7 +71,7 @@ export function goesOnly(expression: Expression, start: Variable, allows: (step:
         goesOnly(expression.operands[1], expression.focus.item, allows)
       )
     case 'set':
-      return expression.operands.every((operand) => goesOnly(operand, start, allows))
+      return allows(expression) && expression.operands.every((operand) => goesOnly(operand, start, allows))
     default:
       return false
   }
@@ -79,7 +81,11 @@ export function goesOnly(expression: Expression, start: Variable, allows: (step:
 export function isOrderedAsItComes({ operands: [source, body], focus }: Of<'path'>): boolean {
   if (shapeOf(body).items !== 'nodes' || shapeOf(body).order === 'any') return false
   if (shapeOf(source).order === 'single') return true
-  return isDisjoint(shapeOf(source)) && goesOnly(body, focus.item, ({ axis }) => isDownward(axis))
+  return isDisjoint(shapeOf(source)) && goesOnly(body, focus.item, goesDown)
+}
+
+export function goesDown(move: Move): boolean {
+  return move.kind === 'set' || isDownward(move.axis)
 }
 
 function findShape(expression: Expression): Shape {

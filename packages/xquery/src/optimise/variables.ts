@@ -4,8 +4,10 @@ import { mapOperands, type Clause, type Expression, type Variable } from '../syn
 /** 'root' says that only the tree of the variable's node matters. Global variables never change, and are left out. */
 export type Uses = ReadonlyMap<Variable, 'value' | 'root'>
 
+const MAX_LOOPS_REPEATED = 8
 const NO_USES: Uses = new Map()
 const knownUses = new WeakMap<Expression, Uses>()
+const knownLoops = new WeakMap<Expression, number>()
 const knownEffects = new WeakMap<Expression, boolean>()
 
 export function usesOf(expression: Expression): Uses {
@@ -19,6 +21,11 @@ export function hasEffects(expression: Expression): boolean {
   const effects = knownEffects.get(expression) ?? (hasOwnEffects(expression) || expression.operands.some(hasEffects))
   knownEffects.set(expression, effects)
   return effects
+}
+
+/** Whether it may be evaluated twice in place of once. Each loop in it may do the same, so their depth is bounded. */
+export function isRepeatable(expression: Expression): boolean {
+  return !hasEffects(expression) && loopsIn(expression) <= MAX_LOOPS_REPEATED
 }
 
 export function hasOwnEffects(expression: Expression): boolean {
@@ -81,7 +88,9 @@ export function variablesOf(clause: Clause): Variable[] {
 /** Whether an operand may be evaluated many times for one evaluation of the expression. */
 export function isRepeated({ kind }: Expression, index: number): boolean {
   if (kind === 'inlineFunction') return true
-  return index > 0 && ['for', 'path', 'filter', 'window', 'orderBy', 'count', 'groupBy', 'indexed'].includes(kind)
+  return (
+    index > 0 && ['for', 'path', 'filter', 'window', 'orderBy', 'count', 'groupBy', 'indexed', 'lookup'].includes(kind)
+  )
 }
 
 /** A use in a loop counts as Infinity. So does one in a `try`, which must not catch the errors of the value. */
@@ -103,6 +112,15 @@ export function substitute(expression: Expression, variable: Variable, value: Ex
 
 export function usesAny(expression: Expression, variables: readonly Variable[]): boolean {
   return variables.some((variable) => usesOf(expression).has(variable))
+}
+
+function loopsIn(expression: Expression): number {
+  const loops =
+    knownLoops.get(expression) ??
+    (expression.operands as readonly Expression[]).reduce((most, operand) => Math.max(most, loopsIn(operand)), 0) +
+      Number(['for', 'path', 'filter', 'set'].includes(expression.kind))
+  knownLoops.set(expression, loops)
+  return loops
 }
 
 function findUses(expression: Expression): Uses {

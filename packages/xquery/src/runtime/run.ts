@@ -1,11 +1,11 @@
 /** The state of one evaluation of a query. */
 import { dateTimeAt, type DateTime } from '../atomic/date-time.ts'
-import { overLimit } from '../error.ts'
+import { isCatchable, overLimit, type XQueryError } from '../error.ts'
 import { MAX_CALL_DEPTH } from '../limits.ts'
 import type { Blocks, Entry } from '../tree/entry.ts'
 import type { Update } from '../update/pending.ts'
 import type { Item, Sequence } from '../values/item.ts'
-import { after, paced, Wait, type Maybe } from './wait.ts'
+import { after, paced, rescue, Wait, type Maybe } from './wait.ts'
 
 /** All that a query can reach outside itself. */
 export interface Host {
@@ -55,6 +55,16 @@ export class Run {
     return after(after(start, body), (result) => {
       this.callDepth--
       return result
+    })
+  }
+
+  /** Handles an error that a query could catch, and forgets the calls that the error has ended. */
+  recover<T>(work: () => Maybe<T>, handle: (error: XQueryError) => Maybe<T>): Maybe<T> {
+    const { callDepth } = this
+    return rescue(work, (error) => {
+      if (!isCatchable(error)) throw error
+      this.callDepth = callDepth
+      return handle(error)
     })
   }
 }

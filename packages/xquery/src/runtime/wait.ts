@@ -27,6 +27,8 @@ export class Wait<T> {
 
   constructor(awaited: Promise<T> | 'turn' | 'unwind') {
     this.awaited = awaited
+    // A full call stack can end the query before `drive` gets the wait, and nothing would then handle a rejection.
+    if (typeof awaited !== 'string') void Promise.allSettled([awaited])
   }
 
   next<U>(run: (value: T) => Maybe<U>): Wait<U> {

@@ -39,7 +39,8 @@ export class Tree {
 
 export class Node {
   readonly tree: Tree
-  readonly parent: Node | undefined
+  /** `documentOrder` may put another object for the same node here. */
+  parent: Node | undefined
   readonly entry: ElementEntry | LeafEntry
   /** Among its parent's children, or among its attributes. Entries that queries do not see count too. */
   readonly index: number
@@ -86,9 +87,17 @@ export function documentOrder(first: Node, second: Node): number {
   let order = first.depth - second.depth
   let a = ancestorAt(first, second.depth)
   let b = ancestorAt(second, first.depth)
+  let left = a
+  let right = b
   for (; a !== b && a.parent && b.parent; a = a.parent, b = b.parent) {
-    order = Number(b.kind === 'attribute') - Number(a.kind === 'attribute') || a.index - b.index || order
+    const difference = Number(b.kind === 'attribute') - Number(a.kind === 'attribute') || a.index - b.index
+    if (difference === 0) continue
+    order = difference
+    left = a
+    right = b
   }
+  // These have the same parent. With one object for it, the next comparison need not climb to the root again.
+  right.parent = left.parent
   return order
 }
 

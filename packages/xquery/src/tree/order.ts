@@ -1,6 +1,7 @@
 /** Keeps a step's results in document order when it starts from many nodes, and holds as few of them as it can. */
 import { forEach, Held, unlessStopped, type Skip, type Stream, type Take } from '../runtime/stream.ts'
 import { after, type Maybe } from '../runtime/wait.ts'
+import type { Axis } from './axes.ts'
 import { ancestorAt, documentOrder, inDocumentOrder, isAncestor, type Node } from './node.ts'
 import { childrenForwards, type Search } from './siblings.ts'
 
@@ -26,6 +27,27 @@ export function sorted(nodes: Stream<Node>): Maybe<readonly Node[]> {
 export function outermost(nodes: Stream<Node>, take: Take<Node>): Maybe<boolean> {
   let last: Node | undefined
   return nodes((node) => !(last && isAncestor(last, node)) && take((last = node)))
+}
+
+/**
+ * Of nodes in document order, a few from which a following or a preceding axis reaches all that it does from the others.
+ * One is enough for each tree, or for each list of siblings. The first is given too, for a consumer that stops early.
+ */
+export function widest(nodes: Stream<Node>, axis: Axis, take: Take<Node>): Maybe<boolean> {
+  const isAmongSiblings = axis.endsWith('sibling')
+  const groups = new Map<number, { readonly top: Node; best: Node; isGiven: boolean }>()
+  const end = nodes((node) => {
+    const top = isAmongSiblings ? node.parent : node.tree.root
+    if (!top || (isAmongSiblings && node.kind === 'attribute')) return false
+    const group = groups.get(top.depth)
+    if (!group || documentOrder(group.top, top) !== 0) {
+      groups.set(top.depth, { top, best: node, isGiven: true })
+      return unlessStopped(group !== undefined && !group.isGiven && take(group.best), take, node)
+    }
+    if (axis.startsWith('preceding') || isAncestor(group.best, node)) [group.best, group.isGiven] = [node, false]
+    return false
+  })
+  return after(end, (stop) => stop || forEach([...groups.values()], ({ best, isGiven }) => !isGiven && take(best)))
 }
 
 /**
