@@ -78,6 +78,7 @@ describe('functions on nodes', () => {
       ['id(("two one", "one", "none 1")) ! name(..)', 'p:s | r'],
       ['element-with-id("two", /r) is /r/t[1]', 'true'],
       ['id("a", document { <x xml:id="a"/> }) ! name()', 'x'],
+      ['id("a b", document { <x xml:id="a b"/> }), id((1 to 60000) ! "none one") ! name(..)', 'p:s'],
       ['id(""), idref("one")', ''],
       ['id("a", <x xml:id="a"/>)', 'FODC0001'],
       ['idref("a", <x/>)', 'FODC0001'],

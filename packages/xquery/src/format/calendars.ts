@@ -12,7 +12,7 @@ export interface Calendar {
   readonly epochDay: number
 }
 
-export interface CalendarDate {
+interface CalendarDate {
   /** Counts through 0, whatever the calendar calls that year. */
   readonly year: number
   readonly month: number

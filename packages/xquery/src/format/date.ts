@@ -9,7 +9,7 @@ import { inDigits, inNumbering, isNumbering } from './integer.ts'
 import { ENGLISH, isLanguageTag, languageNamed, type Language, type Name } from './languages.ts'
 import { atPlace, zoneNameOf } from './places.ts'
 
-export interface DateOptions {
+interface DateOptions {
   readonly language: string
   /** Undefined if the query asked for one that is not supported. */
   readonly calendar: Calendar | undefined

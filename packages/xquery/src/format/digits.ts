@@ -1,7 +1,7 @@
 /** Decimal digits of any script, and the separators between their groups. */
 import { fail, quoted } from '../error.ts'
 
-export interface Grouping {
+interface Grouping {
   /** By the number of digits between the separator and the decimal point. */
   readonly separators: ReadonlyMap<number, string>
   /** Set if one separator comes at even steps, which then go on without end. */

@@ -1,9 +1,9 @@
 /** Reads JSON text of any depth into whatever a builder makes of it. */
+import { StringBuilder } from '../atomic/string-builder.ts'
 import { ILLEGAL_CHARACTER } from '../atomic/text.ts'
 import { fail, quoted } from '../error.ts'
 import { checkLength } from '../runtime/stream.ts'
 import { awaited, type Maybe, type Task } from '../runtime/wait.ts'
-import { Output } from '../serialize/output.ts'
 import { characterOf, ESCAPE_PATTERN, escapeOf } from './escapes.ts'
 
 export type Duplicates = 'reject' | 'use-first' | 'use-last' | 'retain'
@@ -138,7 +138,7 @@ class Scanner {
 
   /** The rest of any string. */
   *string(): Task<string> {
-    const output = new Output()
+    const output = new StringBuilder()
     for (output.add(this.take(PLAIN_CHARS)); this.#text[this.#at] !== '"'; output.add(this.take(PLAIN_CHARS))) {
       const escape = this.take(ESCAPE)
       const character = escape === '' ? this.#character() : characterOf(escape)

@@ -97,12 +97,7 @@ function remove(array: ArrayItem, positions: readonly bigint[]): Maybe<ArrayItem
 }
 
 function join(arrays: Stream<ArrayItem>): Maybe<ArrayItem> {
-  let all = arrayOf([])
-  const done = arrays((array) => {
-    all = all.concat(array)
-    return false
-  })
-  return after(done, () => all)
+  return fold(arrays, arrayOf([]), (all, array) => all.concat(array))
 }
 
 function resultsFor(array: ArrayItem, action: FunctionItem): Maybe<Sequence[]> {

@@ -35,7 +35,7 @@ export interface Accumulator<T = Item> {
 }
 
 /** What the parser and the optimiser need to know. */
-export interface Flags {
+interface Flags {
   /**
    * With 'item' or 'string', the last argument may be left out, and is then `.` or `string(.)`. With the others, the
    * function reads `call.focus`.

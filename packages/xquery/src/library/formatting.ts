@@ -1,6 +1,4 @@
 /** Numbers, dates and times as text for people to read. */
-import { QName, splitQName, isNcName } from '../atomic/qname.ts'
-import { normalizeSpace } from '../atomic/text.ts'
 import { fail, overLimit, quoted } from '../error.ts'
 import { calendarNamed, DESIGNATORS, GREGORIAN, type Calendar } from '../format/calendars.ts'
 import { formatDateTime } from '../format/date.ts'
@@ -10,6 +8,7 @@ import { MAX_PICTURE_CHARS } from '../limits.ts'
 import { formatNumber } from '../format/number.ts'
 import { spend } from '../runtime/wait.ts'
 import type { DecimalFormat, StaticContext } from '../syntax/static-context.ts'
+import { resolveName } from '../tree/names.ts'
 import { define, type Builtin } from './define.ts'
 
 export const FORMATTING: readonly Builtin[] = [
@@ -50,24 +49,15 @@ function checked(picture: string): string {
 }
 
 function decimalFormatOf(name: string | undefined, context: StaticContext): DecimalFormat {
-  const format = context.decimalFormats.get(name === undefined ? '' : nameOf(name, context, 'FODF1280').expanded)
-  return format ?? fail('FODF1280', `no decimal format ${quoted(name ?? '')} is declared`)
+  const refuse = (reason: string): never => fail('FODF1280', reason)
+  const key = name === undefined ? '' : resolveName(name, context.namespaces, '', refuse).expanded
+  return context.decimalFormats.get(key) ?? refuse(`no decimal format ${quoted(name ?? '')} is declared`)
 }
 
 /** Undefined for a calendar that is valid but not supported. */
 function calendarOf(name: string | undefined, context: StaticContext): Calendar | undefined {
   if (name === undefined) return GREGORIAN
-  const { uri, local } = nameOf(name, context, 'FOFD1340')
+  const { uri, local } = resolveName(name, context.namespaces, '', (reason) => fail('FOFD1340', reason))
   if (uri !== '') return undefined
   return DESIGNATORS.has(local) ? calendarNamed(local) : fail('FOFD1340', `there is no calendar ${quoted(name)}`)
-}
-
-/** Reads `local`, `prefix:local` or `Q{uri}local`. A name without a prefix is in no namespace. */
-function nameOf(text: string, { namespaces }: StaticContext, errorCode: string): QName {
-  const trimmed = normalizeSpace(text)
-  const [, braced, rest = ''] = /^Q\{([^{}]*)\}(.*)$/.exec(trimmed) ?? []
-  if (braced !== undefined && isNcName(rest)) return new QName(normalizeSpace(braced), rest)
-  const { prefix, local } = splitQName(trimmed) ?? fail(errorCode, `${quoted(text)} is not a valid name`)
-  const uri = prefix === '' ? '' : namespaces.get(prefix)
-  return new QName(uri ?? fail(errorCode, `the prefix of ${quoted(text)} is not declared`), local)
 }

@@ -68,13 +68,9 @@ export const HIGHER_ORDER: readonly Builtin[] = [
   ),
 ]
 
-export function fold<T>(
-  values: Stream<T>,
-  zero: Sequence,
-  step: (total: Sequence, value: T) => Maybe<Sequence>,
-): Maybe<Sequence> {
+export function fold<T, R>(values: Stream<T>, zero: R, step: (total: R, value: T) => Maybe<R>): Maybe<R> {
   let total = zero
-  const keep = (next: Sequence): false => {
+  const keep = (next: R): false => {
     total = next
     return false
   }

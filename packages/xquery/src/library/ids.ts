@@ -1,16 +1,18 @@
 /** Functions that find nodes by their IDs. */
 import { isNcName, XML_URI } from '../atomic/qname.ts'
+import { normalizeSpace } from '../atomic/text.ts'
 import { fail } from '../error.ts'
 import { MAX_CACHED_WEIGHT } from '../limits.ts'
 import type { Host } from '../runtime/run.ts'
 import { checkLength, forEach, type Stream } from '../runtime/stream.ts'
-import { after, spend, type Maybe } from '../runtime/wait.ts'
+import { after, type Maybe } from '../runtime/wait.ts'
 import { AXES } from '../tree/axes.ts'
 import { matches, nodeTest, type Entry, type LeafEntry } from '../tree/entry.ts'
 import type { Node, Tree } from '../tree/node.ts'
 import { sorted } from '../tree/order.ts'
 import { stringValueOf, valueOf } from '../tree/string-value.ts'
 import { define, type Builtin } from './define.ts'
+import { wordsIn } from './words.ts'
 
 type Role = 'id' | 'idref'
 
@@ -19,7 +21,7 @@ type Index = Map<string, Node[]>
 
 const XML_ID = nodeTest('attribute', 'id', XML_URI)
 const ANY_ATTRIBUTE = nodeTest('attribute')
-const PARAMETERS = ['xs:string*', 'node()'] as const
+const PARAMETERS = ['lazy xs:string*', 'node()'] as const
 const OF_FOCUS = { focus: 'item' } as const
 
 const indexes: Record<Role, WeakMap<Node, Index>> = { id: new WeakMap(), idref: new WeakMap() }
@@ -31,7 +33,7 @@ export const IDS: readonly Builtin[] = [
       name,
       PARAMETERS,
       'element()*',
-      ([lists, node], { run }) => lookUp('id', lists.flatMap(tokensOf), node, run.host),
+      ([lists, node], { run }) => lookUp('id', (take) => lists((list) => wordsIn(list)(take)), node, run.host),
       OF_FOCUS,
     ),
   ),
@@ -44,9 +46,17 @@ export const IDS: readonly Builtin[] = [
   ),
 ]
 
-function lookUp(role: Role, names: readonly string[], { tree: { root } }: Node, host: Host): Maybe<readonly Node[]> {
+function lookUp(role: Role, names: Stream<string>, { tree: { root } }: Node, host: Host): Maybe<readonly Node[]> {
   if (root.kind !== 'document') fail('FODC0001', 'IDs can be looked up only from a node that is in a document')
-  const wanted = new Set(names.filter(isNcName))
+  const wanted = new Set<string>()
+  const done = names((name) => {
+    if (isNcName(name)) checkLength(wanted.add(name).size)
+    return false
+  })
+  return after(done, () => nodesFor(role, wanted, root, host))
+}
+
+function nodesFor(role: Role, wanted: ReadonlySet<string>, root: Node, host: Host): Maybe<readonly Node[]> {
   if (wanted.size === 0) return []
   const isIndexed = root.entry.weight <= MAX_CACHED_WEIGHT
   const index = indexes[role].get(root) ?? indexOf(attributesIn(root, role, host), role, isIndexed ? undefined : wanted)
@@ -58,18 +68,17 @@ function lookUp(role: Role, names: readonly string[], { tree: { root } }: Node, 
 
 function indexOf(attributes: Stream<Node>, role: Role, only: ReadonlySet<string> | undefined): Maybe<Index> {
   const index: Index = new Map()
+  const add = (name: string, attribute: Node): boolean => {
+    if (only && !only.has(name)) return false
+    const known = index.get(name)
+    if (!known) checkLength(index.set(name, [role === 'id' ? (attribute.parent as Node) : attribute]).size)
+    else if (role === 'idref') checkLength(known.push(attribute))
+    return role === 'id' && index.size === only?.size
+  }
   const done = attributes((attribute) =>
-    after(stringValueOf(attribute), (value) => {
-      const names = tokensOf(value)
-      if (role === 'id' && names.length > 1) return false
-      for (const name of names) {
-        if (only && !only.has(name)) continue
-        const known = index.get(name)
-        if (!known) index.set(name, [role === 'id' ? (attribute.parent as Node) : attribute])
-        else if (role === 'idref') checkLength(known.push(attribute))
-      }
-      return role === 'id' && index.size === only?.size
-    }),
+    after(stringValueOf(attribute), (value) =>
+      role === 'id' ? add(normalizeSpace(value), attribute) : wordsIn(value)((name) => add(name, attribute)),
+    ),
   )
   return after(done, () => index)
 }
@@ -95,10 +104,4 @@ function doctypeIn(top: readonly Entry[], tree: Tree): Maybe<string | undefined>
     return doctype !== undefined || entry.type === 'element'
   }
   return after(forEach(top, search), () => doctype && valueOf(doctype.value, tree))
-}
-
-function tokensOf(text: string): string[] {
-  const tokens = text.match(/[^ \t\r\n]+/g) ?? []
-  spend(tokens.length)
-  return tokens
 }

@@ -1,18 +1,15 @@
 /** Functions that read and write JSON. */
-import { Restricted, textOf, type Atomic } from '../atomic/atomic.ts'
-import { fail, quoted } from '../error.ts'
+import { textOf, type Atomic } from '../atomic/atomic.ts'
+import { fail } from '../error.ts'
 import { elementBuilder, ITEM_BUILDER } from '../json/builders.ts'
 import { xmlToJson } from '../json/from-xml.ts'
 import { readJson, type Duplicates, type ReadOptions } from '../json/reader.ts'
 import { after, awaited, perform, type Maybe, type Task } from '../runtime/wait.ts'
-import { elementEntry, nodeName } from '../tree/entry.ts'
-import { Tree } from '../tree/node.ts'
-import { convert } from '../values/convert.ts'
 import type { FunctionItem } from '../values/function.ts'
-import type { Item } from '../values/item.ts'
 import type { MapItem } from '../values/map.ts'
 import { define, type Builtin, type Call, type Result } from './define.ts'
-import { typeNamed } from './signature.ts'
+import { duplicatesOption, option } from './options.ts'
+import { documentOf } from './parsing.ts'
 
 export const JSON: readonly Builtin[] = [
   define('fn:parse-json', ['xs:string?', '[map(*)]'], 'item()?', ([text, options]) => perform(parse(text, options))),
@@ -33,34 +30,24 @@ function* parse(text: string | undefined, map: MapItem | undefined): Task<Result
   return text === undefined ? undefined : yield* readJson(text, options, ITEM_BUILDER)
 }
 
-function* toXml(text: string | undefined, map: MapItem | undefined, { run, context }: Call): Task<Result> {
+function* toXml(text: string | undefined, map: MapItem | undefined, call: Call): Task<Result> {
   const validates = yield* awaited(option(map, 'validate', 'xs:boolean'))
   const options = yield* readOptions(map, validates ? ['reject', 'use-first'] : ['retain', 'use-first', 'reject'])
   if (validates) fail('FOJS0004', 'the option "validate" needs schema validation, which is not supported')
   if (text === undefined) return undefined
   const element = yield* readJson(text, options, elementBuilder(options.escapes))
-  return new Tree(run.host.blocks, elementEntry(nodeName('document'), [], [element]), { baseUri: context.baseUri }).root
+  return documentOf([element], call)
 }
 
 /** The first of `rules` is the default. */
 function* readOptions(map: MapItem | undefined, rules: readonly Duplicates[]): Task<ReadOptions> {
   // The standard lets "liberal" accept more than JSON, and does not require it to.
   yield* awaited(option(map, 'liberal', 'xs:boolean'))
-  const rule = ((yield* awaited(option(map, 'duplicates', 'xs:string'))) ?? rules[0]) as Duplicates
   const escapes = (yield* awaited(option(map, 'escape', 'xs:boolean'))) === true
   const given = yield* awaited(option(map, 'fallback', 'function(xs:string) as xs:string'))
-  if (!rules.includes(rule))
-    fail('FOJS0005', `the option "duplicates" must be one of ${rules.join(', ')}, not ${quoted(rule)}`)
+  const duplicates = yield* awaited(duplicatesOption(map, rules))
   if (escapes && given) fail('FOJS0005', 'the options "escape" and "fallback" cannot be used together')
   const fallback = (escape: string): Maybe<string> =>
     given ? after((given as FunctionItem).invoke([[escape]]), ([text]) => textOf(text as Atomic)) : '\uFFFD'
-  return { duplicates: rule, escapes, fallback }
-}
-
-function option(map: MapItem | undefined, name: string, type: string): Maybe<Item | undefined> {
-  const value = map?.get(name)
-  if (!value) return undefined
-  return after(convert(value, typeNamed(type), `the option "${name}"`), ([item]) =>
-    item instanceof Restricted ? item.value : item,
-  )
+  return { duplicates, escapes, fallback }
 }

@@ -1,17 +1,16 @@
 /** Functions on maps. */
 import { textOf, type Atomic } from '../atomic/atomic.ts'
-import { STRING } from '../atomic/types.ts'
 import { fail, quoted } from '../error.ts'
 import { checkLength, forEach, type Stream, type Take } from '../runtime/stream.ts'
 import { after, awaited, perform, spend, type Maybe, type Task } from '../runtime/wait.ts'
 import { ArrayItem } from '../values/array.ts'
-import { convert } from '../values/convert.ts'
 import type { Item, Sequence } from '../values/item.ts'
 import { MapItem, mapKeyOf, type MapEntry } from '../values/map.ts'
-import { oneOf } from '../values/sequence-type.ts'
 import { define, type Builtin } from './define.ts'
+import { fold } from './higher-order.ts'
+import { duplicatesOption } from './options.ts'
 
-const POLICIES = ['reject', 'use-first', 'use-last', 'use-any', 'combine'] as const
+const POLICIES = ['use-first', 'reject', 'use-last', 'use-any', 'combine'] as const
 type Policy = (typeof POLICIES)[number]
 
 /** Putting one entry takes about as long as copying this many. */
@@ -24,9 +23,11 @@ export const MAPS: readonly Builtin[] = [
   define('map:get', ['map(*)', 'xs:anyAtomicType'], 'item()*', ([map, key]) => map.get(key)),
   define('map:entry', ['xs:anyAtomicType', 'item()*'], 'map(*)', ([key, value]) => new MapItem([[key, value]])),
   define('map:put', ['map(*)', 'xs:anyAtomicType', 'item()*'], 'map(*)', ([map, key, value]) => map.put([key, value])),
-  define('map:remove', ['map(*)', 'lazy xs:anyAtomicType*'], 'map(*)', ([map, keys]) => remove(map, keys)),
+  define('map:remove', ['map(*)', 'lazy xs:anyAtomicType*'], 'map(*)', ([map, keys]) =>
+    fold(keys, map, (rest, key) => rest.remove(key)),
+  ),
   define('map:merge', ['lazy map(*)*', '[map(*)]'], 'map(*)', ([maps, options]) =>
-    after(policyOf(options), (policy) => merge(maps, policy)),
+    after(duplicatesOption(options, POLICIES), (policy) => merge(maps, policy)),
   ),
   define('map:find', ['item()*', 'xs:anyAtomicType'], 'array(*)', ([items, key]) => perform(find(items, key))),
   define(
@@ -38,28 +39,6 @@ export const MAPS: readonly Builtin[] = [
         forEach(map.entries(), ([key, value]) => after(action.invoke([[key], value]), (items) => forEach(items, take))),
   ),
 ]
-
-function remove(map: MapItem, keys: Stream<Atomic>): Maybe<MapItem> {
-  let rest = map
-  const done = keys((key) => {
-    rest = rest.remove(key)
-    return false
-  })
-  return after(done, () => rest)
-}
-
-function policyOf(options: MapItem | undefined): Maybe<Policy> {
-  const given = options?.get('duplicates')
-  if (!given) return 'use-first'
-  return after(convert(given, oneOf(STRING), 'the option "duplicates"'), ([value]) => {
-    const text = textOf(value as Atomic)
-    const policy = POLICIES.find((known) => known === text)
-    return (
-      policy ??
-      fail('FOJS0005', `the option "duplicates" is ${quoted(text)}, but must be one of ${POLICIES.join(', ')}`)
-    )
-  })
-}
 
 /** The first map is not copied for a few entries more, so that a fold can merge into it. */
 function merge(maps: Stream<MapItem>, policy: Policy): Maybe<MapItem> {

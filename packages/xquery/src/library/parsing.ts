@@ -51,6 +51,6 @@ function parseFragment(text: string, call: Call): Maybe<Node> {
   )
 }
 
-function documentOf(children: readonly Entry[], { run, context }: Call): Node {
+export function documentOf(children: readonly Entry[], { run, context }: Call): Node {
   return new Tree(run.host.blocks, elementEntry(nodeName('document'), [], children), { baseUri: context.baseUri }).root
 }

@@ -9,6 +9,7 @@ import { TEXT_NAME } from '../tree/content.ts'
 import { elementEntry, leafEntry, nodeName, type Entry } from '../tree/entry.ts'
 import { Tree, type Node } from '../tree/node.ts'
 import { define, type Builtin, type Call } from './define.ts'
+import { wordsIn } from './words.ts'
 
 export const PATTERNS: readonly Builtin[] = [
   define('fn:matches', ['xs:string?', 'xs:string', '[xs:string]'], 'xs:boolean', ([text = '', pattern, flags = '']) =>
@@ -26,7 +27,7 @@ export const PATTERNS: readonly Builtin[] = [
     ['xs:string?', '[xs:string]', '[xs:string]'],
     'xs:string*',
     ([text = '', pattern, flags = '']) =>
-      pattern === undefined ? words(text) : tokenize(text, patternOf(pattern, flags)),
+      pattern === undefined ? wordsIn(text) : tokenize(text, patternOf(pattern, flags)),
   ),
   define(
     'fn:analyze-string',
@@ -59,10 +60,6 @@ function replace(text: string, pattern: Pattern, replacement: string, isLiteral:
     result.add(text.slice(copied))
     return result.toString()
   })
-}
-
-function words(text: string): Stream {
-  return (take) => patternOf(String.raw`\S+`, '').matchesIn(text)((match) => take(match[0]))
 }
 
 function tokenize(text: string, pattern: Pattern): Stream {

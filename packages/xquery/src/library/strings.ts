@@ -11,6 +11,7 @@ import { checkLength, unlessStopped, type Stream, type Take } from '../runtime/s
 import { after, paced, type Maybe } from '../runtime/wait.ts'
 import { containsText, textStartOf } from '../tree/string-value.ts'
 import { collationOf, define, type Builtin } from './define.ts'
+import { wordsIn } from './words.ts'
 
 const PAIR = ['xs:string?', 'xs:string?', '[xs:string]'] as const
 
@@ -201,10 +202,7 @@ function eachCodePoint(text: string, from: number, take: Take): Maybe<boolean> {
 function containsToken(texts: Stream<string>, token: string, collation: Collation): Maybe<boolean> {
   const wanted = token.slice(token.search(/[^ \t\r\n]|$/)).replace(/(?<![ \t\r\n])[ \t\r\n]+$/, '')
   if (wanted === '') return false
-  return texts((text) => {
-    for (const [word] of text.matchAll(/[^ \t\r\n]+/g)) if (collation.compare(word, wanted) === 0) return true
-    return false
-  })
+  return texts((text) => wordsIn(text)((word) => collation.compare(word, wanted) === 0))
 }
 
 /** By the URI of the collation. They last for one query, as the keys of a UCA collation do. */

@@ -5,7 +5,7 @@ import { ESCAPED_CHARS, escapeOf } from '../json/escapes.ts'
 import { Output, type Escaping } from './output.ts'
 import { highestCodePointOf, type Parameters } from './parameters.ts'
 
-export type Context = keyof typeof CONTEXTS
+type Context = keyof typeof CONTEXTS
 
 /** What XML forbids, and what a parser would change or may refuse unless it is a reference. */
 const UNSAFE = String.raw`\0-\x08\x0B-\x1F\x7F-\x9F\u2028\p{Cs}\uFFFE\uFFFF`

@@ -1,5 +1,5 @@
 /** What the html and xhtml methods know of HTML. Names are in lower case. */
-import { escaped } from './output.ts'
+import { percentEncoded } from './output.ts'
 
 export const XHTML_URI = 'http://www.w3.org/1999/xhtml'
 
@@ -56,10 +56,9 @@ export function isUriAttribute(element: string, attribute: string): boolean {
   return URI_ATTRIBUTES.get(attribute)?.has(element) ?? false
 }
 
-export function escapeUri(uri: string): string {
-  const replace = (character: string): string =>
-    Buffer.from(character).toString('hex').toUpperCase().replaceAll(/../g, '%$&')
-  return escaped(uri.normalize('NFC'), { pattern: /[^ -~]/gu, replace })
+/** All but printable ASCII. */
+export function escapeHtmlUri(uri: string): string {
+  return percentEncoded(uri, /[^ -~]/gu)
 }
 
 function setOf(words: string): ReadonlySet<string> {

@@ -9,7 +9,7 @@ import type { Node } from '../tree/node.ts'
 import { stringValueOf } from '../tree/string-value.ts'
 import { unicodeName, type CharacterWriter } from './characters.ts'
 import { Dialect } from './dialect.ts'
-import { BOOLEAN_ATTRIBUTES, escapeUri, isUriAttribute } from './html.ts'
+import { BOOLEAN_ATTRIBUTES, escapeHtmlUri, isUriAttribute } from './html.ts'
 import type { Parameters } from './parameters.ts'
 import { ANY_NODE, isBlank, valueNamed, type Attribute, type Visitor } from './walk.ts'
 
@@ -155,7 +155,7 @@ export class MarkupWriter implements Visitor {
     const context = this.#level.text === 'verbatim' ? 'verbatim' : hasHtmlSyntax ? 'html-attribute' : 'attribute'
     const isUri = isOfHtml && this.#parameters['escape-uri-attributes'] && isUriAttribute(element, lower)
     output.add('="')
-    if (isUri) output.addUnmapped(escapeUri(value), context)
+    if (isUri) output.addUnmapped(escapeHtmlUri(value.normalize('NFC')), context)
     else output.addMapped(value, context)
     output.add('"')
   }

@@ -1,9 +1,6 @@
-/** A string that is written in many small pieces, within the limit on strings. */
-import { checkStringLength } from '../atomic/text.ts'
+/** Text that is written with escapes and indentation. */
+import { StringBuilder } from '../atomic/string-builder.ts'
 import { spend } from '../runtime/wait.ts'
-
-/** Pieces are joined after this many, since each takes more memory than its few characters. */
-const PIECES_PER_JOIN = 4096
 
 /** Deeper levels are not indented further, so that the output stays linear in the input. */
 const MAX_INDENT_LEVELS = 100
@@ -14,19 +11,7 @@ export interface Escaping {
   replace(match: string): string
 }
 
-export class Output {
-  #joined = ''
-  #pieces: string[] = []
-  #length = 0
-
-  add(text: string): void {
-    checkStringLength((this.#length += text.length))
-    if (this.#pieces.push(text) < PIECES_PER_JOIN) return
-    spend(PIECES_PER_JOIN)
-    this.#joined += this.#pieces.join('')
-    this.#pieces = []
-  }
-
+export class Output extends StringBuilder {
   addEscaped(text: string, escaping: Escaping): void {
     const { pattern } = escaping
     let from = (pattern.lastIndex = 0)
@@ -34,16 +19,13 @@ export class Output {
       this.add(text.slice(from, match.index))
       from = pattern.lastIndex
       this.add(escaping.replace(match[0]))
+      spend(1)
     }
     this.add(text.slice(from))
   }
 
   newLine(level: number): void {
     this.add(`\n${'  '.repeat(Math.min(level, MAX_INDENT_LEVELS))}`)
-  }
-
-  toString(): string {
-    return this.#joined + this.#pieces.join('')
   }
 }
 
@@ -52,4 +34,16 @@ export function escaped(text: string, escaping: Escaping): string {
   const output = new Output()
   output.addEscaped(text, escaping)
   return output.toString()
+}
+
+const PERCENT_BYTES = Array.from({ length: 256 }, (_, byte) => `%${byte.toString(16).toUpperCase().padStart(2, '0')}`)
+
+/** Writes each character that `unsafe` matches as its bytes in UTF-8, such as `%C3%A9`. */
+export function percentEncoded(text: string, unsafe: RegExp): string {
+  return escaped(text, { pattern: unsafe, replace: percentBytesOf })
+}
+
+function percentBytesOf(character: string): string {
+  const bytes = character < '\x80' ? [character.charCodeAt(0)] : [...Buffer.from(character)]
+  return bytes.map((byte) => PERCENT_BYTES[byte]).join('')
 }

@@ -1,9 +1,10 @@
 /** The serialization parameters: their defaults, their types, and how each is read from text. */
-import { isNcName, splitQName, type Namespaces } from '../atomic/qname.ts'
+import type { Namespaces } from '../atomic/qname.ts'
 import { normalizeSpace } from '../atomic/text.ts'
 import { quoted } from '../error.ts'
+import { resolveName } from '../tree/names.ts'
 
-export type Method = 'xml' | 'xhtml' | 'html' | 'text' | 'json' | 'adaptive'
+type Method = 'xml' | 'xhtml' | 'html' | 'text' | 'json' | 'adaptive'
 
 interface Definition<T> {
   /** Of its value in a map. */
@@ -19,7 +20,7 @@ export type Parameters = { readonly [N in ParameterName]: (typeof DEFINITIONS)[N
   readonly 'use-character-maps': ReadonlyMap<string, string>
 }
 
-export interface Problem {
+interface Problem {
   readonly code: string
   readonly message: string
 }
@@ -126,15 +127,8 @@ function method(methods: readonly Method[]): Definition<Method> {
 function names(): Definition<ReadonlySet<string>> {
   const read = (text: string, namespaces: Namespaces): Set<string> | undefined => {
     const words = normalizeSpace(text).match(/Q\{[^{}]*\}[^ ]*|[^ ]+/g) ?? []
-    const all = words.map((word) => expandedName(word, namespaces))
+    const all = words.map((word) => resolveName(word, namespaces, namespaces.get('') ?? '', () => undefined)?.expanded)
     return all.every((name) => name !== undefined) ? new Set(all) : undefined
   }
   return { type: 'xs:QName*', initial: new Set(), read }
-}
-
-function expandedName(word: string, namespaces: Namespaces): string | undefined {
-  if (word.startsWith('Q{')) return isNcName(word.slice(word.indexOf('}') + 1)) ? word : undefined
-  const name = splitQName(word)
-  const uri = name && (namespaces.get(name.prefix) ?? (name.prefix === '' ? '' : undefined))
-  return uri === undefined ? undefined : `Q{${uri}}${name?.local}`
 }

@@ -1,5 +1,6 @@
 /** Sequence normalization: the xml, xhtml, html and text methods write any items as one document. */
 import { textOf } from '../atomic/atomic.ts'
+import { StringBuilder } from '../atomic/string-builder.ts'
 import { fail } from '../error.ts'
 import { streamOf, type Stream } from '../runtime/stream.ts'
 import { after, type Maybe } from '../runtime/wait.ts'
@@ -10,18 +11,17 @@ import { eachFlattened } from '../values/atomize.ts'
 import { describe, isAtomic, type Item } from '../values/item.ts'
 import type { CharacterWriter } from './characters.ts'
 import { MarkupWriter } from './markup.ts'
-import { Output } from './output.ts'
 import type { Parameters } from './parameters.ts'
 import { walk } from './walk.ts'
 
 export function writeDocument(items: Stream, output: CharacterWriter, parameters: Parameters): Maybe<void> {
   const markup = parameters.method === 'text' ? undefined : new MarkupWriter(output, parameters)
   // Adjacent texts are one text, which is normalized as a whole.
-  let text = new Output()
+  let text = new StringBuilder()
   const endText = (): void => {
     if (markup) markup.leaf(TEXT_NAME, text.toString())
     else output.addMapped(text.toString(), 'verbatim')
-    text = new Output()
+    text = new StringBuilder()
   }
   const addText = (more: string): false => {
     text.add(more)

@@ -44,13 +44,25 @@ export function checkNamespaceUri(items: Sequence): void {
   }
 }
 
-function resolved(text: string, kind: NodeKind, namespaces: Namespaces): QName {
-  const [, braced, rest = text] = /^Q\{([^{}]*)\}(.*)$/.exec(text) ?? []
+/** Reads `local`, `prefix:local` or `Q{uri}local`. The first is in the namespace `defaultUri`. */
+export function resolveName<T>(
+  text: string,
+  namespaces: Namespaces,
+  defaultUri: string,
+  refuse: (reason: string) => T,
+): QName | T {
+  const trimmed = normalizeSpace(text)
+  const [, braced, rest = trimmed] = /^Q\{([^{}]*)\}(.*)$/.exec(trimmed) ?? []
   const name = splitQName(rest)
-  if (!name || (braced !== undefined && name.prefix !== '')) fail('XQDY0074', `${quoted(text)} is not a valid name`)
-  const uri = braced?.trim() ?? (name.prefix === '' && kind === 'attribute' ? '' : namespaces.get(name.prefix))
-  if (!uri && name.prefix !== '') fail('XQDY0074', `the prefix ${name.prefix} is not declared`)
-  return new QName(uri ?? '', name.local, name.prefix)
+  if (!name || (braced !== undefined && name.prefix !== '')) return refuse(`${quoted(text)} is not a valid name`)
+  if (name.prefix === '') return new QName(braced === undefined ? defaultUri : normalizeSpace(braced), name.local)
+  const uri = namespaces.get(name.prefix)
+  return uri ? new QName(uri, name.local, name.prefix) : refuse(`the prefix ${name.prefix} is not declared`)
+}
+
+function resolved(text: string, kind: NodeKind, namespaces: Namespaces): QName {
+  const defaultUri = kind === 'attribute' ? '' : (namespaces.get('') ?? '')
+  return resolveName(text, namespaces, defaultUri, (reason) => fail('XQDY0074', reason))
 }
 
 function qualifiedName(kind: NodeKind, { uri, local, prefix }: QName): NodeName {
