@@ -90,6 +90,11 @@ describe('patterns', () => {
     [raw`replace("a", "b", "\n")`, 'FORX0004'],
   ])
 
+  cases('ranges that ignore case are translated quickly, and within a limit', [
+    ['matches("É", "^[" || string-join((1 to 5000) ! "b-&#x1FFFF;") || "]$", "i")', 'true'],
+    ['matches("a", "[" || string-join((1 to 30000) ! "a-&#x2CFF;") || "]", "i")', 'XPDY0130'],
+  ])
+
   cases('text is split', [
     [raw`tokenize("naïve café", "\W+")`, 'naïve | café'],
     ['tokenize(",a,,b,", "(,)")', ' | a |  | b | '],
@@ -97,6 +102,8 @@ describe('patterns', () => {
     ['for $x in tokenize("a,b", ",") return tokenize($x || ",c", ",")', 'a | c | b | c'],
     ['tokenize("aXbxc", "x", "i")[2]', 'b'],
     ['tokenize("", "x?")', 'FORX0003'],
+    ['tokenize(fold-left(1 to 24, "я", function($s, $_) { $s || $s }) || " b")[2]', 'b'],
+    ['count(tokenize(string-join(1 to 60000, " ")) ! tokenize("a b"))', '120000'],
   ])
 
   cases('text is analysed into matches and groups', [

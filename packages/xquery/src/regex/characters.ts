@@ -1,6 +1,5 @@
 /** Sets of characters, written as the contents of a JavaScript class for the flag `u`. */
 import { NAME_CHARS, NAME_START_CHARS } from '../atomic/qname.ts'
-import { spend } from '../runtime/wait.ts'
 import { blockNamed, type Range } from './blocks.ts'
 
 const LAST_CODE_POINT = 0x10ffff
@@ -40,29 +39,33 @@ export function rangeSource([first, last]: Range): string {
 
 /** The characters outside the range that have the same lower case, or the same upper case, as one inside it. */
 export function caseVariantsOf([first, last]: Range): string {
-  const table = caseVariants()
-  const inside = first === last ? [first] : [...table.keys()].filter((code) => code >= first && code <= last)
-  spend(inside.length)
-  const outside = inside.flatMap((code) => table.get(code) ?? []).filter((code) => code < first || code > last)
-  return [...new Set(outside)].map(characterSource).join('')
+  const { codes, variants } = casePairs()
+  const outside = new Set<number>()
+  for (let i = 0; i < codes.length && (codes[i] as number) <= last; i++) {
+    const variant = variants[i] as number
+    if ((codes[i] as number) >= first && (variant < first || variant > last)) outside.add(variant)
+  }
+  return Array.from(outside, characterSource).join('')
 }
 
-const caseVariants = once((): ReadonlyMap<number, readonly number[]> => {
+/** `codes` are in order, and each has one of its variants at the same index. */
+const casePairs = once((): { codes: readonly number[]; variants: readonly number[] } => {
   const cased: string[] = []
   for (const [first, last] of rangesIn(String.raw`\p{Changes_When_Casemapped}`, LAST_CASED)) {
     for (let code = first; code <= last; code++) cased.push(String.fromCodePoint(code))
   }
-  const variants = new Map<number, number[]>()
+  const pairs: (readonly [number, number])[] = []
   for (const fold of [(text: string): string => text.toLowerCase(), (text: string): string => text.toUpperCase()]) {
     const alike = new Map<string, number[]>()
     for (const character of cased) {
       alike.set(fold(character), [...(alike.get(fold(character)) ?? []), character.codePointAt(0) ?? 0])
     }
     for (const codes of alike.values()) {
-      for (const code of codes) variants.set(code, [...(variants.get(code) ?? []), ...codes])
+      for (const code of codes) for (const other of codes) if (other !== code) pairs.push([code, other])
     }
   }
-  return variants
+  pairs.sort(([a], [b]) => a - b)
+  return { codes: pairs.map(([code]) => code), variants: pairs.map(([, variant]) => variant) }
 })
 
 function characterSource(code: number): string {

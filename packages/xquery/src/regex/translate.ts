@@ -7,7 +7,7 @@ import { MAX_NESTING } from '../limits.ts'
 import type { Range } from './blocks.ts'
 import { caseVariantsOf, classEscape, property, rangeSource } from './characters.ts'
 
-export interface Translation {
+interface Translation {
   readonly source: string
   readonly flags: string
   /** For each group, the number of the group around it. Group 0 is the whole match. */
@@ -30,6 +30,9 @@ const SINGLE_ESCAPES = new Map([
 const LINE_START = String.raw`(?:^|(?<=\n)(?!$))`
 const LINE_END = String.raw`(?:(?=\n)|$(?<!\n))`
 
+/** With the flag `i`, one range can bring in hundreds of characters. */
+const MAX_VARIANT_CHARS = 1_000_000
+
 class Translator {
   readonly #pattern: string
   readonly #flags: string
@@ -39,6 +42,7 @@ class Translator {
   readonly #open = [0]
   #at = 0
   #depth = 0
+  #variantChars = 0
   #hasBackReference = false
   /** A category or a block that JavaScript's flag `i` would widen. */
   #casedProperty: string | undefined
@@ -192,7 +196,11 @@ class Translator {
   }
 
   #range(range: Range): string {
-    return rangeSource(range) + (this.#flags.includes('i') ? caseVariantsOf(range) : '')
+    const variants = this.#flags.includes('i') ? caseVariantsOf(range) : ''
+    this.#variantChars += variants.length
+    if (this.#variantChars > MAX_VARIANT_CHARS)
+      overLimit('a pattern with its other cases', MAX_VARIANT_CHARS, 'characters')
+    return rangeSource(range) + variants
   }
 
   #nested(read: () => string): string {
