@@ -68,6 +68,18 @@ describe('patterns', () => {
     ['matches("a", "a", "g")', 'FORX0001'],
   ])
 
+  cases('a capture that a later turn of a repetition may have cleared is refused', [
+    ...raw`(?:(a)|b)+\1 (?:b|(a))*\1 (?:(a)?b){2}\1 (?:(a){0,3}b){1,}\1 (?:(a)|b\1){0,10} ((a)*\2b)+?`
+      .split(' ')
+      .map((pattern) => [`matches("aba", "${pattern}")`, 'FORX0002']),
+    [raw`matches("aabaa", "^(?:(a)\1|b)+$"), matches("baa", "^(?:b|(a)\1)+$")`, 'true | true'],
+    [raw`matches("aa", "^(?:(a)|b){0,1}\1$"), matches("abb", "^(a|b)*\1$")`, 'true | true'],
+    [raw`matches("ababa", "^(?:(a){1,2}b)+\1$")`, 'true'],
+    ['replace("ab", "(?:(a)|b)+", "[$1]")', 'FORX0002'],
+    ['replace("ba", "(?:(a)|b)+", "[$1]"), replace("ab", "((a)|b)+", "[$1]")', '[a] | [b]'],
+    ['replace("b", "(a)*b", "[$1]"), replace("bc", "(?:(a)|b)?c", "[$1]")', '[] | []'],
+  ])
+
   cases('a pattern has limits', [
     [`matches("a", "${'('.repeat(500)}a${')'.repeat(500)}")`, 'true'],
     [`matches("a", "${'('.repeat(501)}")`, 'XPDY0130'],

@@ -51,7 +51,7 @@ function replace(text: string, pattern: Pattern, replacement: string, isLiteral:
   let copied = 0
   const done = matches((match) => {
     result.add(text.slice(copied, match.index))
-    for (const part of parts) result.add(typeof part === 'string' ? part : (match[part] ?? ''))
+    for (const part of parts) result.add(typeof part === 'string' ? part : pattern.captureOf(match, part))
     spend(parts.length)
     copied = endOf(match)
     return false

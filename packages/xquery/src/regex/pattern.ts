@@ -39,6 +39,7 @@ export class Pattern {
   /** For each group, the number of the group around it. Group 0 is the whole match. */
   readonly parents: readonly number[]
   readonly weight: number
+  readonly #isForgettable: readonly boolean[]
   readonly #text: string
   readonly #regExp: RegExp
   #withIndices: RegExp | undefined
@@ -46,7 +47,8 @@ export class Pattern {
 
   constructor(text: string, flags: string) {
     const translation = translate(text, flags)
-    this.parents = translation.parents
+    this.parents = translation.groups.parents
+    this.#isForgettable = translation.groups.isForgettable
     const categories = translation.source.match(/\\p\{/gi)?.length ?? 0
     if (categories > MAX_CATEGORIES) overLimit('a pattern', MAX_CATEGORIES, 'categories of characters')
     const chars = translation.source.length + text.length + flags.length + categories * CHARS_PER_CATEGORY
@@ -85,6 +87,18 @@ export class Pattern {
       return false
     }
     return (take) => eachFrom(0, take)
+  }
+
+  /** What `$N` stands for. A group that is unset may have been captured in an earlier turn, and then cleared. */
+  captureOf(match: RegExpExecArray, group: number): string {
+    const capture = match[group]
+    if (capture === undefined && this.#isForgettable[group]) {
+      fail(
+        'FORX0002',
+        `with the pattern ${quoted(this.#text)}, $${group} is not supported where the last turn of a repetition skips its group`,
+      )
+    }
+    return capture ?? ''
   }
 
   #search(regExp: RegExp, text: string, offset: number): RegExpExecArray | null {

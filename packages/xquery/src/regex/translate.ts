@@ -6,12 +6,12 @@ import { fail, overLimit, quoted } from '../error.ts'
 import { MAX_NESTING } from '../limits.ts'
 import type { Range } from './blocks.ts'
 import { caseVariantsOf, classEscape, property, rangeSource } from './characters.ts'
+import { Groups } from './groups.ts'
 
 interface Translation {
   readonly source: string
   readonly flags: string
-  /** For each group, the number of the group around it. Group 0 is the whole match. */
-  readonly parents: readonly number[]
+  readonly groups: Groups
 }
 
 export function translate(pattern: string, flags: string): Translation {
@@ -30,6 +30,9 @@ const SINGLE_ESCAPES = new Map([
 const LINE_START = String.raw`(?:^|(?<=\n)(?!$))`
 const LINE_END = String.raw`(?:(?=\n)|$(?<!\n))`
 
+const AT_MOST_ONCE = /^\?|[{,]0*[01]\}/
+const PERHAPS_NEVER = /^[?*]|\{0+[,}]/
+
 /** With the flag `i`, one range can bring in hundreds of characters. */
 const MAX_VARIANT_CHARS = 1_000_000
 
@@ -37,7 +40,7 @@ class Translator {
   readonly #pattern: string
   readonly #flags: string
   readonly #characters: readonly string[]
-  readonly #parents = [0]
+  readonly #groups = new Groups()
   /** The capturing groups that have begun and not ended. */
   readonly #open = [0]
   #at = 0
@@ -55,25 +58,42 @@ class Translator {
   }
 
   translate(): Translation {
-    const parents = this.#parents
+    const groups = this.#groups
     if (this.#flags.includes('q')) {
-      return { source: this.#characters.map((character) => this.#literal(character)).join(''), flags: 'u', parents }
+      return { source: this.#characters.map((character) => this.#literal(character)).join(''), flags: 'u', groups }
     }
     const source = this.#branches()
     if (this.#peek() !== '') this.#invalid('a ")" has no "("')
+    const group = groups.unreliableReference()
+    if (group !== undefined)
+      this.#invalid(`\\${group} is not supported, since a turn of a repetition can skip its group`)
     // Only JavaScript's own flag can make a back-reference ignore case.
     const needsFlag = this.#hasBackReference && this.#flags.includes('i')
     if (needsFlag && this.#casedProperty !== undefined) {
       this.#invalid(`with the flag i, a back-reference together with \\p{${this.#casedProperty}} is not supported`)
     }
-    return { source, flags: needsFlag ? 'iu' : 'u', parents }
+    return { source, flags: needsFlag ? 'iu' : 'u', groups }
   }
 
   #branches(): string {
-    let source = ''
-    while (this.#peek() !== '' && this.#peek() !== ')')
-      source += this.#eat('|') ? '|' : this.#atom() + this.#quantifier()
-    return source
+    const branches: string[] = []
+    do {
+      const firstGroup = this.#groups.count
+      let source = ''
+      while (!['', ')', '|'].includes(this.#peek())) source += this.#piece()
+      if (branches.push(source) > 1 || this.#peek() === '|') this.#groups.makeOptionalFrom(firstGroup)
+    } while (this.#eat('|'))
+    return branches.join('|')
+  }
+
+  #piece(): string {
+    const firstGroup = this.#groups.count
+    const atom = this.#atom()
+    if (!/[?*+{]/.test(this.#peek())) return atom
+    const quantifier = this.#eat('{') ? this.#counts() : this.#next()
+    if (!AT_MOST_ONCE.test(quantifier)) this.#groups.repeatFrom(firstGroup)
+    if (PERHAPS_NEVER.test(quantifier)) this.#groups.makeOptionalFrom(firstGroup)
+    return atom + quantifier + (this.#eat('?') ? '?' : '')
   }
 
   #atom(): string {
@@ -101,12 +121,6 @@ class Translator {
     }
   }
 
-  #quantifier(): string {
-    if (!/[?*+{]/.test(this.#peek())) return ''
-    const quantifier = this.#eat('{') ? this.#counts() : this.#next()
-    return this.#eat('?') ? `${quantifier}?` : quantifier
-  }
-
   #counts(): string {
     const counts = this.#untilBrace()
     const [, least, most] = /^(\d+)(?:,(\d*))?$/.exec(counts) ?? []
@@ -118,7 +132,7 @@ class Translator {
   #group(): string {
     const captures = !this.#eat('?')
     if (!captures && !this.#eat(':')) this.#invalid('"(?" must be followed by ":"')
-    if (captures) this.#open.push(this.#parents.push(this.#open.at(-1) ?? 0) - 1)
+    if (captures) this.#open.push(this.#groups.add(this.#open.at(-1) ?? 0))
     const source = this.#branches()
     if (!this.#eat(')')) this.#invalid('a "(" has no ")"')
     if (captures) this.#open.pop()
@@ -127,11 +141,12 @@ class Translator {
 
   #backReference(): string {
     let group = this.#next()
-    while (/\d/.test(this.#peek()) && Number(group + this.#peek()) < this.#parents.length) group += this.#next()
-    if (Number(group) >= this.#parents.length || this.#open.includes(Number(group))) {
+    while (/\d/.test(this.#peek()) && Number(group + this.#peek()) < this.#groups.count) group += this.#next()
+    if (Number(group) >= this.#groups.count || this.#open.includes(Number(group))) {
       this.#invalid(`\\${group} does not come after the end of group ${group}`)
     }
     this.#hasBackReference = true
+    this.#groups.referTo(Number(group))
     return `\\${group}`
   }
 
