@@ -14,6 +14,9 @@ export const MAX_ARITY = 1_000_000
 /** Of one sequence, map or array that is held whole. A sequence that streams has no limit. */
 export const MAX_ITEMS = 10_000_000
 
+/** Of a cast to a list type, which makes all of its items with no pause for a check of the heap. */
+export const MAX_LIST_ITEMS = 1_000_000
+
 /** Of the nodes and strings in one such sequence, and of one constructed node. */
 export const MAX_HELD_WEIGHT = 128 * MIB
 
@@ -21,6 +24,9 @@ export const MAX_HELD_WEIGHT = 128 * MIB
 export const MAX_CACHED_WEIGHT = 64 * MIB
 export const MAX_STRING_CHARS = 128 * MIB
 export const MAX_DIGITS = 10_000
+
+/** Of a URI that is resolved, or that is the base for one. Each segment of its path takes memory. */
+export const MAX_URI_CHARS = MIB
 
 /** Of a picture, and of the minimum widths in it taken together. */
 export const MAX_PICTURE_CHARS = 100_000

@@ -4,6 +4,7 @@ import { tryMutations } from './mutations.ts'
 
 const DEEP = 100_000
 const nest = (opening, inner, closing) => opening.repeat(DEEP) + inner + closing.repeat(DEEP)
+const doubled = (text, times) => `fold-left(1 to ${times}, "${text}", function($s, $_) { $s || $s })`
 
 describe('a query that runs away', () => {
   cases('is refused if it is nested too deeply', [
@@ -47,6 +48,25 @@ describe('a query that runs away', () => {
       await assert.rejects(answer(query, undefined, controller.signal), /enough/)
     })
   }
+})
+
+describe('a long string', () => {
+  cases('has its white space normalised', [
+    [`normalize-space(${doubled(' a🐟&#9; ', 17)}) || " " eq ${doubled('a🐟 ', 17)}`, 'true'],
+    [`${doubled(' ', 17)} ! (normalize-space(. || "a" || . || "b" || .), normalize-space(.))`, 'a b | '],
+    [`xs:normalizedString(${doubled('a&#9;&#10;', 16)}) eq ${doubled('a  ', 16)}`, 'true'],
+  ])
+
+  cases('can be a name', [
+    ...['NCName', 'Name', 'NMTOKEN'].map((type) => [`${doubled('я', 24)} castable as xs:${type}`, 'true']),
+    [`${doubled('a-', 23)} ! (., . || "a") ! (. castable as xs:language)`, 'false | true'],
+  ])
+
+  cases('is refused as a list or a URI', [
+    [`count(xs:NMTOKENS(${doubled('a ', 20)}))`, 'XPDY0130'],
+    [`resolve-uri(${doubled('a/', 20)}, "http://h/")`, 'XPDY0130'],
+    [`resolve-uri("a", "http://h/" || ${doubled('a/', 20)})`, 'XPDY0130'],
+  ])
 })
 
 describe('a query that is broken at random', () => {

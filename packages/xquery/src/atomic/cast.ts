@@ -1,13 +1,13 @@
 /** Casts between atomic types, and the reading of each type from text. */
 import { fail, overLimit, quoted } from '../error.ts'
-import { MAX_DIGITS, MAX_ITEMS } from '../limits.ts'
+import { MAX_DIGITS, MAX_LIST_ITEMS } from '../limits.ts'
 import { Binary, isNumeric, Restricted, textOf, typeOf, unrestricted, Untyped, type Atomic } from './atomic.ts'
 import { DateTime, isDateTimeType, parseDateTime } from './date-time.ts'
 import { Duration, parseDuration } from './duration.ts'
 import { Decimal, doubleOf, Exact, exactOf, expansionOf, Float, floatOf, integerOf, tooManyDigits } from './number.ts'
 import type { Numeric } from './number.ts'
 import { isNcName, NAME_CHARS, NAME_START_CHARS, QName, splitQName, type Namespaces } from './qname.ts'
-import { normalizeSpace } from './text.ts'
+import { normalizeSpace, replaceSpace } from './text.ts'
 import * as xs from './types.ts'
 import type { AtomicType } from './types.ts'
 
@@ -18,10 +18,11 @@ const ZERO = '0'.charCodeAt(0)
 const SPECIAL_DOUBLES = new Map(Object.entries({ INF: Infinity, '+INF': Infinity, '-INF': -Infinity, NaN }))
 const BOOLEANS = new Map(Object.entries({ true: true, false: false, 1: true, 0: false }))
 const BASE64 = /^[A-Za-z0-9+/]*(?:[AEIMQUYcgkosw048]=|[AQgw]==)?$/
-const STRING_FORMS = new Map([
-  [xs.LANGUAGE, /^[a-zA-Z]{1,8}(?:-[a-zA-Z0-9]{1,8})*$/],
-  [xs.NMTOKEN, new RegExp(`^[${NAME_CHARS}:]+$`, 'u')],
-  [xs.NAME, new RegExp(`^[${NAME_START_CHARS}:][${NAME_CHARS}:]*$`, 'u')],
+/** What may not occur in a value. V8 would run out of stack in matching the whole of a long one. */
+const STRING_FAULTS = new Map([
+  [xs.LANGUAGE, /^(?![a-zA-Z]{1,8}(?:-|$))|-(?![a-zA-Z0-9]{1,8}(?:-|$))/],
+  [xs.NMTOKEN, new RegExp(`^$|[^${NAME_CHARS}:]`, 'u')],
+  [xs.NAME, new RegExp(`^(?![${NAME_START_CHARS}:])|[^${NAME_CHARS}:]`, 'u')],
 ])
 
 /** `namespaces` serve a cast from text to xs:QName. */
@@ -42,8 +43,8 @@ export function castToList(value: Atomic, type: AtomicType): Atomic[] {
   const from = typeOf(value)
   if (from !== xs.UNTYPED && from.primitive !== xs.STRING)
     fail('XPTY0004', `an ${String(from)} cannot be cast to a list`)
-  const tokens = normalizeSpace(textOf(value)).split(' ', MAX_ITEMS + 1)
-  if (tokens.length > MAX_ITEMS) overLimit('a list', MAX_ITEMS, 'items')
+  const tokens = normalizeSpace(textOf(value)).split(' ', MAX_LIST_ITEMS + 1)
+  if (tokens.length > MAX_LIST_ITEMS) overLimit('a list', MAX_LIST_ITEMS, 'items')
   return tokens.map((token) => cast(token, type))
 }
 
@@ -74,12 +75,12 @@ function parseShortDecimal(text: string): number | undefined {
 
 function parse(raw: string, type: AtomicType, namespaces: Namespaces | undefined): Atomic | undefined {
   if (type === xs.DOUBLE) return parseDouble(raw)
-  if (type === xs.NORMALIZED_STRING) return new Restricted(type, raw.replaceAll(/[\t\r\n]/g, ' '))
+  if (type === xs.NORMALIZED_STRING) return new Restricted(type, replaceSpace(raw))
   const text = normalizeSpace(raw)
   switch (type.primitive) {
     case xs.STRING:
     case xs.ANY_URI: {
-      const isValid = type.isA(xs.NCNAME) ? isNcName(text) : (STRING_FORMS.get(type)?.test(text) ?? true)
+      const isValid = type.isA(xs.NCNAME) ? isNcName(text) : !STRING_FAULTS.get(type)?.test(text)
       return isValid ? new Restricted(type, text) : undefined
     }
     case xs.BOOLEAN:

@@ -32,7 +32,8 @@ export const NAME_START_CHARS =
 export const NAME_CHARS = `\\u0300-\\u036F${NAME_START_CHARS}\\-.0-9\\xB7\\u203F-\\u2040`
 export const NCNAME_PATTERN = `[${NAME_START_CHARS}][${NAME_CHARS}]*`
 
-const NCNAME = new RegExp(`^${NCNAME_PATTERN}$`, 'u')
+/** Names are checked by a search for a fault, since V8 runs out of stack in matching the whole of a long one. */
+const NCNAME_FAULT = new RegExp(`^[^${NAME_START_CHARS}]|[^${NAME_CHARS}]`, 'u')
 
 export class QName {
   readonly type: AtomicType = QNAME
@@ -57,7 +58,7 @@ export class QName {
 }
 
 export function isNcName(text: string): boolean {
-  return NCNAME.test(text)
+  return text !== '' && !NCNAME_FAULT.test(text)
 }
 
 /** Undefined if the text is not a name. */

@@ -1,4 +1,6 @@
 /** URI references, as RFC 3986 takes them apart and resolves them. `URL` would also normalise and escape them. */
+import { overLimit } from '../error.ts'
+import { MAX_URI_CHARS } from '../limits.ts'
 
 interface Reference {
   /** Each has its delimiter, so that '' means that it is absent. */
@@ -33,6 +35,7 @@ export function resolveUri(relative: string, base: string): string | undefined {
 
 /** Undefined if it is malformed. Characters that would need escaping, such as a space, are allowed. */
 export function referenceOf(text: string): Reference | undefined {
+  if (text.length > MAX_URI_CHARS) overLimit('a URI', MAX_URI_CHARS, 'characters')
   const [whole, scheme = '', authority = '', path = '', query = '', fragment = ''] = PARTS.exec(text) ?? []
   if (whole === undefined || (scheme !== '' && !SCHEME.test(scheme)) || BAD_ESCAPE.test(text)) return undefined
   return { scheme, authority, path, query, fragment }
