@@ -1,6 +1,13 @@
-import { cases } from './cases.ts'
+import assert from 'node:assert/strict'
+import { answer, cases } from './cases.ts'
 
 describe('functions on strings', () => {
+  it('names the public type when given two nodes', async () => {
+    for (const name of ['contains', 'starts-with']) {
+      await assert.rejects(answer(`${name}(//b, "1")`, '<a><b/><b/></a>'), /must be xs:string\?, but is/)
+    }
+  })
+
   cases('strings are joined', [
     ['concat("a", (), 1.50, <b>c</b>, true())', 'a1.5ctrue'],
     ['concat("a")', 'XPST0017'],

@@ -9,18 +9,22 @@ import { fail, quoted } from '../error.ts'
 import type { Run } from '../runtime/run.ts'
 import { checkLength, unlessStopped, type Stream, type Take } from '../runtime/stream.ts'
 import { after, paced, type Maybe } from '../runtime/wait.ts'
+import type { Node } from '../tree/node.ts'
 import { containsText, textStartOf } from '../tree/string-value.ts'
+import { describe } from '../values/item.ts'
 import { collationOf, define, type Builtin } from './define.ts'
 import { wordsIn } from './words.ts'
 
 const PAIR = ['xs:string?', 'xs:string?', '[xs:string]'] as const
 
-const NODE_CONTAINS = define('fn:contains', ['node()?', 'xs:string?'], 'xs:boolean', ([node, part = '']) =>
-  node ? containsText(node, part) : part === '',
-)
-const NODE_STARTS_WITH = define('fn:starts-with', ['node()?', 'xs:string?'], 'xs:boolean', ([node, part = '']) =>
-  after(node ? textStartOf(node, part.length) : '', (text) => text.startsWith(part)),
-)
+const NODE_CONTAINS = define('fn:contains', ['node()*', 'xs:string?'], 'xs:boolean', ([nodes, part = '']) => {
+  const node = onlyNode(nodes, 'fn:contains')
+  return node ? containsText(node, part) : part === ''
+})
+const NODE_STARTS_WITH = define('fn:starts-with', ['node()*', 'xs:string?'], 'xs:boolean', ([nodes, part = '']) => {
+  const node = onlyNode(nodes, 'fn:starts-with')
+  return after(node ? textStartOf(node, part.length) : '', (text) => text.startsWith(part))
+})
 
 export const STRINGS: readonly Builtin[] = [
   define('fn:concat', ['xs:anyAtomicType?', 'xs:anyAtomicType?'], 'xs:string', concat, { isVariadic: true }),
@@ -109,6 +113,12 @@ export const STRINGS: readonly Builtin[] = [
   define('fn:default-collation', [], 'xs:string', (_, { context }) => context.collation.uri),
   define('fn:default-language', [], 'xs:language', () => new Restricted(LANGUAGE, 'en')),
 ]
+
+/** The error names the type in the function's public signature. */
+function onlyNode(nodes: readonly Node[], name: string): Node | undefined {
+  if (nodes.length > 1) fail('XPTY0004', `argument 1 of ${name} must be xs:string?, but is ${describe(nodes)}`)
+  return nodes[0]
+}
 
 /** A loop over the characters of a long string would be quadratic if each call counted them anew. */
 const lastLongString = new WeakMap<Run, CodePoints>()
