@@ -40,7 +40,7 @@ function extreme(name: string, sign: number): Builtin {
     ['lazy xs:anyAtomicType*', '[xs:string]'],
     'xs:anyAtomicType?',
     ([values, uri], call) => accumulate(values, new Extreme(sign, collationOf(uri, call))),
-    { ignoresOrder: true, accumulator: ({ context }) => new Extreme(sign, context.collation) },
+    { accumulator: ({ context }) => new Extreme(sign, context.collation) },
   )
 }
 
