@@ -71,7 +71,7 @@ async function attempt({ query, source, namespaces = {}, expect }) {
   }
   const ask = (text, more = []) => evaluate(text, { variables: new Map([['result', result.items], ...more]) })
   const asXml = async () => {
-    const [wrapper] = await new Results(host, undefined).of(await ask('<xml:w>{$result}</xml:w>'))
+    const [wrapper] = await new Results(host, undefined, false).of(await ask('<xml:w>{$result}</xml:w>'))
     return wrapper.serialize()
   }
   if (await meets(expect, result, ask, asXml).catch(() => false)) return { isPassed: true }

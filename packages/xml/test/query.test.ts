@@ -290,6 +290,8 @@ describe('a wrong query', () => {
     ['/r/i[. = "a]', 'XPST0003', 1, 10, /a string is not closed/],
     ['', 'XPST0003', 1, 1, /expected an expression/],
     ['insert node <a/> int /r', 'XPST0003', 1, 18, /expected "into".*found "int"/],
+    ['error((), "a&#10;b")', 'FOER0000', 1, 1, /a\\u000ab/],
+    ['declare variable $a as xs:double := 1;\n$a', 'XPTY0004', 1, 37, /\$a must be xs:double/],
     ['1 + $x', 'XPST0008', 1, 5, /variable \$x is not in scope/],
     ['"🚀", cuont(/r)', 'XPST0017', 1, 6, /cuont.*Did you mean count/],
     ['/r/q:i', 'XPST0081', 1, 4, /prefix q/],

@@ -30,9 +30,12 @@ export interface Place {
 }
 
 /** A message may hold a user's names and URIs, so it is cut, and its line breaks and invisible characters are escaped. */
+export function oneLine(message: string): string {
+  return shortened(message, MAX_MESSAGE_CHARS).replaceAll(INVISIBLE, escaped)
+}
+
 export function errorOf(code: string, message: string, at?: number): XQueryError {
-  const line = shortened(message, MAX_MESSAGE_CHARS).replaceAll(INVISIBLE, escaped)
-  const error = new XQueryError(new QName(ERR_URI, code, 'err'), line)
+  const error = new XQueryError(new QName(ERR_URI, code, 'err'), oneLine(message))
   error.at = at
   return error
 }
@@ -51,7 +54,8 @@ export function overLimit(what: string, limit: number, unit: string, at?: number
 
 /** Such as `XPST0003`. A code of the query's own has its prefix or its namespace. */
 export function codeOf({ code }: XQueryError): string {
-  return code.uri === ERR_URI ? code.local : code.prefix === '' && code.uri !== '' ? code.expanded : String(code)
+  if (code.uri === ERR_URI) return oneLine(code.local)
+  return oneLine(code.prefix === '' && code.uri !== '' ? code.expanded : String(code))
 }
 
 export function isCatchable(error: unknown): error is XQueryError {

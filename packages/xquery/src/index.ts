@@ -1,6 +1,6 @@
 export { Query, type Outcome } from './query.ts'
 export { isNumeric, plainValueOf, textOf, unrestricted, type Atomic } from './atomic/atomic.ts'
-export { codeOf, overLimit, XQueryError } from './error.ts'
+export { codeOf, oneLine, overLimit, XQueryError } from './error.ts'
 export { MAX_ITEMS } from './limits.ts'
 export type { Host, Inputs } from './runtime/run.ts'
 export { after, awaited, drive, mapAll, paced, perform, Wait, type Maybe, type Task } from './runtime/wait.ts'

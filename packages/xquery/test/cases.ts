@@ -14,7 +14,7 @@ export async function answer(query, source, signal) {
   const compiled = new Query(query, { namespaces: new Map(), variableNames: [] })
   const texts = []
   for (const item of (await compiled.evaluate({ host, contextItem, signal })).items) {
-    const [value] = isAtomic(item) ? [textOf(item)] : await new Results(host, undefined).of([item])
+    const [value] = isAtomic(item) ? [textOf(item)] : await new Results(host, undefined, false).of([item])
     const text = typeof value === 'string' ? value : ((await value.serialize?.()) ?? JSON.stringify(value))
     texts.push(text.replace(/^<\?xml .*\?>\n([^]*)\n$/, '$1'))
   }

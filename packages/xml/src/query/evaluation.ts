@@ -139,7 +139,8 @@ export async function evaluating<T>(reader: TreeReader, work: (evaluation: Evalu
   try {
     return await work(new Evaluation(reader))
   } catch (error) {
-    throw error instanceof xquery.XQueryError ? new QueryError(error.message, xquery.codeOf(error), error.place) : error
+    if (!(error instanceof xquery.XQueryError)) throw error
+    throw new QueryError(xquery.oneLine(error.message), xquery.codeOf(error), error.place)
   }
 }
 

@@ -5,7 +5,7 @@ import type { Run } from '../runtime/run.ts'
 import { collect, forEach, type Skip, type Take } from '../runtime/stream.ts'
 import { after, type Maybe } from '../runtime/wait.ts'
 import type { NodeTest } from '../tree/entry.ts'
-import { describe, type Item, type Sequence } from '../values/item.ts'
+import { describe, EMPTY, type Item, type Sequence } from '../values/item.ts'
 import { startOf, truthOf } from '../values/truth.ts'
 
 /** One call of a function, or the query's body. Each variable has a slot, with its item or its sequence. */
@@ -66,6 +66,27 @@ export function truthAt(frame: Frame, at: number, items: Sequence): boolean {
 export function optionalAtomic(items: Sequence, what: string, at: number): Atomic | undefined {
   if (items.length > 1) fail('XPTY0004', `${what} must be one value, but is ${describe(items)}`, at)
   return items[0] as Atomic | undefined
+}
+
+/** An operator on two atomized operands. It gives nothing if either is empty. */
+export function binary(
+  at: number,
+  operator: string,
+  left: Code,
+  right: Code,
+  apply: (a: Atomic, b: Atomic) => Atomic,
+): Code {
+  const what = `an operand of "${operator}"`
+  return fromAll(at, (frame) =>
+    after(left.all(frame), (first) =>
+      after(right.all(frame), (second) => {
+        const a = optionalAtomic(first, what, at)
+        const b = optionalAtomic(second, what, at)
+        frame.run.at = at
+        return a === undefined || b === undefined ? EMPTY : [apply(a, b)]
+      }),
+    ),
+  )
 }
 
 function sequenceOf(truth: boolean): Sequence {

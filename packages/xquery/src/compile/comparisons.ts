@@ -11,7 +11,7 @@ import { documentOrder, Node } from '../tree/node.ts'
 import { textStartOf } from '../tree/string-value.ts'
 import { typedValueOf } from '../values/atomize.ts'
 import { describe, EMPTY, type Sequence } from '../values/item.ts'
-import { fromAll, fromTest, optionalAtomic, type Code, type Frame } from './code.ts'
+import { binary, fromAll, fromTest, type Code, type Frame } from './code.ts'
 import { KeyIndex } from './key-index.ts'
 import { boundsOf } from './operators.ts'
 import type { Compilers } from './program.ts'
@@ -39,18 +39,9 @@ export function mirrored(comparison: Of<'compare'>): Of<'compare'> {
   return { ...comparison, operands: [right, left], comparator: MIRRORED[comparison.comparator] }
 }
 
-function ofValues({ at, operands, comparator, context }: Of<'compare'>, scope: Scope): Code {
-  const [left, right] = [scope.compile(operands[0]), scope.compile(operands[1])]
-  const what = `an operand of "${comparator}"`
-  return fromAll(at, (frame) =>
-    after(left.all(frame), (first) =>
-      after(right.all(frame), (second) => {
-        const a = optionalAtomic(first, what, at)
-        const b = optionalAtomic(second, what, at)
-        frame.run.at = at
-        return a === undefined || b === undefined ? EMPTY : [holds(a, comparator, b, context.collation)]
-      }),
-    ),
+function ofValues({ at, operands: [left, right], comparator, context }: Of<'compare'>, scope: Scope): Code {
+  return binary(at, comparator, scope.compile(left), scope.compile(right), (a, b) =>
+    holds(a, comparator, b, context.collation),
   )
 }
 

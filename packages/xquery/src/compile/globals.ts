@@ -22,9 +22,10 @@ export function compileGlobal({ name }: Variable, { inputName, type, value }: Gl
       () => {
         run.memory[place] = BEING_EVALUATED
         initializer ??= program.evaluatorOf(value)
-        return after(initializer(run), (items) =>
-          !type || isInstance(items, type) ? items : mismatch(items, type, name),
-        )
+        return after(initializer(run), (items) => {
+          run.at = value.at
+          return !type || isInstance(items, type) ? items : mismatch(items, type, name)
+        })
       },
       (error) => {
         run.memory[place] = undefined

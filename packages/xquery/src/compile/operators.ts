@@ -1,5 +1,7 @@
 /** Atomization, arithmetic and ranges. */
 import { calculate, signed } from '../atomic/arithmetic.ts'
+import { unrestricted, type Atomic } from '../atomic/atomic.ts'
+import { INTEGER } from '../atomic/types.ts'
 import { overLimit } from '../error.ts'
 import { MAX_ITEMS } from '../limits.ts'
 import { shapeOf } from '../optimise/shape.ts'
@@ -11,9 +13,7 @@ import { atomize, eachAtomic, typedValueOf } from '../values/atomize.ts'
 import { convertAtomized } from '../values/convert.ts'
 import { EMPTY, type Item, type Sequence } from '../values/item.ts'
 import { oneOf } from '../values/sequence-type.ts'
-import { INTEGER } from '../atomic/types.ts'
-import { unrestricted, type Atomic } from '../atomic/atomic.ts'
-import { fromAll, fromEach, optionalAtomic, type Code, type Frame } from './code.ts'
+import { binary, fromAll, fromEach, optionalAtomic, type Code, type Frame } from './code.ts'
 import type { Compilers } from './program.ts'
 import type { Scope } from './scope.ts'
 
@@ -62,19 +62,8 @@ function alone(item: Item): Sequence {
   return [item]
 }
 
-function arithmetic({ at, operands, operator }: Of<'arithmetic'>, scope: Scope): Code {
-  const [left, right] = [scope.compile(operands[0]), scope.compile(operands[1])]
-  const what = `an operand of "${operator}"`
-  return fromAll(at, (frame) =>
-    after(left.all(frame), (first) =>
-      after(right.all(frame), (second) => {
-        const a = optionalAtomic(first, what, at)
-        const b = optionalAtomic(second, what, at)
-        frame.run.at = at
-        return a === undefined || b === undefined ? EMPTY : [calculate(a, operator, b)]
-      }),
-    ),
-  )
+function arithmetic({ at, operands: [left, right], operator }: Of<'arithmetic'>, scope: Scope): Code {
+  return binary(at, operator, scope.compile(left), scope.compile(right), (a, b) => calculate(a, operator, b))
 }
 
 function sign({ at, operands, isNegative }: Of<'sign'>, scope: Scope): Code {

@@ -3,16 +3,13 @@ import { anyUri } from '../atomic/atomic.ts'
 import { fail } from '../error.ts'
 import { forEach, streamOf, type Stream, type Take } from '../runtime/stream.ts'
 import { after, type Maybe } from '../runtime/wait.ts'
-import { AXES } from '../tree/axes.ts'
-import { nodeTest } from '../tree/entry.ts'
+import { ANY_NODE, AXES } from '../tree/axes.ts'
 import { baseUriOf, languageOf } from '../tree/inherited.ts'
 import { isAncestor, type Node } from '../tree/node.ts'
 import { outermost, sorted } from '../tree/order.ts'
 import { idOf, pathOf } from '../tree/path.ts'
 import { eachAtomic, stringOf } from '../values/atomize.ts'
 import { define, type Builtin, type Result } from './define.ts'
-
-const ANY_CHILD = { test: nodeTest(), goal: undefined }
 
 export const NODES: readonly Builtin[] = [
   define('fn:position', [], 'xs:integer', (_, { focus }) => focus?.position ?? noFocus(), { focus: 'position' }),
@@ -41,7 +38,7 @@ export const NODES: readonly Builtin[] = [
   accessor('fn:root', 'node()?', (node) => node.tree.root),
   accessor('fn:path', 'xs:string?', pathOf),
   accessor('fn:generate-id', 'xs:string', idOf, ''),
-  accessor('fn:has-children', 'xs:boolean', (node) => AXES.child(node, ANY_CHILD, () => true), false),
+  accessor('fn:has-children', 'xs:boolean', (node) => AXES.child(node, ANY_NODE, () => true), false),
   define(
     'fn:lang',
     ['xs:string?', 'node()'],

@@ -1,4 +1,5 @@
 /** Prepares a parsed query for the compiler. No rewrite changes a result, though one may spare an error. */
+import { groupBy } from '@shoal/core'
 import type { DeclaredFunction, Expression } from '../syntax/expression.ts'
 import type { Module } from '../syntax/module.ts'
 import { withCaches } from './loops.ts'
@@ -23,14 +24,27 @@ export function optimise(module: Module): Module {
   return { ...module, body: withCaches(simplify(module.body)) }
 }
 
+/** A function that calls a recursive one counts as recursive too. */
 function followCalls(functions: readonly DeclaredFunction[]): void {
   const contents = new Map(functions.map((declared) => [declared, contentsOf(declared.body)]))
+  const calls = functions.flatMap((caller) => contents.get(caller)?.callees.map((callee) => ({ caller, callee })) ?? [])
+  const callsOf = groupBy(calls, ({ callee }) => callee)
+
+  const makers = new Set(functions.filter((declared) => contents.get(declared)?.hasEffects))
+  for (const maker of makers) for (const { caller } of callsOf.get(maker) ?? []) makers.add(caller)
+
+  const openCalls = new Map(Array.from(contents, ([declared, { callees }]) => [declared, callees.length]))
+  const ending = new Set(functions.filter((declared) => openCalls.get(declared) === 0))
+  for (const callee of ending) {
+    for (const { caller } of callsOf.get(callee) ?? []) {
+      const left = (openCalls.get(caller) ?? 0) - 1
+      openCalls.set(caller, left)
+      if (left === 0) ending.add(caller)
+    }
+  }
   for (const declared of functions) {
-    const reached = new Set(contents.get(declared)?.callees)
-    for (const callee of reached) for (const next of contents.get(callee)?.callees ?? []) reached.add(next)
-    const all = [declared, ...reached].map((one) => contents.get(one))
-    declared.makesNodes = all.some((content) => content?.hasEffects)
-    declared.isRecursive = reached.has(declared)
+    declared.makesNodes = makers.has(declared)
+    declared.isRecursive = !ending.has(declared)
   }
 }
 

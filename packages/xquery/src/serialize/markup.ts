@@ -2,7 +2,7 @@
 import { QName, type Namespaces } from '../atomic/qname.ts'
 import { fail } from '../error.ts'
 import { after, type Maybe } from '../runtime/wait.ts'
-import { AXES } from '../tree/axes.ts'
+import { ANY_NODE, AXES } from '../tree/axes.ts'
 import { NO_NAMESPACES, nodeName, prefixOf, type NodeName } from '../tree/entry.ts'
 import { namespacesOf, withBinding } from '../tree/namespaces.ts'
 import type { Node } from '../tree/node.ts'
@@ -11,7 +11,7 @@ import { unicodeName, type CharacterWriter } from './characters.ts'
 import { Dialect } from './dialect.ts'
 import { BOOLEAN_ATTRIBUTES, escapeHtmlUri, isUriAttribute } from './html.ts'
 import type { Parameters } from './parameters.ts'
-import { ANY_NODE, isBlank, valueNamed, type Attribute, type Visitor } from './walk.ts'
+import { isBlank, valueNamed, type Attribute, type Visitor } from './walk.ts'
 
 /** An element that has started and not ended, or the document. */
 interface Level {

@@ -1,11 +1,9 @@
 /** A tree as the starts and ends of its nodes, at any depth. */
 import { after, mapAll, type Maybe } from '../runtime/wait.ts'
-import { AXES, nodesOn } from '../tree/axes.ts'
-import { nodeTest, type NodeName } from '../tree/entry.ts'
+import { ANY_NODE, AXES, nodesOn } from '../tree/axes.ts'
+import { type NodeName } from '../tree/entry.ts'
 import type { Node } from '../tree/node.ts'
 import { stringValueOf } from '../tree/string-value.ts'
-
-export const ANY_NODE = { test: nodeTest(), goal: undefined }
 
 export interface Attribute {
   readonly name: NodeName

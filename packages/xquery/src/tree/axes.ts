@@ -9,7 +9,7 @@ import { childrenBackwards, childrenForwards, forwards, type Search } from './si
 export type Axis = keyof typeof AXES
 export type AxisWalk = (node: Node, search: Search, take: Take<Node>, skip?: Skip) => Maybe<boolean>
 
-const ANY: Search = { test: nodeTest(), goal: undefined }
+export const ANY_NODE: Search = { test: nodeTest(), goal: undefined }
 
 const ANY_ATTRIBUTE: Search = { test: nodeTest('attribute'), goal: undefined }
 
@@ -40,7 +40,7 @@ export function isDownward(axis: Axis): boolean {
 }
 
 /** All the nodes of an axis, for a function that needs them at once. */
-export function nodesOn(axis: Axis, node: Node, test: NodeTest = ANY.test): Maybe<Node[]> {
+export function nodesOn(axis: Axis, node: Node, test: NodeTest = ANY_NODE.test): Maybe<Node[]> {
   return collect<Node>((take) => (AXES[axis] as AxisWalk)(node, { test, goal: undefined }, take))
 }
 
@@ -86,7 +86,7 @@ function precedingSibling(
 }
 
 function following(start: Node, search: Search, take: Take<Node>, skip?: Skip): Maybe<boolean> {
-  const siblings = { test: ANY.test, goal: search.test, mayBeGoal: true }
+  const siblings = { test: ANY_NODE.test, goal: search.test, mayBeGoal: true }
   return upwards(start, (node) =>
     node.parent && node.kind === 'attribute'
       ? descendant(node.parent, search, take, skip)
@@ -95,7 +95,7 @@ function following(start: Node, search: Search, take: Take<Node>, skip?: Skip): 
 }
 
 function preceding(start: Node, search: Search, take: Take<Node>): Maybe<boolean> {
-  const siblings = { test: ANY.test, goal: search.test, mayBeGoal: true }
+  const siblings = { test: ANY_NODE.test, goal: search.test, mayBeGoal: true }
   const lastFirst = (sibling: Node): Maybe<boolean> =>
     after(nodesOn('descendant-or-self', sibling, search.test), (nodes) => forEach(nodes.reverse(), take))
   return upwards(start, (node) => precedingSibling(node, siblings, lastFirst))

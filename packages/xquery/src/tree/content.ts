@@ -8,14 +8,13 @@ import { after, type Maybe } from '../runtime/wait.ts'
 import { ArrayItem } from '../values/array.ts'
 import { FunctionItem } from '../values/function.ts'
 import type { Item } from '../values/item.ts'
-import { AXES } from './axes.ts'
+import { ANY_NODE, AXES } from './axes.ts'
 import { copyOf, type CopyMode } from './copy.ts'
-import { leafEntry, nodeName, nodeTest, prefixOf, type ElementEntry, type LeafEntry, type NodeName } from './entry.ts'
+import { leafEntry, nodeName, prefixOf, type ElementEntry, type LeafEntry, type NodeName } from './entry.ts'
 import { Node } from './node.ts'
 import { stringValueOf } from './string-value.ts'
 
 export const TEXT_NAME = nodeName('text')
-const ANY_CHILD = { test: nodeTest(), goal: undefined }
 
 export class Content {
   readonly attributes: LeafEntry[] = []
@@ -73,7 +72,7 @@ export class Content {
   #addNode(node: Node): Maybe<boolean> {
     const { kind } = node
     if (kind === 'text') return after(stringValueOf(node), (text) => this.#addText(text))
-    if (kind === 'document') return AXES.child(node, ANY_CHILD, (child) => this.#addNode(child))
+    if (kind === 'document') return AXES.child(node, ANY_NODE, (child) => this.#addNode(child))
     return after(copyOf(node, this.#mode), (copy) => this.addEntry(copy))
   }
 
