@@ -2,7 +2,9 @@
 const MIB = 1024 * 1024
 
 export const MAX_QUERY_CHARS = 16 * MIB
-export const MAX_NESTING = 500
+/** So many levels of expressions fit in the call stack while they are parsed. */
+export const MAX_NESTING = 300
+export const MAX_PATTERN_LEVELS = 500
 export const MAX_CALL_DEPTH = 100_000
 
 /** Each declaration of a prefix or a decimal format copies those in scope. This bounds the copies of one query. */

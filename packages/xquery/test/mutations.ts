@@ -10,7 +10,7 @@ const SOUND = [
   '//day[@n = 1]/catch[last()]/following::node()[position() < 3] | /log/*[2]/..',
   'for $d at $i in //day let $c := $d/catch where exists($c) order by $i descending empty least return <r n="{$i}">{$c/text()}</r>',
   'for $c in //* group by $k := name($c) count $n return map { "k": $k, "n": [$n, sum($c/@n)] }',
-  'for sliding window $w in 1 to 5 start $s at $p when $s > 1 only end next $x when $x = 5 return avg($w)',
+  'for sliding window $w in (1, 2, 3, 4, 5) start $s at $p when $s > 1 only end next $x when $x = 5 return avg($w)',
   'declare namespace q = "urn:p"; declare variable $v as xs:integer := 2; //q:note ! string-length(.) idiv $v',
   'declare function local:f($n as xs:integer) as item()* { if ($n le 0) then () else ($n, local:f($n - 1)) }; local:f(3)',
   'try { xs:date("2024-02-29") + xs:yearMonthDuration("P1Y") } catch err:FORG0001 | * { $err:code }',

@@ -18,19 +18,50 @@ interface Measures {
   readonly exportedBytes: number
 }
 
-/** Each of the two lists is either nodes, or one link. */
-export interface Element extends Measures {
-  readonly type: 'element'
+/**
+ * Each of the two lists is either nodes, or one link. This and `Leaf` are classes because V8 puts an object literal straight
+ * into its old generation once many like it have been cached, and a scan would then fill that with garbage.
+ */
+export class Element implements Measures {
+  readonly type = 'element'
+  readonly weight: number
+  readonly fingerprint: number
+  readonly exportedBytes: number
   readonly name: Name
   readonly attributes: readonly Entry[]
   readonly children: readonly Entry[]
+
+  constructor(
+    { weight, fingerprint, exportedBytes }: Measures,
+    name: Name,
+    attributes: readonly Entry[],
+    children: readonly Entry[],
+  ) {
+    this.weight = weight
+    this.fingerprint = fingerprint
+    this.exportedBytes = exportedBytes
+    this.name = name
+    this.attributes = attributes
+    this.children = children
+  }
 }
 
 /** Any node but an element, or a piece of a long value. */
-export interface Leaf extends Measures {
-  readonly type: 'leaf'
+export class Leaf implements Measures {
+  readonly type = 'leaf'
+  readonly weight: number
+  readonly fingerprint: number
+  readonly exportedBytes: number
   readonly name: Name
   readonly value: Value
+
+  constructor({ weight, fingerprint, exportedBytes }: Measures, name: Name, value: Value) {
+    this.weight = weight
+    this.fingerprint = fingerprint
+    this.exportedBytes = exportedBytes
+    this.name = name
+    this.value = value
+  }
 }
 
 export interface Link extends Measures {
@@ -70,7 +101,7 @@ export function element(name: Name, attributes: readonly Entry[], children: read
       exportedBytes += entry.exportedBytes
     }
   }
-  return { type: 'element', weight, fingerprint, exportedBytes, name, attributes, children }
+  return new Element({ weight, fingerprint, exportedBytes }, name, attributes, children)
 }
 
 export function leaf(name: Name, value: Value): Leaf {
@@ -96,7 +127,7 @@ export function leaf(name: Name, value: Value): Leaf {
     fingerprint = fold(fingerprint, value.fingerprint)
     exportedBytes += value.exportedBytes
   }
-  return { type: 'leaf', weight, fingerprint, exportedBytes, name, value }
+  return new Leaf({ weight, fingerprint, exportedBytes }, name, value)
 }
 
 export function link(ref: Ref, summary: Summary, home?: Home): Link {

@@ -3,7 +3,7 @@
  * have other rules, so their effect is written into the pattern.
  */
 import { fail, overLimit, quoted } from '../error.ts'
-import { MAX_NESTING } from '../limits.ts'
+import { MAX_PATTERN_LEVELS } from '../limits.ts'
 import type { Range } from './blocks.ts'
 import { caseVariantsOf, classEscape, property, rangeSource } from './characters.ts'
 import { Groups } from './groups.ts'
@@ -219,7 +219,7 @@ class Translator {
   }
 
   #nested(read: () => string): string {
-    if (++this.#depth > MAX_NESTING) overLimit('the nesting of a pattern', MAX_NESTING, 'levels')
+    if (++this.#depth > MAX_PATTERN_LEVELS) overLimit('the nesting of a pattern', MAX_PATTERN_LEVELS, 'levels')
     const source = read()
     this.#depth--
     return source
