@@ -1,5 +1,7 @@
 /**
- * Runs cases of the W3C's QT3 suite. FOLDER has `cases.jsonl` and the documents that the cases name.
+ * Runs cases of the W3C's QT3 suite. FOLDER has the documents that the cases name, and `cases.jsonl`, with one case a
+ * line: `set`, `name`, `query`, `expect`, and where it has them `source` and `namespaces`. `expect` has the suite's name for
+ * the assertion as its `type`, with `text`, `code` or `of`.
  *
  *     npm run test:qt3 -- FOLDER [--only PATTERN] [--show COUNT]
  *
