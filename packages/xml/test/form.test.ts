@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict'
 import { randomInt, Ref, seededRandom, type BlockStore } from '@shoal/core'
-import type { Entry } from '../src/form/entry.ts'
+import { element, type Entry } from '../src/form/entry.ts'
 import { summarise } from '../src/form/summary.ts'
 import { importXml, loadXml, parse } from '../src/index.ts'
 import { costIn, entriesOf, follow, logbook, record, stored, times, words } from './samples.ts'
@@ -23,7 +23,7 @@ async function unpacked(store: BlockStore, entries: readonly Entry[]): Promise<E
   for (const entry of entries) {
     if (entry.type === 'link') nodes.push(...(await unpacked(store, await entriesOf(store, entry.ref))))
     else if (entry.type === 'leaf') nodes.push(entry)
-    else nodes.push({ ...entry, children: await unpacked(store, entry.children) })
+    else nodes.push(element(entry.name, entry.attributes, await unpacked(store, entry.children)))
   }
   return nodes
 }
