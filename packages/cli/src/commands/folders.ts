@@ -17,7 +17,7 @@ import { jsonOf, printable } from '../printable.ts'
 import type { CommonFlags } from '../program.ts'
 import type { FolderFlags } from './values.ts'
 
-type Flags = CommonFlags & KeyFlags & FolderFlags
+export type Flags = CommonFlags & KeyFlags & FolderFlags
 
 interface Summary {
   readonly json: object
@@ -65,7 +65,7 @@ export function removeFolder(prefix: string, flags: Flags): Promise<void> {
 }
 
 /** Here a prefix is a folder, so `s/a` has nothing to do with `s/ab`. */
-function folderAt(prefix: string): string {
+export function folderAt(prefix: string): string {
   const base = prefix.endsWith('/') ? prefix : `${prefix}/`
   parsePrefix(base)
   return base
@@ -103,7 +103,7 @@ async function requireSpared(folder: string, needed: readonly (string | undefine
 }
 
 /** A dry run prints each change as it is found: as a line, or in the `changes` of its JSON. */
-function run(
+export function run(
   flags: Flags,
   base: string,
   work: (common: Omit<Transfer, 'folder' | 'key'>) => Promise<Summary>,
@@ -115,12 +115,16 @@ function run(
 
   return withShoal(flags, async (shoal) => {
     const { json, lines } = await withProgress((show) => {
+      const onProgress = (): void => {
+        const seen = tally.files > 0 ? `${plural(tally.files, 'file')}, ${formatBytes(tally.size)}, ` : ''
+        if (!isDryRun) show(seen + plural(changes, 'change'))
+      }
       const report: Transfer['report'] = async (action, path) => {
         const before = changes++ === 0 ? opening : ','
-        if (!isDryRun) show(plural(changes, 'change'))
-        else await writeOut(flags.json ? before + jsonOf({ action, path }) : `${action} ${printable(path)}\n`)
+        onProgress()
+        if (isDryRun) await writeOut(flags.json ? before + jsonOf({ action, path }) : `${action} ${printable(path)}\n`)
       }
-      return work({ shoal, base, shouldDelete, isDryRun, tally, report })
+      return work({ shoal, base, shouldDelete, isDryRun, tally, report, onProgress })
     })
     if (!isDryRun) await print(flags, json, () => lines)
     else if (flags.json) await writeOut(`${changes === 0 ? opening : ''}],${jsonOf(json).slice(1)}\n`)

@@ -11,7 +11,7 @@ import { describeProgress, print, withProgress, writeOut } from '../output.ts'
 import type { CommonFlags } from '../program.ts'
 import { contentOf, parseSource, resolveSource, type SourceFlags } from '../source.ts'
 
-const MAX_DTD_BYTES = 32 * 1024 * 1024
+export const MAX_DTD_BYTES = 32 * 1024 * 1024
 
 interface UploadFlags extends CommonFlags, KeyFlags {
   readonly ifRef?: string
@@ -27,6 +27,7 @@ export interface FolderFlags {
   readonly skipSpecial?: boolean
   readonly delete?: boolean
   readonly dryRun?: boolean
+  readonly include?: readonly string[]
 }
 
 export function put(file: string, name: string | undefined, flags: UploadFlags & FolderFlags): Promise<void> {
@@ -37,8 +38,9 @@ export function put(file: string, name: string | undefined, flags: UploadFlags &
 export async function importXml(
   file: string,
   name: string | undefined,
-  flags: UploadFlags & { dtd?: string },
+  flags: UploadFlags & FolderFlags & { dtd?: string },
 ): Promise<void> {
+  refuseFolderFlags(flags)
   if (file === '-' && flags.dtd === '-')
     throw new InvalidInputError('the document and its DTD cannot both be standard input')
   const dtd = flags.dtd === undefined ? undefined : await readSmall(flags.dtd, MAX_DTD_BYTES)
@@ -52,12 +54,17 @@ export function get(source: string, flags: DownloadFlags & FolderFlags): Promise
   return download(source, flags, {})
 }
 
-export function exportXml(source: string, flags: DownloadFlags): Promise<void> {
+export function exportXml(source: string, flags: DownloadFlags & FolderFlags): Promise<void> {
+  refuseFolderFlags(flags)
   return download(source, flags, { kind: 'xml' })
 }
 
 function refuseFolderFlags(flags: FolderFlags): void {
-  const flag = (flags.skipSpecial && '--skip-special') || (flags.delete && '--delete') || (flags.dryRun && '--dry-run')
+  const flag =
+    (flags.skipSpecial && '--skip-special') ||
+    (flags.delete && '--delete') ||
+    (flags.dryRun && '--dry-run') ||
+    (flags.include && '--include')
   if (flag) throw new InvalidInputError(`${flag} is for a folder, so it needs -r`)
 }
 

@@ -50,14 +50,19 @@ export async function download(transfer: Transfer): Promise<void> {
 /** `isFresh` says that the folder that the step is in, or leaves, is yet to be made. Nothing in it is looked at. */
 type Located = Step<Entry> & { readonly isFresh: boolean }
 
-async function* stepsOf({ shoal, base, folder }: Transfer): AsyncGenerator<Located> {
+async function* stepsOf(transfer: Transfer): AsyncGenerator<Located> {
+  const { base, folder } = transfer
   const fresh = [false]
-  for await (const step of planFolder(namesIn(shoal, base), base)) {
+  for await (const step of planFolder(entriesOf(transfer), base)) {
     const isFresh = fresh.at(-1) === true
     yield { ...step, isFresh }
     if (step.type === 'enter') fresh.push(isFresh || !(await look(join(folder, step.path)))?.isDirectory())
     if (step.type === 'leave') fresh.pop()
   }
+}
+
+async function* entriesOf({ shoal, base, isXmlOnly }: Transfer): AsyncGenerator<Entry> {
+  for await (const entry of namesIn(shoal, base)) if (!isXmlOnly || entry.kind === 'xml') yield entry
 }
 
 /** Refuses before anything is written. Gives the widest mode that the names allow the folder itself. */
@@ -85,7 +90,10 @@ async function check(transfer: Transfer): Promise<number> {
   }
   conflicts.refuse(what, 'Nothing was written. `shoal resolve` settles them.', ConflictError)
   faults.refuse(what, 'Nothing was written. `shoal get NAME -o FILE` reads any one name.')
-  obstacles.refuse(what, 'Nothing was written. --delete replaces what is in the way.')
+  const remedy = transfer.isXmlOnly
+    ? 'Move what is in the way, or choose another folder.'
+    : '--delete replaces what is in the way.'
+  obstacles.refuse(what, `Nothing was written. ${remedy}`)
   return mode
 }
 

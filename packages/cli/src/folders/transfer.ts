@@ -22,6 +22,10 @@ export interface Transfer {
   readonly tally: Tally
   /** Hears of each name or path that is changed, or in a dry run would be. */
   readonly report: (action: 'put' | 'get' | 'delete', what: string) => Promise<void>
+  /** Hears that one more file has been dealt with, changed or not. */
+  readonly onProgress?: () => void
+  /** Of the names, a download writes just those of documents. */
+  readonly isXmlOnly?: boolean
 }
 
 export interface Tally {
@@ -70,14 +74,15 @@ export async function* batchesOf<T>(items: AsyncIterable<T>): AsyncGenerator<T[]
 
 /** A dry run takes one at a time, so that what it prints is in order. */
 export function forEachFile<T, R>(
-  { isDryRun }: Transfer,
+  { isDryRun, onProgress }: Transfer,
   files: readonly T[],
   work: (file: T) => Promise<R>,
 ): Promise<R[]> {
-  return mapLimited(files, isDryRun ? 1 : FILES_AT_ONCE, work)
+  return mapLimited(files, isDryRun ? 1 : FILES_AT_ONCE, (file) => work(file).finally(onProgress))
 }
 
-const NOWHERE: BlockStore = {
+/** For working out a ref without storing anything. */
+export const NOWHERE: BlockStore = {
   put: async () => ({ added: false }),
   get: () => Promise.reject(new Error('hashing a file reads no block')),
 }

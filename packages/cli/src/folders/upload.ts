@@ -17,20 +17,20 @@ import {
   topMetadataOf,
   topModeOf,
 } from './attributes.ts'
-import { isSpecial, survey, type Item } from './survey.ts'
+import { isSpecial, survey, type Finding, type Item } from './survey.ts'
 import { batchesOf, forEachFile, hasContent, Problems, type Transfer } from './transfer.ts'
 
-type Pair =
+export type Pair =
   /** `hasNames` says that some stored name is in this folder. */
   | { readonly item: Item; readonly entry: Entry | undefined; readonly hasNames: boolean }
   | { readonly item: undefined; readonly entry: Entry }
-type Binding = Transaction['changes'][number]
+export type Binding = Transaction['changes'][number]
 
 /** Gives the size of the blocks that the cluster did not have. */
 export async function upload(transfer: Transfer): Promise<number> {
   const { shoal, base, folder, key, tally, isDryRun, report } = transfer
   const { space } = parsePrefix(base)
-  let [bound, newBytes, hasExtra] = [0, 0, false]
+  let [newBytes, hasExtra] = [0, false]
   const top = topMetadataOf((await stat(folder)).mode)
   if (!transfer.shouldDelete) await refuseObstacles(transfer)
 
@@ -57,18 +57,30 @@ export async function upload(transfer: Transfer): Promise<number> {
     return [{ name, ref: stored.ref, metadata }]
   }
 
-  for await (const pairs of batchesOf(pairsOf(transfer))) {
+  await bindAll(transfer, 'store', pairsOf(transfer), store)
+  // Last, so that a file that has moved is never without a name.
+  if (transfer.shouldDelete && hasExtra) await unbindAll(transfer, extraIn(transfer))
+  return newBytes
+}
+
+/** Has `store` store each pair's value, and binds the names a batch at a time. */
+export async function bindAll(
+  transfer: Transfer,
+  verb: string,
+  all: AsyncIterable<Pair>,
+  store: (pair: Pair) => Promise<Binding[]>,
+): Promise<void> {
+  const { shoal, folder } = transfer
+  let bound = 0
+  for await (const pairs of batchesOf(all)) {
     const storeAndBind = async (): Promise<void> => {
       const changes = (await forEachFile(transfer, pairs, store)).flat()
       if (changes.length > 0) await shoal.names.updateAll(changes)
       bound += changes.length
     }
     const state = bound === 0 ? undefined : `${plural(bound, 'name')} changed, and the same command does the rest.`
-    await attemptBinding(`store ${folder}`, storeAndBind, state)
+    await attemptBinding(`${verb} ${folder}`, storeAndBind, state)
   }
-  // Last, so that a file that has moved is never without a name.
-  if (transfer.shouldDelete && hasExtra) await unbindAll(transfer, extraIn(transfer))
-  return newBytes
 }
 
 export async function unbindAll(
@@ -111,11 +123,14 @@ async function* extraIn(transfer: Transfer): AsyncGenerator<Entry> {
   for await (const { item, entry } of pairsOf(transfer)) if (item === undefined) yield entry
 }
 
-async function* pairsOf({ shoal, base, folder }: Transfer): AsyncGenerator<Pair> {
+export async function* pairsOf(
+  { shoal, base, folder }: Transfer,
+  found: AsyncIterable<Finding> = survey(folder, base),
+): AsyncGenerator<Pair> {
   const entries = namesSoFar(shoal, base)
   const next = async (): Promise<Entry | undefined> => (await entries.next()).value ?? undefined
   let entry = await next()
-  for await (const item of survey(folder, base)) {
+  for await (const item of found) {
     if ('problem' in item) throw new ShoalError(`cannot store ${folder}: ${item.problem}`)
     const name = Buffer.from(item.name)
     for (; entry && Buffer.compare(Buffer.from(entry.name), name) < 0; entry = await next())

@@ -6,6 +6,7 @@ import { count } from './numbers.ts'
 
 const values = (): Promise<typeof import('../commands/values.ts')> => import('../commands/values.ts')
 const folders = (): Promise<typeof import('../commands/folders.ts')> => import('../commands/folders.ts')
+const xmlFolders = (): Promise<typeof import('../commands/xml-folders.ts')> => import('../commands/xml-folders.ts')
 
 export function addValueCommands(program: Command): void {
   withUpload(program.command('put'))
@@ -34,14 +35,34 @@ export function addValueCommands(program: Command): void {
   withUpload(xml.command('import'))
     .option('--dtd <file>', "the document's external DTD, for its entities and defaults")
     .description('store a document, bind a name to it if given one, and print its ref')
-    .action(async (file: string, name: string | undefined, _, command: Command) =>
-      (await values()).importXml(file, name, command.optsWithGlobals()),
+    .addOption(
+      new Option('-r, --recursive', "import a folder's XML files under SPACE[/PREFIX]").conflicts([
+        'ifRef',
+        'ifAbsent',
+      ]),
+    )
+    .option(
+      '--include <glob>',
+      'with -r, import the files that match, whatever their extension; may be repeated',
+      (glob, earlier: string[] | undefined) => [...(earlier ?? []), glob],
+    )
+    .option('--dry-run', 'with -r, list what would change, and change nothing')
+    .action(async (file: string, name: string | undefined, { recursive }: { recursive?: true }, command: Command) =>
+      recursive
+        ? (await xmlFolders()).importFolder(file, name, command.optsWithGlobals())
+        : (await values()).importXml(file, name, command.optsWithGlobals()),
     )
   addDocumentCommands(xml, withSource)
   withDownload(xml.command('export'))
     .description('write a document as UTF-8')
-    .action(async (source: string, _, command: Command) =>
-      (await values()).exportXml(source, command.optsWithGlobals()),
+    .addOption(
+      new Option('-r, --recursive', 'write the documents of SPACE[/PREFIX] into the folder -o').conflicts('version'),
+    )
+    .option('--dry-run', 'with -r, list what would change, and change nothing')
+    .action(async (source: string, { recursive }: { recursive?: true }, command: Command) =>
+      recursive
+        ? (await xmlFolders()).exportFolder(source, command.optsWithGlobals())
+        : (await values()).exportXml(source, command.optsWithGlobals()),
     )
 }
 
