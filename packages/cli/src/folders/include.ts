@@ -1,18 +1,14 @@
 /** Which files of a folder `xml import -r` takes. */
 import { InvalidInputError } from '@shoal/core'
+import picomatch from 'picomatch'
 
 const XML_EXTENSIONS =
   'xml atom dbk dita ditamap fo gml gpx jats kml mei mml musicxml ncx nxml odd opf rdf rng rss sch svg tei tmx wsdl ' +
   'xhtml xlf xliff xpl xsd xsl xslt'
 const XML_FILE = new RegExp(`\\.(${XML_EXTENSIONS.replaceAll(' ', '|')})$`, 'i')
+/** With `debug`, a broken glob throws instead of matching nothing. */
+const GLOBS = { dot: true, nonegate: true, posix: true, strictBrackets: true, debug: true, flags: 'u' }
 const HIDDEN = /(^|\/)\./
-const GLOB_TOKEN = /\*\*\/|\*\*|\[[!^]?[^\]]+\]|\\?./gsu
-const WILDCARDS = new Map([
-  ['**/', '(?:.*/)?'],
-  ['**', '.*'],
-  ['*', '[^/]*'],
-  ['?', '[^/]'],
-])
 
 /** The test takes a path within the folder, with `/` between its parts, and after it if it is a folder's. */
 export function including(globs: readonly string[] | undefined): (path: string) => boolean {
@@ -24,27 +20,14 @@ export function including(globs: readonly string[] | undefined): (path: string) 
     )
 }
 
-/** Node 20's own `matchesGlob` prints a warning that it is experimental. */
 function ruleOf(glob: string): { pattern: RegExp; takesHidden: boolean } {
   // macOS may store a letter and its accent apart, where the keyboard gives them as one.
   const path = glob.normalize().replace(/^\.?\//, '')
-  let openBraces = 0
-  const source = path.replace(GLOB_TOKEN, (token) => {
-    if (token === '{') {
-      openBraces++
-      return '(?:'
-    }
-    if (token === '}' && openBraces > 0) {
-      openBraces--
-      return ')'
-    }
-    if (token === ',' && openBraces > 0) return '|'
-    if (token.startsWith('[') && token.length > 1) return `(?!/)${token.replace(/^\[!/, '[^')}`
-    return WILDCARDS.get(token) ?? token.replace(/^\\(?=.)/su, '').replace(/[$()*+.?[\\\]^{|}]/, '\\$&')
-  })
+  // To picomatch these are a pattern's own syntax, and to users they are characters of a name.
+  const literal = path.replaceAll(/(?<!\\)[()|+"]/g, '\\$&')
   try {
     return {
-      pattern: new RegExp(`${glob.includes('/') ? '^' : '(?:^|/)'}${source}$`, 'su'),
+      pattern: picomatch.makeRe(glob.includes('/') ? literal : `**/${literal}`, GLOBS),
       takesHidden: HIDDEN.test(path),
     }
   } catch (cause) {
