@@ -22,6 +22,7 @@ export function refusingUnknownOptions(shoal: Shoal): Shoal {
     save: [1, STORING],
     import: [1, { ...STORING, dtd: true }],
     load: [1, OPENING],
+    validate: [2, { ...OPENING, include: true, version: true }, 'throws'],
   })
   checkOptions(shoal.names, 'names.', {
     bind: [2, ABORTABLE],

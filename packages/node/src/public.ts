@@ -64,6 +64,7 @@ export type {
 } from '@shoal/repository'
 export { MergeConflictError, QueryError, XmlError } from '@shoal/xml'
 export type { Difference, ParseOptions, QueryItem, QueryOptions, XmlChildren, XmlDocument, XmlNode } from '@shoal/xml'
+export type { ValidationProblem } from '@shoal/xml'
 export type * from './backup/types.ts'
 export type { ClientConfig, NodeConfig } from './config/types.ts'
 export { connect, startNode, type StartOptions } from './start.ts'
@@ -76,6 +77,8 @@ export type {
   Shoal,
   Status,
   StoreOptions,
+  ValidateOptions,
+  Validation,
 } from './types.ts'
 
 /** XML values that need no cluster. */

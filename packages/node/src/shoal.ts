@@ -12,6 +12,7 @@ import { retire } from './retire.ts'
 import { statusOf } from './status.ts'
 import { Tools, type Backend } from './tools.ts'
 import type { Files, Shoal, StoreOptions, XmlDocuments } from './types.ts'
+import { validateIn } from './validation.ts'
 import type { Destination } from './values.ts'
 
 export function shoalOn(backend: Backend): Shoal {
@@ -46,7 +47,7 @@ export function shoalWith(tools: Tools): Shoal {
       : storeNew(options, (into) => importXml(into, source, options))
   const { self } = backend.session.runtime.transport
 
-  return refusingUnknownOptions({
+  const shoal: Shoal = refusingUnknownOptions({
     id: self.id,
     addresses: self.addresses.map(formatAddress),
     http: undefined,
@@ -74,6 +75,7 @@ export function shoalWith(tools: Tools): Shoal {
         (await keep(options, (destination) => documents.save(document, destination, options))).ref,
       import: importDocument,
       load: (ref, options) => documents.load(ref, options),
+      validate: (source, schema, options) => validateIn(shoal, source, schema, options),
     },
     repository: repositoryWith(tools),
     names: namesOn(access),
@@ -97,6 +99,7 @@ export function shoalWith(tools: Tools): Shoal {
     },
     close: () => tools.close(),
   })
+  return shoal
 }
 
 /** Copies still travel after `put` has resolved, and readers share one download, so users never hold our bytes. */

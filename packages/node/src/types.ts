@@ -16,7 +16,7 @@ import type {
 import type { ReadOptions } from '@shoal/files'
 import type { Keys, Names, Pin, Spaces } from '@shoal/names'
 import type { Repository } from '@shoal/repository'
-import type { ParseOptions, SaveKeyOptions, XmlDocument } from '@shoal/xml'
+import type { ParseOptions, SaveKeyOptions, SchemaOptions, SchemaText, Validity, XmlDocument } from '@shoal/xml'
 import type { Backups } from './backup/types.ts'
 
 /** A running node or a connected client. A write that has resolved is durable. */
@@ -93,6 +93,19 @@ export interface XmlDocuments {
   ): Promise<{ ref: Ref; newBytes: number }>
   /** Reads the document's first block. The others are read when they are needed. */
   load(ref: RefLike, options?: Abortable & KeyOptions): Promise<XmlDocument>
+  /** Checks a document, a ref, a name, or each document of `SPACE/FOLDER/`, against the content of an XSD or RELAX NG schema. */
+  validate(source: RefLike | XmlDocument, schema: SchemaText, options?: ValidateOptions): AsyncIterable<Validation>
+}
+
+export interface ValidateOptions extends SchemaOptions, KeyOptions {
+  /** An earlier version of the name. */
+  readonly version?: number | undefined
+}
+
+export interface Validation extends Validity {
+  /** If the source was a name or a folder. */
+  readonly name?: string
+  readonly ref: Ref
 }
 
 export interface BlockLocation {

@@ -34,6 +34,12 @@ export function addDocumentCommands(xml: Command, withSource: (command: Command)
     .action(async (base: string, a: string, b: string, _, command: Command) =>
       (await documents()).merge([base, a, b], command.optsWithGlobals()),
     )
+  withKeyFile(withSource(xml.command('validate')))
+    .description('check a document, or each one in SPACE/FOLDER/, against a schema, and print the problems')
+    .requiredOption('--schema <file>', 'XSD, or RELAX NG in its XML syntax')
+    .action(async (source: string, _, command: Command) =>
+      (await import('../commands/validate.ts')).validate(source, command.optsWithGlobals()),
+    )
 }
 
 function withVersions(command: Command): Command {
