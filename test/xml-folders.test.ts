@@ -59,6 +59,16 @@ describe('a folder of XML on the command line', () => {
       assert.deepEqual(await versions(space), [`${space}/a.xml 1`, `${space}/d/b.tei 2`, `${space}/file.xml 1`])
     })
 
+  it('keeps from others what a folder hid from them, also if it was closed after an import', async () => {
+    write({ 'hid/open.xml': '<a/>', 'hid/d/e/secret.xml': '<b/>' })
+    await sh.ok(['xml', 'import', '-r', 'hid', 'hid'])
+    for (const folder of ['hid', 'hid/d']) fs.chmodSync(sh.path(folder), 0o700)
+    await sh.ok(['xml', 'import', '-r', 'hid', 'hid'])
+    await sh.ok(['xml', 'export', '-r', 'hid', '-o', 'hid-out'])
+    for (const path of ['hid-out', 'hid-out/d/e/secret.xml']) assert.equal(fs.statSync(sh.path(path)).mode & 0o077, 0)
+    assert.equal((await sh.json(['xml', 'import', '-r', 'hid', 'hid'])).unchanged, 2)
+  })
+
   it('takes globs and a DTD, and never exports through a link', async () => {
     write({ 'odd/d/a.txt': '<!DOCTYPE a SYSTEM "a.dtd"><a>&u;</a>', 'a.dtd': '<!ENTITY u "ü">', 'away/kept': '' })
     await sh.fails(['xml', 'import', '-r', 'odd', 'odd'], 4, /no file in odd has an XML extension/)

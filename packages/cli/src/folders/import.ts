@@ -7,7 +7,7 @@ import type { Entry } from '@shoal/node'
 import { importXml, XmlError, type SavedXml } from '@shoal/xml'
 import { attempt } from '../attempt.ts'
 import { withInput, type Input } from '../local-files.ts'
-import { attributesOf, isClosedToOthers, topMetadataOf } from './attributes.ts'
+import { attributesOf, isClosedToOthers, topMetadataOf, topModeOf } from './attributes.ts'
 import { isSpecial, survey, type Item } from './survey.ts'
 import { NOWHERE, type Transfer } from './transfer.ts'
 import { bindAll, pairsOf, type Binding, type Pair } from './upload.ts'
@@ -25,6 +25,7 @@ export async function importDocuments(transfer: XmlImport): Promise<{ newBytes: 
   const { shoal, base, folder, key, dtd, tally, isDryRun } = transfer
   const { space } = parsePrefix(base)
   const top = topMetadataOf((await attempt(`read ${folder}`, () => stat(folder))).mode)
+  const closed = new Map<string, number>()
   let [newBytes, ignored] = [0, 0]
 
   const wants = (name: string): boolean => {
@@ -50,8 +51,11 @@ export async function importDocuments(transfer: XmlImport): Promise<{ newBytes: 
 
     tally.files++
     tally.size += Number(stats.size)
-    const mode = Number(stats.mode)
-    if (isSame && entry && !entry.concurrent && (!isClosedToOthers(mode) || isExportedClosed(transfer, entry))) {
+    const mode = Number(stats.mode) & maskFor(name, closed)
+    const staysPrivate = (stored: Entry): boolean =>
+      isExportedClosed(transfer, stored) ||
+      (!isClosedToOthers(mode) && (!isClosedToOthers(topModeOf(top)) || isClosedToOthers(topModeOf(stored.metadata))))
+    if (isSame && entry && !entry.concurrent && staysPrivate(entry)) {
       tally.unchanged++
       return []
     }
@@ -60,20 +64,34 @@ export async function importDocuments(transfer: XmlImport): Promise<{ newBytes: 
     return isDryRun ? [] : [{ name, ref: document.ref, metadata }]
   }
 
-  await bindAll(transfer, 'import', pairsOf(transfer, filesIn(transfer, wants)), store)
+  await bindAll(transfer, 'import', pairsOf(transfer, filesIn(transfer, wants, closed)), store)
   return { newBytes, ignored }
 }
 
+/** Notes in `closed` the modes of the folders below the top that others cannot enter or list. */
 async function* filesIn(
   { folder, base, onFailure }: XmlImport,
   wants: (name: string) => boolean,
+  closed: Map<string, number>,
 ): AsyncGenerator<Item> {
   for await (const found of survey(folder, base, wants)) {
     if ('problem' in found) onFailure(found.problem)
     else if (found.stats.isSymbolicLink()) onFailure(`${found.path} is a symbolic link, and links are not followed`)
     else if (isSpecial(found.stats)) onFailure(`${found.path} is a pipe, a socket or a device`)
     else if (found.stats.isFile()) yield found
+    else if (found.name !== base && (found.stats.mode & 0o005n) !== 0o005n)
+      closed.set(found.name, Number(found.stats.mode))
   }
+}
+
+/** Folders get no names to keep their modes, so a file loses the rights of those whom a folder above it kept out. */
+function maskFor(name: string, closed: ReadonlyMap<string, number>): number {
+  let mask = ~0
+  for (const { index } of name.matchAll(/\//g)) {
+    const mode = closed.get(name.slice(0, index + 1))
+    if (mode !== undefined) mask &= (mode & 0o050) === 0o050 ? ~0o007 : ~0o077
+  }
+  return mask
 }
 
 /** Gives nothing if the file is at fault. A failure of the store is thrown, since it would befall every file. */
