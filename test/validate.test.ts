@@ -115,6 +115,37 @@ describe('XML validation', () => {
     assert.equal((await one('<r><n xml:id="a"/><n xml:id="a"/></r>', schema)).valid, false)
   })
 
+  it('gives a file the verdict of its import, with the lines of the file', async () => {
+    const file = async (text, schema) => {
+      await node.names.update('f/a.xml', await node.files.put(text))
+      return (await all('f/a.xml', schema))[0]
+    }
+    const spaced = xsd(LOG, 'targetNamespace="u:a" elementFormDefault="qualified"')
+    const entity = '<!DOCTYPE log [<!ENTITY e "<kg>1</kg>">]>'
+    const needy = rng('<start><element name="a"><attribute name="k"/></element></start>')
+    assert.equal((await file('<log><![CDATA[ ]]><kg>1</kg></log>', XSD)).valid, true)
+    assert.equal((await file(`${entity}<log xmlns="u:a">&e;</log>`, spaced)).valid, true)
+    assert.equal((await file('<!DOCTYPE a [<!ATTLIST a k CDATA "1">]><a/>', needy)).valid, true)
+    assert.equal((await file(`<!DOCTYPE log [<!ATTLIST log k CDATA "1">]>${GOOD}`, XSD)).valid, false)
+    assert.equal((await file(entity + BAD, XSD)).problems[0].line, 3)
+  })
+
+  it("applies the defaults of a schema's own DOCTYPE, and leaves its external DTD alone", async () => {
+    const doctype = '<!DOCTYPE xs:schema SYSTEM "XMLSchema.dtd" [<!ATTLIST xs:element type CDATA "xs:int">]>'
+    const schema = doctype + xsd('<xs:element name="a"/>')
+    assert.deepEqual([(await one('<a>1</a>', schema)).valid, (await one('<a>x</a>', schema)).valid], [true, false])
+  })
+
+  it('follows xml:base in RELAX NG, and no include within an annotation', async () => {
+    const asked = []
+    const include = (location) => asked.push(location) && RNG
+    const schema = rng(
+      '<x:note xmlns:x="u:x"><include href="example.rng"/></x:note><div xml:base="a/"><include xml:base="b/c.rng" href="log.rng"/></div>',
+    )
+    assert.equal((await one(GOOD, schema, { include })).valid, true)
+    assert.deepEqual(asked, ['a/b/log.rng'])
+  })
+
   it('says what is wrong with a schema', async () => {
     await assert.rejects(one(GOOD, GOOD), /neither XSD nor RELAX NG: its root is <log>/)
     await assert.rejects(one(GOOD, 'element log { text }'), /RELAX NG in its XML syntax/)
@@ -152,10 +183,12 @@ describe('XML validation', () => {
     writeFileSync(sh.path('s/main.xsd'), xsd('<xs:include schemaLocation="log.xsd"/>'))
     writeFileSync(sh.path('s/log.xsd'), XSD)
     writeFileSync(sh.path('url.xsd'), xsd('<xs:include schemaLocation="http://127.0.0.1/log.xsd"/>'))
+    writeFileSync(sh.path('device.xsd'), xsd('<xs:include schemaLocation="/dev/null"/>'))
     const [bad, good] = await Promise.all([
       sh.run(['xml', 'validate', 'v/sub/', '--schema', 's/main.xsd']),
       sh.json(['xml', 'validate', 'v/good', '--schema', 's/main.xsd']),
       sh.fails(['xml', 'validate', 'v/good', '--schema', 'url.xsd'], 2, /log\.xsd, and nothing is fetched/),
+      sh.fails(['xml', 'validate', 'v/good', '--schema', 'device.xsd'], 2, /not a regular file/),
     ])
     assert.equal(bad.status, 1)
     assert.match(bad.stdout, /^v\/sub\/bad:4: \/log\/kg\[2\]: .*'lots'/)

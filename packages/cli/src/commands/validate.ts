@@ -1,8 +1,10 @@
 /** `xml validate`. */
+import { stat } from 'node:fs/promises'
 import { dirname, resolve } from 'node:path'
 import { InvalidInputError } from '@shoal/core'
 import type { Validation } from '@shoal/node'
 import { MAX_SCHEMA_BYTES } from '@shoal/xml'
+import { attempt } from '../attempt.ts'
 import { withShoal } from '../connection.ts'
 import { readKeyFile, type KeyFlags } from '../key-file.ts'
 import { makeOutputPrivate, readSmall } from '../local-files.ts'
@@ -42,12 +44,16 @@ export async function validate(source: string, flags: ValidateFlags): Promise<vo
   })
 }
 
-function readIncluded(schemaFile: string, location: string): Promise<Uint8Array> {
+async function readIncluded(schemaFile: string, location: string): Promise<Uint8Array> {
   if (URL.canParse(location) || location.startsWith('//'))
     throw new InvalidInputError(
       `the schema names ${location}, and nothing is fetched. Save a copy beside the schema, and name it by a relative path`,
     )
-  return readSmall(resolve(dirname(schemaFile), location), MAX_SCHEMA_BYTES)
+  const path = resolve(dirname(schemaFile), location)
+  // A pipe or a terminal would be waited on for ever.
+  if (!(await attempt(`read ${path}`, () => stat(path))).isFile())
+    throw new InvalidInputError(`the schema names ${location}, which is not a regular file`)
+  return readSmall(path, MAX_SCHEMA_BYTES)
 }
 
 function describe({ name, ref, problems, omitted }: Validation): string {

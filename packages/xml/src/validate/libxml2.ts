@@ -19,6 +19,7 @@ const PARSING: ParseOption =
   ParseOption.XML_PARSE_NO_XXE |
   ParseOption.XML_PARSE_NONET |
   ParseOption.XML_PARSE_NOENT |
+  ParseOption.XML_PARSE_NOCDATA |
   ParseOption.XML_PARSE_BIG_LINES |
   ParseOption.XML_PARSE_SKIP_IDS
 
@@ -49,9 +50,10 @@ const collector = native.addFunction((_: number, error: number): void => {
     found.problems.push(problemOf(fields.message(error), fields.line(error), native.xmlGetNodePath(fields.node(error))))
 }, 'vii')
 
-/** The caller disposes of the result. Throws `XmlParseError`. */
+/** A schema has a `url`, and gets its DOCTYPE's defaults. The caller disposes of the result. Throws `XmlParseError`. */
 export function read(utf8: Uint8Array, url?: string): XmlDocument {
-  return guarded(() => XmlDocument.fromBuffer(utf8, { url, encoding: 'utf-8', option: PARSING }))
+  const option = url === undefined ? PARSING : PARSING | ParseOption.XML_PARSE_DTDATTR
+  return guarded(() => XmlDocument.fromBuffer(utf8, { url, encoding: 'utf-8', option }))
 }
 
 /** The caller disposes of the result, and then of `schema`. Throws `XmlValidateError`. */

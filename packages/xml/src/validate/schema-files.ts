@@ -11,7 +11,8 @@ import { MAX_SCHEMA_BYTES, MAX_SCHEMA_FILES, type SchemaOptions, type SchemaText
 const NAMESPACES = { xsd: 'http://www.w3.org/2001/XMLSchema', rng: 'http://relaxng.org/ns/structure/1.0' }
 const LOCATIONS = {
   xsd: '/xsd:schema/*[self::xsd:include or self::xsd:import or self::xsd:redefine]/@schemaLocation',
-  rng: '//rng:include/@href | //rng:externalRef/@href',
+  // An element of another namespace is an annotation, and what is in it is no part of the schema.
+  rng: '(//rng:include | //rng:externalRef)[count(ancestor::*) = count(ancestor::rng:*)]/@href',
 }
 const MAIN = ''
 export const MAIN_URL = urlAt(0)
@@ -56,7 +57,8 @@ export async function gatherSchema(text: SchemaText, options: SchemaOptions): Pr
   const redirect = async (document: XmlDocument, from: string, language: Language): Promise<void> => {
     for (const attribute of document.find(LOCATIONS[language], NAMESPACES)) {
       if (!(attribute instanceof XmlAttribute)) continue
-      const location = resolve(attribute.value.trim(), from)
+      const bases = language === 'rng' ? attribute.find('ancestor::*/@xml:base') : []
+      const location = [...bases, attribute].reduce((base, { content }) => resolve(content.trim(), base), from)
       attribute.value = urls.get(location) ?? add(location, await contentAt(location, options))
     }
   }
@@ -116,10 +118,11 @@ function languageOf({ root: { name, namespaceUri } }: XmlDocument): Language {
 }
 
 function resolve(reference: string, from: string): string {
+  if (reference === '') return from
   if (URL.canParse(reference)) return reference
   if (URL.canParse(reference, from)) return new URL(reference, from).href
   const path = unescape(reference).replaceAll('\\', '/')
-  return posix.isAbsolute(path) ? path : posix.join(posix.dirname(from), path)
+  return posix.isAbsolute(path) ? path : posix.join(from.slice(0, from.lastIndexOf('/') + 1), path)
 }
 
 function urlAt(index: number): string {

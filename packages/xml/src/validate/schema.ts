@@ -5,10 +5,11 @@ import { XmlLibError } from 'libxml2-wasm'
 import type { XmlDocument } from '../document.ts'
 import { exportedBytesOf } from '../export.ts'
 import { treeOf } from '../node.ts'
+import { parse } from '../operations.ts'
 import { check, compile, type Validator } from './libxml2.ts'
 import { gatherSchema, MAIN_URL, type SchemaFiles } from './schema-files.ts'
 import { requireValidatable, wellFormedUtf8 } from './text.ts'
-import type { Schema, SchemaOptions, SchemaText } from './types.ts'
+import type { Schema, SchemaOptions, SchemaText, Validity } from './types.ts'
 
 export async function compileSchema(text: SchemaText, options: SchemaOptions): Promise<Schema> {
   const gathered = await gatherSchema(text, options)
@@ -20,7 +21,10 @@ export async function compileSchema(text: SchemaText, options: SchemaOptions): P
     throw error instanceof XmlLibError ? unusable(error, gathered) : error
   }
   return {
-    validate: async (source, abortable = {}) => check(validator, await utf8Of(source, abortable)),
+    validate: (source, abortable = {}) =>
+      source instanceof Uint8Array
+        ? checkFile(validator, source, abortable)
+        : checkDocument(validator, source, abortable),
     close() {
       validator.dispose()
       gathered.main.dispose()
@@ -28,9 +32,27 @@ export async function compileSchema(text: SchemaText, options: SchemaOptions): P
   }
 }
 
-function utf8Of(source: XmlDocument | Uint8Array, { signal }: Abortable): Promise<Uint8Array> {
-  requireValidatable(source instanceof Uint8Array ? source.length : exportedBytesOf(treeOf(source)))
-  return source instanceof Uint8Array ? wellFormedUtf8(source, { signal }) : buffer(source.stream({ signal }))
+async function checkDocument(validator: Validator, document: XmlDocument, { signal }: Abortable): Promise<Validity> {
+  requireValidatable(exportedBytesOf(treeOf(document)))
+  return check(validator, await buffer(document.stream({ signal })))
+}
+
+async function checkFile(validator: Validator, bytes: Uint8Array, { signal }: Abortable): Promise<Validity> {
+  requireValidatable(bytes.length)
+  const utf8 = await wellFormedUtf8(bytes, { signal })
+  const asStored = check(validator, utf8)
+  if (!utf8.includes('<!ENTITY') && !utf8.includes('<!ATTLIST')) return asStored
+
+  // libxml2 reads an entity's elements in no namespace, and adds no defaults. So the imported form decides.
+  const asImported = await checkDocument(validator, await parse(bytes, { signal }), { signal })
+  const problems = asImported.problems.map(
+    ({ path, message }) =>
+      asStored.problems.find((same) => same.path === path && same.message === message) ?? {
+        ...(path && { path }),
+        message,
+      },
+  )
+  return { ...asImported, problems }
 }
 
 function unusable(cause: XmlLibError, { labels }: SchemaFiles): InvalidInputError {
