@@ -197,4 +197,18 @@ describe('XML validation', () => {
       [['v/good', true]],
     )
   })
+
+  it('reports a reference to a missing ID as a problem, and prints nothing of it elsewhere', async () => {
+    const own = new Shell()
+    try {
+      const schema = '<start><element name="r"><attribute name="to"><data type="IDREF"/></attribute></element></start>'
+      writeFileSync(own.path('r.rng'), rng(schema))
+      await own.ok(['xml', 'import', '-', 's/r'], '<r to="hidden"/>')
+      const { stdout, stderr } = await own.run(['xml', 'validate', 's/r', '--schema', 'r.rng'])
+      assert.match(stdout, /unknown ID "hidden"/)
+      assert.doesNotMatch(stderr, /hidden/)
+    } finally {
+      await own.remove()
+    }
+  })
 })

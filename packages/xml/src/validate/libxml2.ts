@@ -3,6 +3,7 @@ import { invariant } from '@shoal/core'
 import { closeBuffer, openBuffer, ParseOption, readBuffer, xmlRegisterInputProvider } from 'libxml2-wasm'
 import { RelaxNGValidator, XmlDocument, XmlParseError, XsdValidator } from 'libxml2-wasm'
 import * as native from 'libxml2-wasm/lib/libxml2.mjs'
+import { listening } from './printed.ts'
 import { MAX_PROBLEMS, type ValidationProblem, type Validity } from './types.ts'
 
 declare module 'libxml2-wasm/lib/libxml2.mjs' {
@@ -77,11 +78,16 @@ export function check(validator: Validator, utf8: Uint8Array): Validity {
     return { valid: false, problems: [problemOf(`cannot be validated: ${cause}`, first?.line ?? 0, null)], omitted: 0 }
   }
   found = { problems: [], omitted: 0 }
-  const status = guarded(() => run(validator, document))
+  const status = guarded(() => listening(notePrinted, () => run(validator, document)))
   document.dispose()
   if (status === 0) return { valid: true, problems: [], omitted: 0 }
   if (found.problems.length === 0) found.problems.push({ message: 'libxml2 rejects it, and gives no cause' })
   return { valid: false, ...found }
+}
+
+function notePrinted(line: string): void {
+  if (found.problems.length === MAX_PROBLEMS) found.omitted++
+  else found.problems.push(problemOf(line.replace(/^.*?error : /, ''), 0, null))
 }
 
 function run(validator: Validator, document: XmlDocument): number {
