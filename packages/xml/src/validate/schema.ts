@@ -41,7 +41,8 @@ async function checkFile(validator: Validator, bytes: Uint8Array, { signal }: Ab
   requireValidatable(bytes.length)
   const utf8 = await wellFormedUtf8(bytes, { signal })
   const asStored = check(validator, utf8)
-  if (!utf8.includes('<!ENTITY') && !utf8.includes('<!ATTLIST')) return asStored
+  const searchable = Buffer.from(utf8.buffer, utf8.byteOffset, utf8.length)
+  if (!searchable.includes('<!ENTITY') && !searchable.includes('<!ATTLIST')) return asStored
 
   // libxml2 reads an entity's elements in no namespace, and adds no defaults. So the imported form decides.
   const asImported = await checkDocument(validator, await parse(bytes, { signal }), { signal })

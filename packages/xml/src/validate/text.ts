@@ -10,7 +10,7 @@ export function requireValidatable(sizeBytes: number): void {
 }
 
 /** Our parser reads it first, so that encodings, entities and errors are those of an import. Its lines are kept. */
-export async function wellFormedUtf8(source: string | Uint8Array, { signal }: Abortable): Promise<Buffer> {
+export async function wellFormedUtf8(source: string | Uint8Array, { signal }: Abortable): Promise<Uint8Array> {
   await pack(source, () => Promise.resolve(), { signal })
   let text = ''
   for await (const piece of charactersOf(source, () => undefined)) text += piece

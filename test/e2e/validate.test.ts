@@ -2,7 +2,7 @@ import assert from 'node:assert/strict'
 import { mkdirSync, writeFileSync } from 'node:fs'
 import { startNode, xml } from '@shoal/node'
 import { diag } from 'libxml2-wasm'
-import { Shell } from './support/shell.ts'
+import { Shell } from '../support/shell.ts'
 
 const xsd = (body, attributes = '') =>
   `<xs:schema xmlns:xs="http://www.w3.org/2001/XMLSchema" ${attributes}>${body}</xs:schema>`

@@ -4,7 +4,7 @@ import fs from 'node:fs'
 import { dirname } from 'node:path'
 import { Readable } from 'node:stream'
 import { startNode } from '@shoal/node'
-import { Shell } from './support/shell.ts'
+import { Shell } from '../support/shell.ts'
 
 describe('a folder of XML on the command line', () => {
   let sh, node
